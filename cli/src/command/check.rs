@@ -1,0 +1,116 @@
+use std::net::IpAddr;
+
+use anstream::println;
+use catgate_control::{Error, Result, input};
+use catgate_core::bundle::Carriers;
+use catgate_sim::decide::{Request, Verdict};
+use catgate_sim::{Deployment, Limits, Options, Simulator};
+
+use super::{ClockArg, PolicyArg};
+use crate::print::{BAD, FAINT, GOOD};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    policy: PolicyArg,
+    /// The URL that the viewer asked for, or only its path
+    url: String,
+    /// The token, if it is in neither the URL nor a header
+    #[arg(long)]
+    token: Option<String>,
+    #[command(flatten)]
+    clock: ClockArg,
+    /// The viewer's address
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1")]
+    ip: IpAddr,
+    /// The request method
+    #[arg(short = 'X', long, default_value = "GET")]
+    method: String,
+    /// A request header; repeat for several
+    #[arg(short = 'H', long = "header", value_name = "NAME: VALUE")]
+    headers: Vec<String>,
+    /// Print the log record as JSON, with each check
+    #[arg(long)]
+    json: bool,
+}
+
+impl Args {
+    /// Whether the request is allowed.
+    pub fn run(self) -> Result<bool> {
+        let mut policy = self.policy.load()?;
+        let mut headers = self.headers(&policy.bundle.carriers)?;
+        if let Some(token) = &self.token {
+            let names = &mut policy.bundle.carriers.header;
+            if names.is_empty() {
+                *names = Carriers::default().header;
+            }
+            headers.push((names[0].clone(), input::clean_token(token).into_bytes()));
+        }
+        // `--ip` is the viewer's address, so supply what any trusted proxies would have.
+        let client = &policy.bundle.client;
+        if client.trusted_hops > 0 && !headers.iter().any(|(name, _)| name.eq_ignore_ascii_case(client.header())) {
+            headers
+                .push((client.header().into(), vec![self.ip.to_string(); client.trusted_hops].join(", ").into_bytes()));
+        }
+
+        let options = Options { limits: Limits { instances: 1, ..Limits::default() }, ..Options::default() };
+        let simulator = Simulator::new(Deployment::from(&policy), options)?;
+        simulator.set_clock(self.clock.now);
+        let verdict = simulator.decide(&Request {
+            method: self.method.clone(),
+            url: self.url(),
+            headers,
+            peer: Some(self.ip.to_string()),
+        })?;
+        if self.json {
+            println!("{}", verdict.report)
+        } else {
+            show(&verdict)
+        }
+        Ok(verdict.allowed)
+    }
+
+    /// As a client would send it: absolute, and with no fragment.
+    fn url(&self) -> String {
+        let url = self.url.trim().trim_matches(['"', '\'']).replace(['\r', '\n'], "");
+        let url = url.split('#').next().unwrap_or_default();
+        match url.split(['?', '/']).next() {
+            Some("") => format!("http://{}{url}", super::sim::DEFAULT_ADDRESS),
+            Some(scheme) if scheme.ends_with(':') => url.into(),
+            _ => format!("https://{url}"),
+        }
+    }
+
+    fn headers(&self, carriers: &Carriers) -> Result<Vec<(String, Vec<u8>)>> {
+        let headers = self.headers.iter().map(|line| {
+            let (name, value) = line
+                .split_once(':')
+                .ok_or_else(|| Error::new("a header has no colon").help("write it as -H 'Name: value'"))?;
+            let value = match carriers.header.iter().any(|carrier| carrier.eq_ignore_ascii_case(name.trim())) {
+                true => value.split(',').map(input::clean_token).collect::<Vec<_>>().join(","),
+                false => value.trim().into(),
+            };
+            Ok((name.trim().into(), value.into_bytes()))
+        });
+        headers.collect()
+    }
+}
+
+fn show(verdict: &Verdict) {
+    match verdict.allowed {
+        true => println!("{GOOD}ALLOW{GOOD:#}\n"),
+        false => println!("{BAD}DENY{BAD:#} {} ({})\n", verdict.reason, verdict.status),
+    }
+    for check in &verdict.checks {
+        let (style, mark) = match check.outcome.as_str() {
+            "pass" => (GOOD, "ok"),
+            "fail" => (BAD, "FAIL"),
+            _ => (FAINT, "-"),
+        };
+        println!("  {style}{mark:4}{style:#}  {:10}  {}", check.name, check.detail);
+    }
+    let report: serde_json::Value = serde_json::from_str(&verdict.report).unwrap_or_default();
+    if let Some(path) = report["origin_path"].as_str() {
+        println!("\nThe origin is asked for {path}");
+    }
+}

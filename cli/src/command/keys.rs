@@ -1,0 +1,176 @@
+use std::path::PathBuf;
+
+use anstream::println;
+use catgate_control::keys::{self, Key, KeyRing, Status};
+use catgate_control::policy::PolicyFile;
+use catgate_control::time::{self, DAY};
+use catgate_control::{Error, Result};
+use catgate_core::text::duration;
+use catgate_core::token::Algorithm;
+
+use super::{ClockArg, PolicyArg, parse_period};
+use crate::print;
+
+/// A weekly rotation, and a day's grace.
+const OVERDUE: i64 = 8 * DAY;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Add a new key, and leave the others as they are
+    New {
+        #[command(flatten)]
+        target: Target,
+        #[command(flatten)]
+        key: NewKey,
+    },
+    /// Add a new key, and make the older ones stop working after an overlap
+    Rotate {
+        #[command(flatten)]
+        target: Target,
+        #[command(flatten)]
+        key: NewKey,
+        /// How long the older keys work on once the new one is in use
+        #[arg(long, value_name = "DURATION", default_value = "24h", value_parser = parse_period)]
+        overlap: i64,
+    },
+    /// Add the keys of a PEM, JWK or JWKS file, keeping any private half out of the key set
+    Import {
+        #[command(flatten)]
+        target: Target,
+        file: PathBuf,
+        /// The id that its tokens carry, if the file has one key
+        #[arg(long)]
+        kid: Option<String>,
+    },
+    /// Show each key and its validity window
+    List {
+        #[command(flatten)]
+        target: Target,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+}
+
+#[derive(clap::Args)]
+struct Target {
+    #[command(flatten)]
+    policy: PolicyArg,
+    /// The issuer, if the policy has several
+    #[arg(long, value_name = "NAME")]
+    issuer: Option<String>,
+    #[command(flatten)]
+    clock: ClockArg,
+}
+
+impl Target {
+    fn open(&self) -> Result<(KeyRing, i64)> {
+        Ok((PolicyFile::read(&self.policy.path)?.key_ring(self.issuer.as_deref())?, self.clock.now()))
+    }
+}
+
+#[derive(clap::Args)]
+struct NewKey {
+    /// The key's id [default: named after this week]
+    #[arg(long)]
+    kid: Option<String>,
+    /// Start signing with it only after this long, so that every edge has it first
+    #[arg(long, value_name = "DURATION", default_value = "0s", value_parser = parse_period)]
+    start_in: i64,
+    /// Make it stop working this long after it starts, even if nobody rotates
+    #[arg(long, value_name = "DURATION", value_parser = parse_period)]
+    valid_for: Option<i64>,
+}
+
+impl NewKey {
+    fn generate(&self, now: i64) -> Result<Key> {
+        let nbf = now + self.start_in;
+        let key = Key::generate(self.kid.as_deref().unwrap_or_default(), Algorithm::Es256)?;
+        Ok(Key { nbf: Some(nbf), exp: self.valid_for.map(|seconds| nbf + seconds), ..key })
+    }
+}
+
+impl Args {
+    pub fn run(self) -> Result<()> {
+        match self.action {
+            Action::New { target, key } => {
+                let (ring, now) = target.open()?;
+                add(&ring, vec![key.generate(now)?], now)
+            }
+            Action::Import { target, file, kid } => {
+                let (ring, now) = target.open()?;
+                let mut keys = keys::import(&file)?;
+                match (kid, keys.as_mut_slice()) {
+                    (Some(kid), [key]) => key.kid = kid,
+                    (Some(_), _) => return Err(Error::new("--kid names one key, and the file has several")),
+                    (None, _) => {}
+                }
+                add(&ring, keys, now)
+            }
+            Action::Rotate { target, key, overlap } => {
+                let (ring, now) = target.open()?;
+                let rotation = ring.rotate(key.generate(now)?, overlap, now)?;
+                println!("{} signs from {}", rotation.kid, time::show(now + key.start_in));
+                rotation.retiring.iter().for_each(|(kid, exp)| println!("{kid} stops working at {}", time::show(*exp)));
+                rotation.removed.iter().for_each(|kid| println!("{kid} can no longer be used, and left the key set"));
+                Ok(())
+            }
+            Action::List { target, json } => {
+                let (ring, now) = target.open()?;
+                list(&ring, now, json)
+            }
+        }
+    }
+}
+
+fn add(ring: &KeyRing, keys: Vec<Key>, now: i64) -> Result<()> {
+    let has_secret = keys.iter().any(|key| key.material.algorithm() == Algorithm::Hs256);
+    ring.add(keys, now)?.iter().for_each(|kid| println!("Added {kid} to {}", ring.key_set.display()));
+    if has_secret {
+        print::warning(&format!(
+            "{} now holds an HS256 secret, which can mint tokens: keep it out of git",
+            ring.key_set.display()
+        ));
+    }
+    Ok(())
+}
+
+fn list(ring: &KeyRing, now: i64, json: bool) -> Result<()> {
+    let keys = ring.list(now)?;
+    if json {
+        let keys = keys.iter().map(|(key, status)| {
+            let alg = key.material.algorithm().to_string();
+            serde_json::json!({
+                "kid": key.kid, "alg": alg, "status": status.to_string(), "nbf": key.nbf, "exp": key.exp, "can_sign": ring.can_sign(key),
+            })
+        });
+        println!("{:#}", keys.collect::<serde_json::Value>());
+        return Ok(());
+    }
+    let width = keys.iter().map(|(key, _)| key.kid.len()).max().unwrap_or(3);
+    println!("{:width$}  ALG    STATUS    {:20}  {:20}  CAN SIGN", "KID", "FROM", "UNTIL");
+    for (key, status) in &keys {
+        let [from, until] = [key.nbf, key.exp].map(|time| time.map_or("-".into(), time::show));
+        let can_sign = if ring.can_sign(key) { "yes" } else { "no" };
+        println!(
+            "{:width$}  {}  {status:8}  {from:20}  {until:20}  {can_sign}",
+            key.kid.escape_debug().to_string(),
+            key.material.algorithm()
+        );
+    }
+    match keys.iter().find(|(_, status)| *status == Status::Current).map(|(key, _)| key.nbf.map(|nbf| now - nbf)) {
+        None => print::warning("no key is in force, so every token is refused"),
+        Some(Some(age)) if age > OVERDUE => print::warning(&format!(
+            "the current key is {} old: run `catgate keys rotate`",
+            duration(age.unsigned_abs())
+        )),
+        Some(_) => {}
+    }
+    Ok(())
+}

@@ -1,0 +1,53 @@
+//! The `catgate` command: arguments and printing only.
+
+mod command;
+mod demo;
+mod print;
+mod sample;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// Guards streaming video at the CDN edge with Common Access Tokens.
+#[derive(Parser)]
+#[command(name = "catgate", version, after_help = "New here? Run `catgate demo`, then `catgate init`.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Make a working folder: a policy, a signing key and a sample title
+    Init(command::init::Args),
+    /// Make, import, rotate and list signing keys
+    Keys(command::keys::Args),
+    /// Mint a token, or show what one says
+    Token(command::token::Args),
+    /// Explain the edge's verdict on one request; exits 0 for allow, 1 for deny, 2 if it could not run
+    Check(command::check::Args),
+    /// Serve requests through the compiled edge module
+    Sim(command::sim::Args),
+    /// Stream a title through the edge, and watch it refuse bad tokens
+    Demo(demo::Args),
+}
+
+fn main() -> ExitCode {
+    let passed = match Cli::parse().command {
+        Command::Init(args) => args.run().map(|()| true),
+        Command::Keys(args) => args.run().map(|()| true),
+        Command::Token(args) => args.run().map(|()| true),
+        Command::Check(args) => args.run(),
+        Command::Sim(args) => args.run().map(|()| true),
+        Command::Demo(args) => args.run().map(|()| true),
+    };
+    match passed {
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) => ExitCode::from(1),
+        Err(error) => {
+            print::error(error);
+            ExitCode::from(2)
+        }
+    }
+}

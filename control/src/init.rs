@@ -1,0 +1,75 @@
+//! A working folder for a new user.
+
+use std::path::{Path, PathBuf};
+
+use catgate_core::token::Algorithm;
+
+use crate::files::{self, Access};
+use crate::keys::Key;
+use crate::policy::{PolicyFile, to_json};
+use crate::{Error, Result};
+
+pub const POLICY_FILE: &str = "policy.toml";
+pub const MEDIA_FOLDER: &str = "media";
+const KEY_SET: &str = "keys.jwks.json";
+
+#[derive(Clone, Debug)]
+pub struct Project {
+    pub cdn_id: String,
+    pub issuer: String,
+    /// A URL, or a folder relative to the policy.
+    pub origin: String,
+}
+
+impl Default for Project {
+    fn default() -> Self {
+        Self { cdn_id: "fastly".into(), issuer: "token.platform.example.com".into(), origin: MEDIA_FOLDER.into() }
+    }
+}
+
+impl Project {
+    /// Writes a policy and a first key into `folder`, and returns the policy's path. It overwrites nothing.
+    pub fn create(&self, folder: &Path, now: i64) -> Result<PathBuf> {
+        let policy = folder.join(POLICY_FILE);
+        if let Some(existing) = [policy.clone(), folder.join(KEY_SET)].iter().find(|path| path.exists()) {
+            return Err(Error::new(format!("`{}` already exists, and nothing was changed", existing.display()))
+                .help("name a new folder"));
+        }
+        files::create(&policy, self.policy(), Access::Public)?;
+        PolicyFile::read(&policy)?.key_ring(None)?.add(vec![Key::generate("", Algorithm::Es256)?], now)?;
+        // The private folder ignores itself. This one is for people who look.
+        let ignore = folder.join(".gitignore");
+        if !ignore.exists() {
+            files::create(&ignore, "private/\n", Access::Public)?;
+        }
+        Ok(policy)
+    }
+
+    fn policy(&self) -> String {
+        // A JSON string is a valid TOML string.
+        let [cdn_id, issuer, origin] = [&self.cdn_id, &self.issuer, &self.origin].map(to_json);
+        format!(
+            r#"version = 1
+
+# Tokens must name this CDN.
+cdn_id = {cdn_id}
+
+# A URL such as "https://origin.example.com". The simulator also takes a folder.
+origin = {origin}
+
+[[issuer]]
+# The `iss` of its tokens, and its public keys.
+name = {issuer}
+keys = "{KEY_SET}"
+
+# With no routes, every path needs a valid token. With any, other paths are refused.
+# [[route]]
+# path = "/vod/*/"
+#
+# [[route]]
+# path = "/trailers/"
+# public = true
+"#
+        )
+    }
+}

@@ -1,0 +1,106 @@
+//! One key as a JWK (RFC 7517). No message here quotes key material.
+
+use catgate_core::text::{from_base64, to_base64};
+use p256::ecdsa::{SigningKey, VerifyingKey};
+use serde_json::{Map, Value};
+
+use super::{Key, Material};
+use crate::{Error, Result, time};
+
+/// RFC 7518, section 3.2.
+const SHORTEST_SECRET: usize = 32;
+
+pub(super) type Jwk = Map<String, Value>;
+
+pub(super) fn text<'a>(jwk: &'a Jwk, member: &str) -> Option<&'a str> {
+    jwk.get(member)?.as_str()
+}
+
+/// Why a key is not for ES256 or HS256 tokens, if it is not. An issuer's set may well hold such keys.
+pub(super) fn foreign(jwk: &Jwk) -> Option<String> {
+    let algorithm = match (text(jwk, "kty"), text(jwk, "crv")) {
+        (Some("EC"), Some("P-256") | None) => "ES256",
+        (Some("EC"), Some(curve)) => return Some(format!("its curve is {curve}, and ES256 needs P-256")),
+        (Some("oct") | None, _) => "HS256",
+        (Some(other), _) => return Some(format!("its `kty` is {other}, and only EC and oct keys are supported")),
+    };
+    match (text(jwk, "alg"), text(jwk, "use")) {
+        (Some(other), _) if other != algorithm && jwk.contains_key("kty") => {
+            Some(format!("its `alg` is {other}, and not {algorithm}"))
+        }
+        (_, Some(other)) if other != "sig" => Some(format!("its `use` is {other}, and not sig")),
+        _ => None,
+    }
+}
+
+/// The `kid` is empty where the JWK has none.
+pub(super) fn read(jwk: &Jwk) -> Result<Key> {
+    let bytes = |member: &str| {
+        let encoded = text(jwk, member).ok_or_else(|| Error::new(format!("`{member}` is missing")))?;
+        from_base64(encoded.trim()).ok_or_else(|| Error::new(format!("`{member}` is not base64url")))
+    };
+    // Some libraries drop leading zeros, and Java's add one.
+    let number = |member: &str| {
+        let digits: Vec<_> = bytes(member)?.into_iter().skip_while(|&byte| byte == 0).collect();
+        let padding = 32_usize
+            .checked_sub(digits.len())
+            .ok_or_else(|| Error::new(format!("`{member}` is longer than 32 bytes")))?;
+        Ok::<_, Error>([vec![0; padding], digits].concat())
+    };
+    let material = match text(jwk, "kty") {
+        Some("oct") => match bytes("k")? {
+            secret if secret.len() >= SHORTEST_SECRET => Material::Shared(secret),
+            secret => {
+                return Err(Error::new(format!(
+                    "the secret has {} bytes, and needs at least {SHORTEST_SECRET}",
+                    secret.len()
+                )));
+            }
+        },
+        Some(_) => {
+            let public = VerifyingKey::from_sec1_bytes(&[vec![4], number("x")?, number("y")?].concat());
+            let public = public.map_err(|_| Error::new("`x` and `y` are not a point on P-256"))?;
+            match jwk.contains_key("d").then(|| number("d")).transpose()?.map(|d| SigningKey::from_slice(&d)) {
+                None => Material::Public(public),
+                Some(Ok(private)) if *private.verifying_key() == public => Material::Private(private),
+                Some(_) => return Err(Error::new("`d` does not belong to `x` and `y`")),
+            }
+        }
+        None => return Err(Error::new("`kty` is missing")),
+    };
+    let (nbf, exp) = (moment(jwk, "nbf")?, moment(jwk, "exp")?);
+    if nbf.zip(exp).is_some_and(|(nbf, exp)| exp < nbf) {
+        return Err(Error::new("`exp` is before `nbf`"));
+    }
+    Ok(Key { kid: text(jwk, "kid").unwrap_or_default().into(), material, nbf, exp })
+}
+
+fn moment(jwk: &Jwk, member: &str) -> Result<Option<i64>> {
+    let parsed = match jwk.get(member) {
+        None | Some(Value::Null) => return Ok(None),
+        Some(Value::String(text)) => time::parse_time(text),
+        Some(other) => other
+            .as_f64()
+            .map_or_else(|| Err(Error::new("expected Unix seconds")), |seconds| time::plausible(seconds as i64)),
+    };
+    parsed.map(Some).map_err(|error| error.context(format!("`{member}`")))
+}
+
+pub(super) fn write(key: &Key) -> Jwk {
+    let point = |public: &VerifyingKey| {
+        let point = public.to_sec1_point(false);
+        let (x, y) = point.as_bytes()[1..].split_at(32);
+        vec![("kty", "EC".into()), ("crv", "P-256".into()), ("x", to_base64(x)), ("y", to_base64(y))]
+    };
+    let mut members = match &key.material {
+        Material::Public(public) => point(public),
+        Material::Private(private) => {
+            [point(private.verifying_key()), vec![("d", to_base64(private.to_bytes()))]].concat()
+        }
+        Material::Shared(secret) => vec![("kty", "oct".into()), ("k", to_base64(secret))],
+    };
+    members.extend([("kid", key.kid.clone()), ("alg", key.material.algorithm().to_string()), ("use", "sig".into())]);
+    let window =
+        [("nbf", key.nbf), ("exp", key.exp)].into_iter().filter_map(|(name, time)| Some((name.into(), time?.into())));
+    members.into_iter().map(|(name, value)| (name.into(), value.into())).chain(window).collect()
+}

@@ -1,0 +1,178 @@
+//! An issuer's keys on disk: the key set that the edge trusts, and a folder of private halves.
+
+use std::fs::File;
+use std::path::PathBuf;
+
+use catgate_core::token::Algorithm;
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+
+use super::{Key, KeySet, Material, jwk};
+use crate::files::{self, Access};
+use crate::{Error, Result, time};
+
+const ESCAPED_IN_FILE_NAMES: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
+
+#[derive(Clone, Debug)]
+pub struct KeyRing {
+    pub issuer: String,
+    pub key_set: PathBuf,
+    pub private: PathBuf,
+}
+
+/// What a rotation did.
+pub struct Rotation {
+    pub kid: String,
+    /// Each older key that still works, and when it stops.
+    pub retiring: Vec<(String, i64)>,
+    /// Keys that had already stopped, and left the key set.
+    pub removed: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Status {
+    /// Its window has not opened.
+    Pending,
+    /// The newest key in force.
+    Current,
+    /// In force, and older than the current one.
+    Previous,
+    Retired,
+}
+
+impl std::fmt::Display for Status {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.pad(&format!("{self:?}").to_lowercase())
+    }
+}
+
+impl KeyRing {
+    /// Every key, oldest first.
+    pub fn list(&self, now: i64) -> Result<Vec<(Key, Status)>> {
+        let (mut keys, _) = KeySet::read(&self.key_set)?.verifiers()?;
+        keys.sort_by_key(|key| key.nbf);
+        let current = keys.iter().rposition(|key| key.is_valid_at(now));
+        let status = |index, key: &Key| match key.is_valid_at(now) {
+            true if Some(index) == current => Status::Current,
+            true => Status::Previous,
+            false if key.exp.is_some_and(|exp| exp <= now) => Status::Retired,
+            false => Status::Pending,
+        };
+        Ok(keys.iter().enumerate().map(|(index, key)| (key.clone(), status(index, key))).collect())
+    }
+
+    pub fn can_sign(&self, key: &Key) -> bool {
+        key.material.algorithm() == Algorithm::Hs256 || self.private_file(&key.kid).exists()
+    }
+
+    /// The key called `kid`, or else the newest one in force that can sign.
+    pub fn signer(&self, kid: Option<&str>, now: i64) -> Result<Key> {
+        let keys = self.list(now)?;
+        let found = keys.into_iter().map(|(key, _)| key).rfind(|key| match kid {
+            Some(kid) => key.kid == kid,
+            None => key.is_valid_at(now) && self.can_sign(key),
+        });
+        let key = found.ok_or_else(|| match kid {
+            Some(kid) => Error::new(format!("`{}` has no key `{kid}`", self.key_set.display())),
+            None => Error::new(format!(
+                "no key in force at {} has its private half in `{}`",
+                time::show(now),
+                self.private.display()
+            ))
+            .help("see `catgate keys list`; `catgate keys rotate` makes a new key"),
+        })?;
+        if key.material.algorithm() == Algorithm::Hs256 {
+            return Ok(key);
+        }
+        let path = self.private_file(&key.kid);
+        let private = super::import(&path)?.into_iter().find(|private| private.material.verifier() == key.material);
+        let private = private
+            .ok_or_else(|| Error::new(format!("`{}` is not the private half of key `{}`", path.display(), key.kid)))?;
+        Ok(Key { material: private.material, ..key })
+    }
+
+    /// Adds keys beside those already there, and returns their ids. One with no `kid` is named after this week.
+    pub fn add(&self, keys: Vec<Key>, now: i64) -> Result<Vec<String>> {
+        self.update(keys, now, |_| Ok(()))
+    }
+
+    /// Adds a key, and closes every older key's window `overlap` seconds after the new one opens.
+    pub fn rotate(&self, key: Key, overlap: i64, now: i64) -> Result<Rotation> {
+        let ends = key.nbf.unwrap_or(now) + overlap;
+        let (mut retiring, mut removed) = (Vec::new(), Vec::new());
+        let added = self.update(vec![key], now, |set| {
+            for old in set.verifiers()?.0 {
+                let is_old =
+                    |member: &jwk::Jwk| jwk::text(member, "kid") == Some(&old.kid) && jwk::foreign(member).is_none();
+                let exp = old.exp.map_or(ends, |exp| exp.min(ends));
+                if old.exp.is_some_and(|exp| exp <= now) || old.nbf.is_some_and(|nbf| nbf > exp) {
+                    set.keys.retain(|member| !is_old(member));
+                    removed.push(old.kid);
+                } else if let Some(member) = set.keys.iter_mut().find(|member| is_old(member)) {
+                    member.insert("exp".into(), exp.into());
+                    retiring.push((old.kid, exp));
+                }
+            }
+            Ok(())
+        })?;
+        Ok(Rotation { kid: added.concat(), retiring, removed })
+    }
+
+    fn update(&self, keys: Vec<Key>, now: i64, edit: impl FnOnce(&mut KeySet) -> Result<()>) -> Result<Vec<String>> {
+        let _lock = self.lock()?;
+        let mut set = KeySet::read_or_empty(&self.key_set)?;
+        let mut taken: Vec<String> =
+            set.keys.iter().filter_map(|member| jwk::text(member, "kid")).map(String::from).collect();
+        let published = set.verifiers()?.0;
+        edit(&mut set)?;
+
+        let mut named = Vec::new();
+        for mut key in keys {
+            let same = published.iter().find(|old| old.material == key.material.verifier());
+            if key.kid.is_empty() {
+                key.kid = same.map_or_else(|| self.weekly_name(now, &taken), |old| old.kid.clone());
+            }
+            // The private half of a published key may come later.
+            let completes = same.is_some_and(|old| old.kid == key.kid) && matches!(key.material, Material::Private(_));
+            if (taken.contains(&key.kid) && !completes) || self.private_file(&key.kid).exists() {
+                return Err(Error::new(format!("there is already a key `{}`, and it was left as it is", key.kid))
+                    .help("choose another id with --kid"));
+            }
+            if !completes {
+                set.keys.push(jwk::write(&Key { material: key.material.verifier(), ..key.clone() }));
+            }
+            taken.push(key.kid.clone());
+            named.push(key);
+        }
+        // Private halves first: a crash must not leave a published key that nobody can sign with.
+        for key in named.iter().filter(|key| matches!(key.material, Material::Private(_))) {
+            files::create(
+                &self.private_file(&key.kid),
+                format!("{:#}\n", serde_json::Value::Object(jwk::write(key))),
+                Access::OwnerOnly,
+            )?;
+        }
+        set.write()?;
+        Ok(named.into_iter().map(|key| key.kid).collect())
+    }
+
+    /// Held while the key set is read and rewritten, so that two rotations cannot lose a key.
+    fn lock(&self) -> Result<File> {
+        files::private_folder(&self.private)?;
+        let path = self.private.join(".lock");
+        File::create(&path)
+            .and_then(|file| file.lock().map(|()| file))
+            .map_err(|cause| Error::file("lock", &path, cause))
+    }
+
+    fn private_file(&self, kid: &str) -> PathBuf {
+        self.private.join(format!("{}.jwk.json", utf8_percent_encode(kid, ESCAPED_IN_FILE_NAMES)))
+    }
+
+    /// Such as `cat-key-2026-02-w1`, for the first week of February.
+    fn weekly_name(&self, now: i64, taken: &[String]) -> String {
+        let date = jiff::tz::Offset::UTC.to_datetime(jiff::Timestamp::from_second(now).unwrap_or_default());
+        let week = format!("cat-key-{}-{:02}-w{}", date.year(), date.month(), (date.day() - 1) / 7 + 1);
+        let mut names = std::iter::once(week.clone()).chain((2_u64..).map(|count| format!("{week}-{count}")));
+        names.find(|name| !taken.contains(name) && !self.private_file(name).exists()).unwrap_or(week)
+    }
+}

@@ -1,0 +1,94 @@
+//! A JWKS file. Members and keys that we do not understand survive a rewrite.
+
+use std::path::{Path, PathBuf};
+
+use serde_json::Value;
+
+use super::jwk::{self, Jwk};
+use super::{Key, Material};
+use crate::files::{self, Access};
+use crate::{Error, Result, input};
+
+pub struct KeySet {
+    path: PathBuf,
+    others: Jwk,
+    pub(super) keys: Vec<Jwk>,
+}
+
+impl KeySet {
+    pub fn read(path: &Path) -> Result<Self> {
+        Self::parse(path, &input::read_text(path)?)
+    }
+
+    pub(super) fn read_or_empty(path: &Path) -> Result<Self> {
+        if path.exists() { Self::read(path) } else { Self::parse(path, "[]") }
+    }
+
+    /// Takes a JWKS, one JWK, or a list of them.
+    pub(super) fn parse(path: &Path, text: &str) -> Result<Self> {
+        if text.contains("-----BEGIN") {
+            return Err(Error::file("read", path, "it is PEM, and not a JWKS")
+                .help("add it to a key set with `catgate keys import`"));
+        }
+        let (others, keys) = match serde_json::from_str(text)
+            .map_err(|cause| Error::file("read", path, format!("invalid JSON: {cause}")))?
+        {
+            Value::Object(jwk) if jwk.contains_key("kty") => (Jwk::new(), Some(Value::Array(vec![jwk.into()]))),
+            Value::Object(mut set) => {
+                let keys = set.remove("keys");
+                (set, keys)
+            }
+            list => (Jwk::new(), Some(list)),
+        };
+        let keys = keys.and_then(|keys| serde_json::from_value(keys).ok());
+        let keys = keys.ok_or_else(|| Error::file("read", path, r#"expected a JWKS: {"keys": [{…}]}"#))?;
+        Ok(Self { path: path.to_owned(), others, keys })
+    }
+
+    /// The ES256 and HS256 keys, and a message for each other key.
+    pub(super) fn usable(&self) -> Result<(Vec<Key>, Vec<String>)> {
+        let (mut keys, mut skipped) = (Vec::new(), Vec::new());
+        for (index, member) in self.keys.iter().enumerate() {
+            match jwk::foreign(member) {
+                Some(why) => skipped.push(format!("{} is not used: {why}", self.describe(index))),
+                None => keys.push(jwk::read(member).map_err(|error| error.context(self.describe(index)))?),
+            }
+        }
+        Ok((keys, skipped))
+    }
+
+    /// As [`Self::usable`], for a set that goes to the edge: no private halves, and one `kid` each.
+    pub fn verifiers(&self) -> Result<(Vec<Key>, Vec<String>)> {
+        let (keys, skipped) = self.usable()?;
+        for (index, key) in keys.iter().enumerate() {
+            let fault = |fault: &str| Error::new(format!("`{}` has {fault}", self.path.display()));
+            if matches!(key.material, Material::Private(_)) {
+                let help = "move the file away and run `catgate keys import` on it, which keeps the halves apart";
+                return Err(fault("a private key (`d`), which must never reach the edge").help(help));
+            }
+            if key.kid.is_empty() {
+                return Err(fault("a key with no `kid`").help("give it the id that its tokens carry"));
+            }
+            if keys[..index].iter().any(|earlier| earlier.kid == key.kid) {
+                return Err(fault(&format!("two keys called `{}`", key.kid)));
+            }
+        }
+        Ok((keys, skipped))
+    }
+
+    pub(super) fn write(&self) -> Result<()> {
+        let has_secret = self.keys.iter().any(|key| key.contains_key("k") || key.contains_key("d"));
+        let mut set = self.others.clone();
+        set.insert("keys".into(), self.keys.iter().cloned().map(Value::Object).collect());
+        files::replace(
+            &self.path,
+            format!("{:#}\n", Value::Object(set)),
+            if has_secret { Access::OwnerOnly } else { Access::Public },
+        )
+    }
+
+    fn describe(&self, index: usize) -> String {
+        let name = jwk::text(&self.keys[index], "kid").map_or((index + 1).to_string(), catgate_core::text::quoted);
+        format!("key {name} in `{}`", self.path.display())
+    }
+}

@@ -1,0 +1,22 @@
+//! Everything that reads a policy file or holds a private key.
+//!
+//! It is internal to catgate: `docs/compatibility.md` lists the interfaces that stay stable.
+
+mod error;
+pub mod files;
+pub mod init;
+pub mod input;
+pub mod inspect;
+pub mod keys;
+pub mod mint;
+pub mod policy;
+pub mod time;
+
+pub use error::{Error, Result};
+
+/// Bytes from the operating system's generator.
+pub fn random<const N: usize>() -> Result<[u8; N]> {
+    let mut bytes = [0; N];
+    getrandom::fill(&mut bytes).map_err(|error| Error::new(format!("cannot get random numbers: {error}")))?;
+    Ok(bytes)
+}

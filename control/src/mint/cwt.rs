@@ -1,0 +1,170 @@
+//! CWTs, with each limit as a standard claim so that another CDN enforces it too.
+
+use catgate_core::claims::label::cwt_key;
+use catgate_core::text::to_base64;
+use catgate_core::token::Algorithm;
+use ciborium::Value;
+use coset::{AsCborValue, CoseMac0Builder, CoseSign1Builder, HeaderBuilder, iana};
+use ipnet::IpNet;
+
+use super::{Scope, TokenSpec, check_regex};
+use crate::keys::Key;
+use crate::{Error, Result};
+
+const COMPONENT_PATH: i64 = 3;
+const MATCH_PREFIX: i64 = 1;
+const MATCH_REGEX: i64 = 4;
+const MATCH_SHA256: i64 = -1;
+
+pub(super) fn mint(spec: &TokenSpec, key: &Key) -> Result<String> {
+    let payload = to_cbor(&claims(spec)?)?;
+    let header = |algorithm| HeaderBuilder::new().algorithm(algorithm).build();
+    // Unprotected, where every CAT library looks for it. A changed `kid` only picks a key that fails.
+    let kid = HeaderBuilder::new().key_id(key.kid.clone().into_bytes()).build();
+    let (tag, message) = match key.material.algorithm() {
+        Algorithm::Es256 => {
+            let message =
+                CoseSign1Builder::new().protected(header(iana::Algorithm::ES256)).unprotected(kid).payload(payload);
+            (
+                iana::CborTag::CoseSign1,
+                message.try_create_signature(&[], |signed| key.sign(signed))?.build().to_cbor_value(),
+            )
+        }
+        Algorithm::Hs256 => {
+            let message = CoseMac0Builder::new()
+                .protected(header(iana::Algorithm::HMAC_256_256))
+                .unprotected(kid)
+                .payload(payload);
+            (iana::CborTag::CoseMac0, message.try_create_tag(&[], |signed| key.sign(signed))?.build().to_cbor_value())
+        }
+    };
+    let message = Value::Tag(tag as u64, Box::new(message.map_err(unwritable)?));
+    Ok(to_base64(to_cbor(&Value::Tag(iana::CborTag::Cwt as u64, Box::new(message)))?))
+}
+
+fn claims(spec: &TokenSpec) -> Result<Value> {
+    let list = |members: Vec<Value>| (!members.is_empty()).then_some(Value::Array(members));
+    let texts = |texts: &[String]| list(texts.iter().map(|text| text.as_str().into()).collect());
+    let standard = [
+        ("iss", Some(spec.iss.as_str().into())),
+        ("sub", spec.sub.as_deref().map(Value::from)),
+        ("aud", if let [only] = spec.cdn.as_slice() { Some(only.as_str().into()) } else { texts(&spec.cdn) }),
+        ("exp", spec.exp.map(Value::from)),
+        ("nbf", spec.nbf.map(Value::from)),
+        ("iat", Some(spec.iat.into())),
+        ("cti", Some(spec.id.as_slice().into())),
+        ("catv", Some(1.into())),
+        ("catnip", list(spec.networks.iter().map(prefix).collect())),
+        ("catu", path_match(&spec.scopes()?)?.map(|matches| entry(COMPONENT_PATH, matches))),
+        ("catm", texts(&spec.methods)),
+        user_agent(spec)?,
+    ];
+    let mut claims: Vec<_> = standard.into_iter().filter_map(|(name, value)| Some((cwt_key(name), value?))).collect();
+    for (name, value) in &spec.claims {
+        let key = name.parse::<i64>().map_or_else(|_| cwt_key(name), Value::from);
+        claims.retain(|(other, _)| *other != key);
+        if !value.is_null() {
+            claims.push((key, from_json(value)));
+        }
+    }
+    Ok(sorted(claims))
+}
+
+/// RFC 9164: the length, then the bytes without trailing zeros.
+fn prefix(network: &IpNet) -> Value {
+    let (tag, mut bytes) = match network.trunc() {
+        IpNet::V4(network) => (52, network.addr().octets().to_vec()),
+        IpNet::V6(network) => (54, network.addr().octets().to_vec()),
+    };
+    while bytes.pop_if(|byte| *byte == 0).is_some() {}
+    Value::Tag(tag, Box::new(Value::Array(vec![network.prefix_len().into(), bytes.into()])))
+}
+
+/// `catu` has no alternatives and no segment boundaries, so all but one plain folder takes a regular expression.
+fn path_match(scopes: &[Scope]) -> Result<Option<Value>> {
+    match scopes {
+        [] => return Ok(None),
+        [Scope::Prefix(only)] if only.as_str().ends_with('/') && !only.as_str().contains('*') => {
+            return Ok(Some(entry(MATCH_PREFIX, only.as_str().into())));
+        }
+        _ => {}
+    }
+    let (mut alternatives, mut unterminated) = (Vec::new(), Vec::new());
+    for scope in scopes {
+        match scope {
+            Scope::Regex(pattern) => alternatives.push(pattern.strip_prefix('^').unwrap_or(pattern).to_owned()),
+            Scope::Prefix(prefix) => {
+                let pattern = prefix.as_str().split('*').map(escape).collect::<Vec<_>>().join("[^/]*");
+                if pattern.ends_with('/') { &mut alternatives } else { &mut unterminated }.push(pattern);
+            }
+        }
+    }
+    if !unterminated.is_empty() {
+        alternatives.push(format!("({})(/|$)", unterminated.join("|")));
+    }
+    regex_match(format!("^({})", alternatives.join("|"))).map(Some)
+}
+
+/// `cath` can hold one digest, or several whole strings. Several digests fit only our own `ua`.
+fn user_agent(spec: &TokenSpec) -> Result<(&'static str, Option<Value>)> {
+    let matches = match spec.user_agent_digests()?.as_slice() {
+        [] => return Ok(("cath", None)),
+        [digest] => entry(MATCH_SHA256, digest.as_slice().into()),
+        _ if spec.user_agents.iter().any(|agent| agent.starts_with("sha256:")) => {
+            return Ok(("ua", Some(from_json(&spec.ua()?))));
+        }
+        _ => regex_match(format!(
+            "^({})$",
+            spec.user_agents.iter().map(|agent| escape(agent)).collect::<Vec<_>>().join("|")
+        ))?,
+    };
+    Ok(("cath", Some(entry("user-agent", matches))))
+}
+
+fn regex_match(pattern: String) -> Result<Value> {
+    check_regex(&pattern)?;
+    Ok(entry(MATCH_REGEX, Value::Array(vec![pattern.into()])))
+}
+
+/// Escapes only what POSIX lets a backslash precede, so that every CDN reads the pattern alike.
+fn escape(text: &str) -> String {
+    text.chars()
+        .flat_map(|character| r".[\()*+?{|^$".contains(character).then_some('\\').into_iter().chain([character]))
+        .collect()
+}
+
+/// JSON has only text keys, so one that reads as an integer becomes a label.
+fn from_json(json: &serde_json::Value) -> Value {
+    use serde_json::Value as Json;
+    match json {
+        Json::Null => Value::Null,
+        Json::Bool(truth) => (*truth).into(),
+        Json::Number(number) => number.as_i64().map_or_else(|| number.as_f64().unwrap_or_default().into(), Value::from),
+        Json::String(text) => text.as_str().into(),
+        Json::Array(members) => Value::Array(members.iter().map(from_json).collect()),
+        Json::Object(members) => {
+            let key = |name: &String| name.parse::<i64>().map_or_else(|_| name.as_str().into(), Value::from);
+            sorted(members.iter().map(|(name, value)| (key(name), from_json(value))).collect())
+        }
+    }
+}
+
+/// Strict verifiers want deterministic CBOR: keys in the order of their encodings.
+fn sorted(mut entries: Vec<(Value, Value)>) -> Value {
+    entries.sort_by_cached_key(|(key, _)| to_cbor(key).unwrap_or_default());
+    Value::Map(entries)
+}
+
+fn entry(key: impl Into<Value>, value: Value) -> Value {
+    Value::Map(vec![(key.into(), value)])
+}
+
+fn to_cbor(value: &Value) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    ciborium::into_writer(value, &mut bytes).map_err(unwritable)?;
+    Ok(bytes)
+}
+
+fn unwritable(cause: impl std::fmt::Display) -> Error {
+    Error::new(format!("cannot encode the token: {cause}"))
+}

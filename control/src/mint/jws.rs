@@ -1,0 +1,34 @@
+//! Our JWS profile.
+
+use catgate_core::text::to_base64;
+use catgate_core::token::JWS_TYPE;
+use serde_json::{Map, Value, json};
+
+use super::{TokenSpec, one_or_many};
+use crate::Result;
+use crate::keys::Key;
+
+pub(super) fn mint(spec: &TokenSpec, key: &Key) -> Result<String> {
+    spec.scopes()?;
+    let standard = [
+        ("iss", json!(spec.iss)),
+        ("sub", json!(spec.sub)),
+        ("iat", json!(spec.iat)),
+        ("nbf", json!(spec.nbf)),
+        ("exp", json!(spec.exp)),
+        ("jti", json!(hex::encode(&spec.id))),
+        ("cdnid", one_or_many(spec.cdn.clone())),
+        ("paths", json!(spec.paths)),
+        ("catm", json!(spec.methods)),
+        ("ip", one_or_many(spec.networks.iter().map(ToString::to_string))),
+        ("ua", spec.ua()?),
+    ];
+    let stated =
+        standard.into_iter().filter(|(_, value)| *value != json!([])).map(|(name, value)| (name.to_owned(), value));
+    let mut claims: Map<_, _> = stated.chain(spec.claims.clone()).collect();
+    claims.retain(|_, value| !value.is_null());
+
+    let header = format!(r#"{{"alg":"{}","typ":"{JWS_TYPE}","kid":{}}}"#, key.material.algorithm(), json!(key.kid));
+    let signed = format!("{}.{}", to_base64(header), to_base64(Value::Object(claims).to_string()));
+    Ok(format!("{signed}.{}", to_base64(key.sign(signed.as_bytes())?)))
+}

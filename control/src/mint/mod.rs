@@ -1,0 +1,127 @@
+//! Minting tokens.
+
+mod cwt;
+mod jws;
+
+use catgate_core::bundle::{Issuer, PathSyntax};
+use catgate_core::limits;
+use catgate_core::pattern::{PathPattern, RegexBudget};
+use catgate_core::token::{Encoding, UnverifiedToken};
+use ipnet::IpNet;
+use sha2::{Digest, Sha256};
+
+use crate::keys::Key;
+use crate::{Error, Result, random};
+
+/// Five minutes: long enough to refresh in, and short enough that a stolen token is soon worthless.
+pub const DEFAULT_LIFETIME: i64 = 300;
+
+/// What a token is to say. An empty list sets no limit.
+#[derive(Clone, Debug)]
+pub struct TokenSpec {
+    pub encoding: Encoding,
+    pub iss: String,
+    /// The playback session.
+    pub sub: Option<String>,
+    /// Written as `aud` in a CWT, and as `cdnid` in a JWS.
+    pub cdn: Vec<String>,
+    pub iat: i64,
+    pub nbf: Option<i64>,
+    pub exp: Option<i64>,
+    pub id: Vec<u8>,
+    /// Prefixes, or regular expressions that start with `^`.
+    pub paths: Vec<String>,
+    pub path_syntax: PathSyntax,
+    pub methods: Vec<String>,
+    pub networks: Vec<IpNet>,
+    /// Whole User-Agent strings, or `sha256:<hex>` digests of them.
+    pub user_agents: Vec<String>,
+    /// Further claims by name or label. Each replaces any claim of that name above, and `null` removes it.
+    pub claims: Vec<(String, serde_json::Value)>,
+}
+
+impl TokenSpec {
+    /// A five-minute token from `issuer` for this CDN, with a new playback session and no path yet.
+    pub fn new(issuer: &Issuer, cdn_id: &str, encoding: Encoding, now: i64) -> Result<Self> {
+        Ok(Self {
+            encoding,
+            iss: issuer.name.clone(),
+            sub: Some(format!("sess_{}", hex::encode(random::<8>()?))),
+            cdn: vec![if encoding == Encoding::Cwt { issuer.audience.clone() } else { cdn_id.into() }],
+            iat: now,
+            nbf: None,
+            exp: Some(now + DEFAULT_LIFETIME),
+            id: random::<12>()?.into(),
+            paths: Vec::new(),
+            path_syntax: issuer.paths,
+            methods: Vec::new(),
+            networks: Vec::new(),
+            user_agents: Vec::new(),
+            claims: Vec::new(),
+        })
+    }
+
+    /// Signs the token, unless the edge could not read it.
+    pub fn mint(&self, key: &Key) -> Result<String> {
+        let token = self.danger_mint_unchecked(key)?;
+        UnverifiedToken::parse(&token)?.check_claims()?;
+        Ok(token)
+    }
+
+    /// Signs whatever the claims are, for testing refusals.
+    pub fn danger_mint_unchecked(&self, key: &Key) -> Result<String> {
+        match self.encoding {
+            Encoding::Cwt => cwt::mint(self, key),
+            Encoding::Jws => jws::mint(self, key),
+        }
+    }
+
+    fn scopes(&self) -> Result<Vec<Scope<'_>>> {
+        let scopes = self.paths.iter().map(|entry| {
+            if self.path_syntax == PathSyntax::Prefix && !entry.starts_with('^') {
+                return Ok(Scope::Prefix(PathPattern::parse(entry)?));
+            }
+            check_regex(entry).map(|()| Scope::Regex(entry))
+        });
+        scopes.collect()
+    }
+
+    fn user_agent_digests(&self) -> Result<Vec<[u8; 32]>> {
+        let digests = self.user_agents.iter().map(|agent| match agent.strip_prefix("sha256:") {
+            Some(digits) => {
+                hex::FromHex::from_hex(digits).map_err(|_| Error::new("expected 64 hex digits after `sha256:`"))
+            }
+            None => Ok(Sha256::digest(agent).into()),
+        });
+        digests.collect()
+    }
+
+    /// The value of the `ua` claim.
+    fn ua(&self) -> Result<serde_json::Value> {
+        Ok(one_or_many(self.user_agent_digests()?.iter().map(|digest| format!("sha256:{}", hex::encode(digest)))))
+    }
+}
+
+enum Scope<'a> {
+    Prefix(PathPattern),
+    Regex(&'a str),
+}
+
+/// Whether the edge can run `pattern` on an ordinary path or header.
+fn check_regex(pattern: &str) -> Result<()> {
+    RegexBudget::shared_by(2)?.compile(pattern, limits::PATH_BYTES / 8)?;
+    Ok(())
+}
+
+fn one_or_many(items: impl IntoIterator<Item = String>) -> serde_json::Value {
+    match <[String; 1]>::try_from(items.into_iter().collect::<Vec<_>>()) {
+        Ok([only]) => only.into(),
+        Err(several) => several.into(),
+    }
+}
+
+/// CIDR text or one address.
+pub fn parse_network(text: &str) -> Result<IpNet> {
+    catgate_core::claims::parse_prefix(text.trim())
+        .ok_or_else(|| Error::new(format!("`{text}` is neither an address nor a prefix such as 203.0.113.0/24")))
+}

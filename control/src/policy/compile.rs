@@ -1,0 +1,226 @@
+//! Checking each setting, and turning it into its part of the bundle.
+
+use std::cmp::Reverse;
+use std::path::PathBuf;
+
+use catgate_core::bundle::{self, Bundle, Carriers, Requirement, Secrets};
+use catgate_core::pattern::PathPattern;
+use catgate_core::url::{NormalPath, UrlParts};
+use toml::Spanned;
+
+use super::file::{self, PolicyFile, Text};
+use super::{FOLDER_ORIGIN, Policy, Sources};
+use crate::keys::KeySet;
+use crate::{Error, Result, input};
+
+const DEFAULT_MAX_LIFETIME: u32 = 172_800;
+const DEFAULT_CLOCK_SKEW: u32 = 5;
+const MOST_CLOCK_SKEW: u32 = 3600;
+const SHORTEST_ORIGIN_SECRET: usize = 16;
+
+pub(super) fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy> {
+    let settings = &file.settings;
+    let mut compiler = Compiler { file, sources, secrets: Secrets::default(), warnings: Vec::new() };
+    let cdn_id = compiler.name(&settings.cdn_id)?;
+    let (origin, origin_folder) = compiler.origin(&settings.origin)?;
+    let carriers = compiler.carriers(&settings.token)?;
+    let bundle = Bundle {
+        v: bundle::VERSION,
+        origin,
+        origin_auth: settings.origin_auth.as_ref().map(|auth| compiler.origin_auth(auth)).transpose()?,
+        client: settings.client.as_ref().map(|client| compiler.client(client)).transpose()?.unwrap_or_default(),
+        routes: compiler.routes(&carriers)?,
+        issuers: compiler.issuers(&cdn_id)?,
+        carriers,
+        cdn_id,
+    };
+    let key_rings = settings.issuer.iter().map(|issuer| file.key_ring_of(issuer)).collect();
+    let sources = compiler.sources.paths().map(PathBuf::from).collect();
+    Ok(Policy { bundle, secrets: compiler.secrets, origin_folder, key_rings, sources, warnings: compiler.warnings })
+}
+
+pub(super) struct Compiler<'a> {
+    pub file: &'a PolicyFile,
+    sources: &'a mut Sources,
+    pub secrets: Secrets,
+    pub warnings: Vec<String>,
+}
+
+impl Compiler<'_> {
+    /// Reads a file that the policy names. Its faults point at the line that names it.
+    pub fn read<T>(&mut self, name: &Text, read: impl FnOnce(&std::path::Path) -> Result<T>) -> Result<T> {
+        let path = self.file.resolve(name.get_ref());
+        self.sources.note(&path);
+        read(&path).map_err(|error| self.file.locate(error, name))
+    }
+
+    /// Text that tokens are compared with, where a stray space would refuse every viewer.
+    fn name(&self, name: &Text) -> Result<String> {
+        match name.get_ref() {
+            text if text.is_empty() || text.trim() != text => {
+                Err(self.file.mistake(name, "this must not be empty, or start or end with a space"))
+            }
+            text => Ok(text.clone()),
+        }
+    }
+
+    /// The name of a header, cookie, parameter or path segment.
+    pub fn http_name(&self, name: &Text) -> Result<String> {
+        let text = name.get_ref();
+        let is_safe = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
+        if text.bytes().all(is_safe) && text.bytes().any(|byte| byte != b'.') {
+            return Ok(text.clone());
+        }
+        Err(self.file.mistake(name, "a name here takes only letters, digits, `-`, `_` and `.`"))
+    }
+
+    fn origin(&mut self, origin: &Text) -> Result<(String, Option<PathBuf>)> {
+        if origin.get_ref().contains("://") {
+            return Ok((self.base_url(origin)?, None));
+        }
+        let folder = self.file.resolve(origin.get_ref());
+        if !folder.is_dir() {
+            self.warnings
+                .push(format!("the origin `{}` is not a folder; a URL starts with https://", folder.display()));
+        }
+        Ok((FOLDER_ORIGIN.into(), Some(folder)))
+    }
+
+    /// A site and perhaps a base path, with no trailing slash.
+    pub fn base_url(&self, url: &Text) -> Result<String> {
+        let parts = UrlParts::split(url.get_ref())
+            .filter(|parts| !parts.authority.contains('@') && !parts.target.contains(['?', '#']));
+        let parts = parts.ok_or_else(|| {
+            self.file.mistake(url, "expected a URL such as https://origin.example.com, with no password or query")
+        })?;
+        let normal = parts
+            .site()
+            .and_then(|site| Ok(format!("{site}{}", NormalPath::parse(parts.target)?.as_str().trim_end_matches('/'))));
+        normal.map_err(|refusal| self.file.locate(refusal.into(), url))
+    }
+
+    fn origin_auth(&mut self, auth: &file::OriginAuth) -> Result<bundle::OriginAuth> {
+        let secret = self.read(&auth.secret_file, input::read_text)?;
+        let secret = secret.trim();
+        if secret.len() < SHORTEST_ORIGIN_SECRET || !secret.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
+            let message = format!("the file must hold one line of at least {SHORTEST_ORIGIN_SECRET} ASCII characters");
+            return Err(self.file.mistake(&auth.secret_file, message).help("`openssl rand -hex 32` prints a good one"));
+        }
+        Ok(bundle::OriginAuth { header: self.http_name(&auth.header)?, secret: self.secrets.insert(secret.as_bytes()) })
+    }
+
+    fn carriers(&self, token: &file::Token) -> Result<Carriers> {
+        let names = |given: &Option<Vec<Text>>, default| match given {
+            Some(names) => names.iter().map(|name| self.http_name(name)).collect(),
+            None => Ok(default),
+        };
+        let default = Carriers::default();
+        Ok(Carriers {
+            path: names(&token.path, default.path)?,
+            query: names(&token.query, default.query)?,
+            header: names(&token.header, default.header)?,
+            cookie: names(&token.cookie, default.cookie)?,
+        })
+    }
+
+    fn client(&self, client: &Spanned<file::Client>) -> Result<bundle::Client> {
+        let client = client.get_ref();
+        if let Some(header) = client.header.as_ref().filter(|_| client.trusted_hops == 0) {
+            return Err(self
+                .file
+                .mistake(header, "this header is read only behind a trusted proxy")
+                .help("set `trusted_hops = 1`, or more"));
+        }
+        if let Some(scheme) =
+            client.scheme.as_ref().filter(|scheme| !["http", "https"].contains(&scheme.get_ref().as_str()))
+        {
+            return Err(self.file.mistake(scheme, "expected `http` or `https`"));
+        }
+        Ok(bundle::Client {
+            trusted_hops: client.trusted_hops.into(),
+            header: client.header.as_ref().map(|header| self.http_name(header)).transpose()?,
+            scheme: client.scheme.as_ref().map(|scheme| scheme.get_ref().clone()),
+        })
+    }
+
+    fn routes(&mut self, carriers: &Carriers) -> Result<Vec<bundle::Route>> {
+        let mut routes: Vec<bundle::Route> = Vec::new();
+        for route in &self.file.settings.route {
+            let path = PathPattern::parse(route.path.get_ref())
+                .map_err(|refusal| self.file.locate(refusal.into(), &route.path))?;
+            if routes.iter().any(|earlier| earlier.path == path) {
+                return Err(self.file.mistake(&route.path, "an earlier route has the same path"));
+            }
+            if let Some(name) = carriers.path.iter().find(|name| path.as_str().split('/').nth(1) == Some(name)) {
+                let error = self
+                    .file
+                    .mistake(&route.path, format!("`/{name}/` introduces a token, so no request can reach this route"));
+                return Err(
+                    error.help("routes match the path after the token; `path` under [token] renames the prefix")
+                );
+            }
+            routes.push(bundle::Route { path, public: route.public });
+        }
+        // So that a broad route listed first cannot open up a stricter one below it.
+        routes.sort_by_key(|route| Reverse(route.path.specificity()));
+        Ok(routes)
+    }
+
+    fn issuers(&mut self, cdn_id: &str) -> Result<Vec<bundle::Issuer>> {
+        if self.file.settings.issuer.is_empty() {
+            return Err(Error::new("the policy has no issuer, so no token could pass")
+                .help("add an [[issuer]] table with `name` and `keys`"));
+        }
+        let mut issuers: Vec<bundle::Issuer> = Vec::new();
+        for written in &self.file.settings.issuer {
+            let issuer = self.issuer(written, cdn_id)?;
+            for earlier in &issuers {
+                if earlier.name == issuer.name {
+                    return Err(self.file.mistake(&written.name, "an earlier issuer has the same name"));
+                }
+                if let Some(key) = issuer.keys.iter().find(|key| earlier.keys.iter().any(|other| other.kid == key.kid))
+                {
+                    let message = format!(
+                        "issuer `{}` also has a key `{}`, and a key belongs to one issuer",
+                        earlier.name, key.kid
+                    );
+                    return Err(self.file.mistake(&written.keys, message));
+                }
+            }
+            issuers.push(issuer);
+        }
+        Ok(issuers)
+    }
+
+    fn issuer(&mut self, issuer: &file::Issuer, cdn_id: &str) -> Result<bundle::Issuer> {
+        let seconds = |given: &Option<Spanned<u32>>, default, allowed: std::ops::RangeInclusive<u32>| match given {
+            None => Ok(default),
+            Some(seconds) if allowed.contains(seconds.get_ref()) => Ok(*seconds.get_ref()),
+            Some(seconds) => {
+                Err(self.file.mistake(seconds, format!("expected {} to {} seconds", allowed.start(), allowed.end())))
+            }
+        };
+        let max_lifetime = seconds(&issuer.max_lifetime, DEFAULT_MAX_LIFETIME, 1..=u32::MAX)?;
+        let clock_skew = seconds(&issuer.clock_skew, DEFAULT_CLOCK_SKEW, 0..=MOST_CLOCK_SKEW)?;
+        let (keys, skipped) = self.read(&issuer.keys, |path| KeySet::read(path)?.verifiers())?;
+        self.warnings.extend(skipped);
+        if keys.is_empty() {
+            return Err(self
+                .file
+                .mistake(&issuer.keys, "the key set has no ES256 or HS256 key")
+                .help("make one with `catgate keys new`"));
+        }
+        Ok(bundle::Issuer {
+            name: self.name(&issuer.name)?,
+            audience: issuer.audience.as_ref().map_or_else(|| Ok(cdn_id.into()), |audience| self.name(audience))?,
+            require: issuer
+                .require
+                .clone()
+                .unwrap_or_else(|| vec![Requirement::Exp, Requirement::Path, Requirement::Cdn]),
+            max_lifetime,
+            clock_skew,
+            paths: issuer.paths,
+            keys: keys.iter().map(|key| key.for_bundle(&mut self.secrets)).collect(),
+        })
+    }
+}

@@ -1,0 +1,147 @@
+//! The policy file as written. `docs/policy.md` describes each key.
+
+use std::path::{Path, PathBuf};
+
+use catgate_core::bundle::{PathSyntax, Requirement};
+use serde::Deserialize;
+use toml::Spanned;
+
+use crate::keys::KeyRing;
+use crate::{Error, Result, input};
+
+const VERSION: i64 = 1;
+
+pub(super) type Text = Spanned<String>;
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Settings {
+    #[serde(rename = "version")]
+    _version: i64,
+    pub cdn_id: Text,
+    pub origin: Text,
+    pub origin_auth: Option<OriginAuth>,
+    #[serde(default)]
+    pub token: Token,
+    pub client: Option<Spanned<Client>>,
+    #[serde(default)]
+    pub issuer: Vec<Issuer>,
+    #[serde(default)]
+    pub route: Vec<Route>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct OriginAuth {
+    pub header: Text,
+    pub secret_file: Text,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Token {
+    pub path: Option<Vec<Text>>,
+    pub query: Option<Vec<Text>>,
+    pub header: Option<Vec<Text>>,
+    pub cookie: Option<Vec<Text>>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Client {
+    #[serde(default)]
+    pub trusted_hops: u8,
+    pub header: Option<Text>,
+    pub scheme: Option<Text>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Issuer {
+    pub name: Text,
+    pub keys: Text,
+    pub private_keys: Option<Text>,
+    pub audience: Option<Text>,
+    pub require: Option<Vec<Requirement>>,
+    pub max_lifetime: Option<Spanned<u32>>,
+    pub clock_skew: Option<Spanned<u32>>,
+    #[serde(default)]
+    pub paths: PathSyntax,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Route {
+    pub path: Text,
+    #[serde(default)]
+    pub public: bool,
+}
+
+/// A parsed policy whose key files have not been read, and need not exist yet.
+#[derive(Debug)]
+pub struct PolicyFile {
+    path: PathBuf,
+    text: String,
+    pub(super) settings: Settings,
+}
+
+impl PolicyFile {
+    pub fn read(path: &Path) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            version: Option<Spanned<i64>>,
+        }
+
+        let text = input::read_text(path).map_err(|error| match path.exists() {
+            true => error,
+            false => error.help("name a policy with --policy, or make one with `catgate init`"),
+        })?;
+        // The version comes first, since a later one will have keys that this release does not know.
+        match input::parse_toml::<Versioned>(path, &text)?.version {
+            Some(version) if *version.get_ref() == VERSION => {}
+            Some(version) => {
+                let error = Error::new(format!(
+                    "the policy has version {}, and this catgate reads version {VERSION}",
+                    version.get_ref()
+                ));
+                return Err(error.at(path, &text, version.span()));
+            }
+            None => {
+                return Err(Error::new("missing key `version`")
+                    .help(format!("start the file with `version = {VERSION}`"))
+                    .at(path, &text, 0..0));
+            }
+        }
+        Ok(Self { settings: input::parse_toml(path, &text)?, path: path.to_owned(), text })
+    }
+
+    /// The keys of the issuer with this name, or of the only one.
+    pub fn key_ring(&self, issuer: Option<&str>) -> Result<KeyRing> {
+        let issuers = &self.settings.issuer;
+        let index =
+            super::choose_issuer(issuers.iter().map(|issuer| issuer.name.get_ref().as_str()).collect(), issuer)?;
+        Ok(self.key_ring_of(&issuers[index]))
+    }
+
+    pub(super) fn key_ring_of(&self, issuer: &Issuer) -> KeyRing {
+        let private = issuer.private_keys.as_ref().map_or("private", |folder| folder.get_ref());
+        KeyRing {
+            issuer: issuer.name.get_ref().clone(),
+            key_set: self.resolve(issuer.keys.get_ref()),
+            private: self.resolve(private),
+        }
+    }
+
+    /// Paths in a policy are relative to its file.
+    pub(super) fn resolve(&self, path: &str) -> PathBuf {
+        self.path.parent().unwrap_or(Path::new("")).join(path)
+    }
+
+    pub(super) fn locate<T>(&self, error: Error, value: &Spanned<T>) -> Error {
+        error.at(&self.path, &self.text, value.span())
+    }
+
+    pub(super) fn mistake<T>(&self, value: &Spanned<T>, message: impl Into<String>) -> Error {
+        self.locate(Error::new(message), value)
+    }
+}

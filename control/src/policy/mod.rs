@@ -1,0 +1,77 @@
+//! Compiling a policy file and its key sets into what the edge reads.
+
+mod compile;
+mod file;
+mod sources;
+
+use std::path::{Path, PathBuf};
+
+use catgate_core::bundle::{Bundle, Issuer, Secrets};
+use catgate_core::url::UrlParts;
+pub use file::PolicyFile;
+pub use sources::Sources;
+
+use crate::keys::KeyRing;
+use crate::{Error, Result};
+
+/// The bundle's origin when the policy names a folder. The simulator answers it, and no resolver does.
+pub const FOLDER_ORIGIN: &str = "http://origin.catgate.invalid";
+
+/// A policy that has been checked and compiled.
+#[derive(Clone)]
+pub struct Policy {
+    pub bundle: Bundle,
+    pub secrets: Secrets,
+    /// The origin, where it is a folder.
+    pub origin_folder: Option<PathBuf>,
+    /// One for each of the bundle's issuers.
+    pub key_rings: Vec<KeyRing>,
+    /// The policy file, and each file that it names.
+    pub sources: Vec<PathBuf>,
+    /// Things that work, and are probably not what was meant.
+    pub warnings: Vec<String>,
+}
+
+impl Policy {
+    pub fn load(path: &Path) -> Result<Self> {
+        Self::load_noting(path, &mut Sources::default())
+    }
+
+    /// Also notes each file on the way, so that the fix for a failure can be noticed too.
+    pub fn load_noting(path: &Path, sources: &mut Sources) -> Result<Self> {
+        sources.note(path);
+        compile::compile(&PolicyFile::read(path)?, sources)
+    }
+
+    /// The issuer with this name, or the only one.
+    pub fn issuer(&self, name: Option<&str>) -> Result<(&Issuer, &KeyRing)> {
+        let index = choose_issuer(self.key_rings.iter().map(|ring| ring.issuer.as_str()).collect(), name)?;
+        Ok((&self.bundle.issuers[index], &self.key_rings[index]))
+    }
+
+    /// Each site that the edge sends requests to.
+    pub fn outbound_sites(&self) -> Vec<String> {
+        let site = |url| Some(UrlParts::split(url)?.site().ok()?.to_string());
+        site(&self.bundle.origin).into_iter().collect()
+    }
+
+    pub fn bundle_json(&self) -> String {
+        to_json(&self.bundle)
+    }
+
+    pub fn secrets_json(&self) -> String {
+        to_json(&self.secrets)
+    }
+}
+
+fn choose_issuer(names: Vec<&str>, wanted: Option<&str>) -> Result<usize> {
+    let found = wanted.map_or((names.len() == 1).then_some(0), |wanted| names.iter().position(|&name| name == wanted));
+    found.ok_or_else(|| {
+        Error::new(format!("choose one of the policy's issuers with --issuer: {}", catgate_core::text::one_of(names)))
+    })
+}
+
+/// For our own types, whose keys are all text, so that it cannot fail.
+pub(crate) fn to_json(value: &impl serde::Serialize) -> String {
+    serde_json::to_string(value).unwrap_or_default()
+}

@@ -1,0 +1,86 @@
+//! Finding the tokens in a request.
+
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC};
+
+use crate::bundle::Carriers;
+use crate::http::Headers;
+use crate::url::{UrlToken, decode};
+
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
+
+/// How a token arrived.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Carrier {
+    Header,
+    Path,
+    Query,
+    Cookie,
+}
+
+impl std::fmt::Display for Carrier {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str(match self {
+            Self::Header => "a header",
+            Self::Path => "the path",
+            Self::Query => "a URL parameter",
+            Self::Cookie => "a cookie",
+        })
+    }
+}
+
+/// A token as presented. It has no `Debug` form, to keep it out of logs.
+#[derive(Clone)]
+pub(crate) struct Candidate {
+    pub carrier: Carrier,
+    pub text: String,
+}
+
+impl Candidate {
+    /// The same token in characters that URL encoders leave alone.
+    pub fn url_safe(&self) -> String {
+        percent_encoding::utf8_percent_encode(&self.text.replace('+', "-").replace('/', "_"), ESCAPED).to_string()
+    }
+}
+
+/// Each distinct token, in the order of CTA-5007: header, URL, cookies. It stops one past `most`.
+pub(crate) fn candidates(headers: &Headers, in_url: &[UrlToken], names: &Carriers, most: usize) -> Vec<Candidate> {
+    let mut found: Vec<Candidate> = Vec::new();
+    let mut add = |carrier, value: &str| {
+        let text = unwrap(value);
+        if !text.is_empty() && found.len() <= most && !found.iter().any(|earlier| earlier.text == text) {
+            found.push(Candidate { carrier, text });
+        }
+    };
+    for value in names.header.iter().filter_map(|name| headers.text(name)) {
+        // A renewal header's parameters follow a `;`, and some players echo them.
+        value.split(',').for_each(|item| add(Carrier::Header, item.split(';').next().unwrap_or_default()));
+    }
+    for token in in_url {
+        match token {
+            UrlToken::Prefix(text) => add(Carrier::Path, text),
+            UrlToken::Parameter(text) => add(Carrier::Query, text),
+        }
+    }
+    for line in headers.lines("cookie").map(String::from_utf8_lossy) {
+        // JavaScript hosts join cookie lines with a comma.
+        for (name, value) in line.split([';', ',']).filter_map(|cookie| cookie.split_once('=')) {
+            if names.cookie.iter().any(|wanted| wanted == name.trim()) {
+                add(Carrier::Cookie, &decode(value));
+            }
+        }
+    }
+    found
+}
+
+/// Takes off quotes and `Bearer`, and puts back any `+` that form decoding made a space.
+fn unwrap(value: &str) -> String {
+    fn unquote(text: &str) -> &str {
+        text.trim().trim_matches(['"', '\'']).trim()
+    }
+    let value = unquote(value);
+    let token = match value.split_once(' ') {
+        Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => unquote(token),
+        _ => value,
+    };
+    token.replace(' ', "+")
+}

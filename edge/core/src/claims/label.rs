@@ -1,0 +1,56 @@
+//! The names and CWT labels of the claims that we recognise.
+
+use ciborium::Value;
+
+use crate::token::value::integer;
+
+/// From the IANA CWT claims registry.
+const REGISTERED: [(i64, &str); 25] = [
+    (1, "iss"),
+    (2, "sub"),
+    (3, "aud"),
+    (4, "exp"),
+    (5, "nbf"),
+    (6, "iat"),
+    (7, "cti"),
+    (8, "cnf"),
+    (282, "geohash"),
+    (308, "catreplay"),
+    (309, "catpor"),
+    (310, "catv"),
+    (311, "catnip"),
+    (312, "catu"),
+    (313, "catm"),
+    (314, "catalpn"),
+    (315, "cath"),
+    (316, "catgeoiso3166"),
+    (317, "catgeocoord"),
+    (318, "catgeoalt"),
+    (319, "cattpk"),
+    (320, "catifdata"),
+    (321, "catdpop"),
+    (322, "catif"),
+    (323, "catr"),
+];
+
+/// Claims that have a text key in both encodings.
+const TEXT_ONLY: [&str; 6] = ["jti", "cdnid", "paths", "ip", "ua", "max_height"];
+
+/// The name of the claim under `key`, which is a label or the name itself.
+pub fn name_of(key: &Value) -> Option<&'static str> {
+    match key.as_text() {
+        Some(text) => REGISTERED.iter().map(|&(_, name)| name).chain(TEXT_ONLY).find(|&name| name == text),
+        None => REGISTERED.iter().find(|&&(label, _)| Some(label) == integer(key)).map(|&(_, name)| name),
+    }
+}
+
+/// The key that a CWT uses for a claim.
+pub fn cwt_key(name: &str) -> Value {
+    REGISTERED.iter().find(|&&(_, other)| other == name).map_or_else(|| name.into(), |&(label, _)| label.into())
+}
+
+/// Labels under which vendors have put composite claims, paths, addresses and methods. Ignoring one would leave its
+/// token unrestricted.
+pub(super) fn is_foreign_restriction(label: i64) -> bool {
+    matches!(label, 41..=45 | 270 | 277 | 278 | 324..=326 | 401..=403)
+}

@@ -1,0 +1,139 @@
+//! One set of claims, whichever encoding they came in.
+
+mod enforce;
+pub mod label;
+mod matcher;
+mod network;
+
+use ciborium::Value;
+pub(crate) use enforce::{Context, enforce};
+pub use network::{describe_network, parse_prefix};
+
+use self::matcher::{Component, Matcher};
+use self::network::Network;
+use crate::reason::{Reason, Refusal, malformed};
+use crate::text::quoted;
+use crate::token::value::{Map, integer};
+
+/// What a token states. A list that is present and empty admits nothing.
+#[derive(Default)]
+pub(crate) struct Claims {
+    pub iss: Option<String>,
+    pub sub: Option<String>,
+    pub id: Option<String>,
+    pub exp_ms: Option<i64>,
+    nbf_ms: Option<i64>,
+    pub iat_ms: Option<i64>,
+    aud: Option<Vec<String>>,
+    cdnid: Option<Vec<String>>,
+    paths: Option<Vec<String>>,
+    catu: Vec<(Component, Matcher)>,
+    cath: Vec<(String, Matcher)>,
+    catm: Option<Vec<String>>,
+    /// One list each for `catnip` and `ip`. Both must hold.
+    networks: Vec<Vec<Network>>,
+    ua: Option<Vec<[u8; 32]>>,
+}
+
+impl Claims {
+    pub fn read(map: Map) -> Result<Self, Refusal> {
+        let mut claims = Self::default();
+        let mut seen: Vec<(&str, &Value)> = Vec::new();
+        for (key, value) in &map {
+            let Some(name) = label::name_of(key) else {
+                if integer(key).is_some_and(label::is_foreign_restriction) {
+                    return Err(unsupported(format!(
+                        "claim {} is a restriction in another vendor's numbering",
+                        describe(key)
+                    )));
+                }
+                continue;
+            };
+            // A claim can come by label and by name. Two values would leave it open which one the issuer meant.
+            match seen.iter().find(|(earlier, _)| *earlier == name) {
+                Some((_, earlier)) if *earlier == value => continue,
+                Some(_) => return Err(malformed(format!("`{name}` appears twice with different values"))),
+                None => seen.push((name, value)),
+            }
+            claims.add(name, value).map_err(|fault| fault.reason.because(format!("`{name}`: {fault}")))?;
+        }
+        Ok(claims)
+    }
+
+    fn add(&mut self, name: &str, value: &Value) -> Result<(), Refusal> {
+        match name {
+            "iss" => self.iss = Some(text(value)?),
+            "sub" => self.sub = Some(text(value)?),
+            "cti" | "jti" => {
+                self.id = Some(value.as_bytes().map_or_else(|| text(value), |id| Ok(hex::encode(id)))?)
+                    .filter(|id| !id.is_empty())
+            }
+            "exp" => self.exp_ms = Some(time(value)?),
+            "nbf" => self.nbf_ms = Some(time(value)?),
+            "iat" => self.iat_ms = Some(time(value)?),
+            "aud" => self.aud = Some(one_or_many(value, text)?),
+            "cdnid" => self.cdnid = Some(one_or_many(value, text)?),
+            "paths" => self.paths = Some(one_or_many(value, text)?),
+            "catm" => self.catm = Some(one_or_many(value, text)?),
+            "catu" => self.catu = matcher::read_all(value, Component::read)?,
+            "cath" => self.cath = matcher::read_all(value, |name| Ok(text(name)?.to_ascii_lowercase()))?,
+            "catnip" | "ip" => self.networks.push(one_or_many(value, Network::read)?),
+            "ua" => self.ua = Some(one_or_many(value, user_agent_digest)?),
+            "catv" if integer(value) == Some(1) => {}
+            "catv" => return Err(unsupported(format!("expected version 1, got {}", describe(value)))),
+            // These shape the response, or tune a claim that is refused by itself.
+            "catif" | "catifdata" | "catr" | "catdpop" => {}
+            "catreplay" if integer(value) == Some(0) => {}
+            "catpor" if value.as_array().and_then(|fields| number(fields.first()?)) == Some(0.0) => {}
+            _ => return Err(unsupported("this edge cannot enforce it")),
+        }
+        Ok(())
+    }
+}
+
+fn text(value: &Value) -> Result<String, Refusal> {
+    value.as_text().map(str::to_owned).ok_or_else(|| expected("text", value))
+}
+
+fn number(value: &Value) -> Option<f64> {
+    value
+        .as_float()
+        .or_else(|| value.as_integer().map(|whole| i128::from(whole) as f64))
+        .filter(|number| number.is_finite())
+}
+
+/// Seconds, whole or not, as milliseconds. The cast saturates.
+fn time(value: &Value) -> Result<i64, Refusal> {
+    number(value).map(|seconds| (seconds * 1000.0) as i64).ok_or_else(|| expected("seconds since 1970", value))
+}
+
+fn one_or_many<T>(value: &Value, read: impl Fn(&Value) -> Result<T, Refusal>) -> Result<Vec<T>, Refusal> {
+    value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice).iter().map(read).collect()
+}
+
+fn user_agent_digest(value: &Value) -> Result<[u8; 32], Refusal> {
+    let digest = value.as_text().and_then(|text| hex::FromHex::from_hex(text.strip_prefix("sha256:")?).ok());
+    digest.ok_or_else(|| expected("`sha256:` and 64 hex digits", value))
+}
+
+fn expected(wanted: &str, value: &Value) -> Refusal {
+    malformed(format!("expected {wanted}, got {}", describe(value)))
+}
+
+fn unsupported(detail: impl Into<String>) -> Refusal {
+    Reason::UnsupportedClaim.because(detail)
+}
+
+fn describe(value: &Value) -> String {
+    match value {
+        Value::Integer(whole) => i128::from(*whole).to_string(),
+        Value::Text(text) => quoted(text),
+        Value::Float(_) => "a fraction".into(),
+        Value::Bytes(bytes) => format!("{} bytes", bytes.len()),
+        Value::Tag(tag, _) => format!("a value with tag {tag}"),
+        Value::Array(_) => "a list".into(),
+        Value::Map(_) => "a map".into(),
+        Value::Bool(truth) => truth.to_string(),
+        _ => "null".into(),
+    }
+}

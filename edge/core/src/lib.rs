@@ -1,0 +1,36 @@
+//! The whole access decision for one request.
+//!
+//! An adapter loads an [`Edge`], describes the request, and calls [`serve`] with a [`Host`] that does the I/O.
+//! This crate reads no clock and opens nothing, so every platform reaches the same verdict.
+//! It is internal to catgate: `docs/compatibility.md` lists the interfaces that stay stable.
+
+#![forbid(unsafe_code)]
+#![cfg_attr(not(test), deny(clippy::indexing_slicing, clippy::string_slice))]
+
+pub mod bundle;
+mod carrier;
+pub mod claims;
+mod client;
+mod config;
+mod decide;
+mod host;
+mod http;
+pub mod limits;
+mod log;
+pub mod pattern;
+mod proxy;
+mod reason;
+mod serve;
+pub mod text;
+pub mod token;
+mod trace;
+pub mod url;
+
+pub use config::{BUNDLE_ENTRY, ConfigError, Edge, part_name};
+pub use host::{FetchError, Host, block_on};
+pub use http::{Body, Headers, OriginRequest, Request, Response};
+pub use log::LogRecord;
+pub use proxy::ORIGIN_TIMEOUT;
+pub use reason::{Reason, Refusal};
+pub use serve::{Report, explain, serve};
+pub use trace::{Check, Outcome};

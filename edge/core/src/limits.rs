@@ -1,0 +1,26 @@
+//! Caps on the work that one request can cause. `docs/tokens.md` states them for users.
+
+/// Bytes of path and query together, tokens included.
+pub const URL_BYTES: usize = 16 * 1024;
+/// Bytes of the path once tokens are removed.
+pub const PATH_BYTES: usize = 2048;
+/// Characters in one token: twice what CTA-5007 asks a recipient to take.
+pub const TOKEN_CHARS: usize = 8192;
+/// Distinct tokens in one request. Each may cost a signature check.
+pub const TOKENS_PER_REQUEST: usize = 8;
+/// Levels of arrays, maps and tags. The deepest standard claim, `catif`, needs about six.
+pub const NESTING: usize = 16;
+/// Entries in the claims set, or in any map inside it.
+pub const MAP_ENTRIES: usize = 64;
+/// Members of any list in a token.
+pub const LIST_MEMBERS: usize = 256;
+/// Characters in one regular expression or `paths` entry.
+pub const PATTERN_CHARS: usize = 4096;
+/// Regular expressions in one token.
+pub const REGEXES: usize = 32;
+/// Capture groups in one regular expression. The matcher's memory grows with groups times states.
+pub const REGEX_GROUPS: usize = 16;
+/// Bytes of one compiled regular expression.
+pub const REGEX_BYTES: usize = 128 * 1024;
+/// Compiled bytes times input bytes, over all of a token's regular expressions. Matching time is linear in it.
+pub const REGEX_WORK: usize = 16 * 1024 * 1024;

@@ -1,0 +1,88 @@
+//! The one line that each request leaves.
+
+use std::net::IpAddr;
+
+use serde::Serialize;
+
+use crate::http::Request;
+use crate::reason::{Reason, Refusal};
+use crate::token::VerifiedToken;
+
+const VERSION: u32 = 1;
+
+/// A stored format: fields may be added, and never renamed or removed. See `docs/logs.md`.
+#[derive(Clone, Debug, Serialize)]
+pub struct LogRecord {
+    v: u32,
+    ts: String,
+    request_id: String,
+    decision: &'static str,
+    pub reason: Reason,
+    pub status: u16,
+    method: String,
+    pub path: String,
+    pub client_ip: Option<IpAddr>,
+    #[serde(flatten)]
+    token: Option<TokenFields>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub flags: Vec<&'static str>,
+    /// The cause of one of our own failures.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error: Option<String>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+struct TokenFields {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sub: Option<String>,
+    iss: String,
+    kid: String,
+    token_id: String,
+}
+
+impl LogRecord {
+    pub(crate) fn new(request: &Request) -> Self {
+        let ts = jiff::Timestamp::from_millisecond(request.now_ms).unwrap_or_default();
+        Self {
+            v: VERSION,
+            ts: format!("{ts:.3}"),
+            request_id: request.id.clone(),
+            decision: "allow",
+            reason: Reason::Ok,
+            status: Reason::Ok.status(),
+            method: request.method.chars().take(16).collect(),
+            path: String::new(),
+            client_ip: None,
+            token: None,
+            flags: Vec::new(),
+            error: None,
+        }
+    }
+
+    /// Takes a verified token only, so that a forger cannot write claims into the log.
+    pub(crate) fn identify(&mut self, token: &VerifiedToken) {
+        self.token = Some(TokenFields {
+            sub: token.claims().sub.clone(),
+            iss: token.claims().iss.clone().unwrap_or_else(|| token.issuer().name.clone()),
+            kid: token.kid().into(),
+            token_id: token.id().into(),
+        });
+    }
+
+    pub(crate) fn refuse(&mut self, refusal: &Refusal) {
+        self.decision = "deny";
+        self.reason = refusal.reason;
+        self.status = refusal.reason.status();
+        self.error = (refusal.reason == Reason::Unavailable).then(|| refusal.detail.clone());
+    }
+
+    pub(crate) fn flag(&mut self, flag: &'static str) {
+        if !self.flags.contains(&flag) {
+            self.flags.push(flag);
+        }
+    }
+
+    pub(crate) fn to_line(&self) -> String {
+        serde_json::to_string(self).unwrap_or_default()
+    }
+}

@@ -1,0 +1,114 @@
+//! What goes to the origin, and what comes back to the viewer.
+
+use std::time::Duration;
+
+use crate::carrier::Carrier;
+use crate::decide::Grant;
+use crate::http::{Headers, OriginRequest, Request};
+use crate::reason::Refusal;
+use crate::url::{UrlParts, holds_token};
+
+/// Long enough for a blocking LL-HLS playlist reload, which may wait three target durations.
+pub const ORIGIN_TIMEOUT: Duration = Duration::from_secs(25);
+
+/// An allow-list, since `Referer`, `Cookie` and others can hold the token, and some origins obey `X-Original-URL`.
+const FORWARDED: [&str; 9] = [
+    "accept",
+    "accept-encoding",
+    "if-match",
+    "if-modified-since",
+    "if-none-match",
+    "if-range",
+    "if-unmodified-since",
+    "range",
+    "user-agent",
+];
+
+/// Headers of one connection, and those that speak of the origin's own site or to caches in front of it.
+const NOT_RELAYED: [&str; 16] = [
+    "alt-svc",
+    "cdn-cache-control",
+    "connection",
+    "content-location",
+    "http2-settings",
+    "keep-alive",
+    "proxy-authenticate",
+    "proxy-authorization",
+    "proxy-connection",
+    "set-cookie",
+    "surrogate-control",
+    "surrogate-key",
+    "te",
+    "trailer",
+    "transfer-encoding",
+    "upgrade",
+];
+
+impl Grant<'_> {
+    /// Path and query below the policy's `origin`.
+    pub fn origin_path(&self) -> String {
+        let path = self.url.path.as_str();
+        if self.url.query.is_empty() { path.into() } else { format!("{path}?{}", self.url.query) }
+    }
+
+    pub fn origin_request(&self, request: &Request) -> Result<OriginRequest, Refusal> {
+        let bundle = &self.edge.bundle;
+        let tokens: Vec<_> = self.candidates.iter().map(|candidate| candidate.text.as_str()).collect();
+        let mut headers: Headers = (request.headers.iter())
+            .filter(|(name, value)| FORWARDED.contains(name) && !holds_token(&String::from_utf8_lossy(value), &tokens))
+            .collect();
+        if let Some(auth) = &bundle.origin_auth {
+            headers.set(&auth.header, self.edge.secret(&auth.secret)?);
+        }
+        Ok(OriginRequest {
+            method: self.method,
+            url: format!("{}{}", bundle.origin, self.origin_path()),
+            headers,
+            timeout: ORIGIN_TIMEOUT,
+        })
+    }
+
+    /// Turns the origin's response headers into the viewer's.
+    pub fn relay(&self, headers: &mut Headers) {
+        let connection = headers.text("connection").unwrap_or_default().to_ascii_lowercase();
+        headers.retain(|name| {
+            !NOT_RELAYED.contains(&name) && name != "host" && !connection.split(',').any(|listed| listed.trim() == name)
+        });
+        if let Some(auth) = &self.edge.bundle.origin_auth {
+            headers.remove(&auth.header);
+        }
+        if let Some(location) = headers.text("location").and_then(|location| self.redirect_through_edge(&location)) {
+            headers.set("location", location);
+        }
+        if self.token.is_some() {
+            keep_from_shared_caches(headers);
+        }
+    }
+
+    /// Where the origin redirects to itself, the viewer must come back here, and with the path token.
+    fn redirect_through_edge(&self, location: &str) -> Option<String> {
+        let origin = UrlParts::split(&self.edge.bundle.origin)?;
+        let target = match UrlParts::split(location) {
+            Some(parts) if parts.authority.eq_ignore_ascii_case(origin.authority) => parts.target,
+            _ => location,
+        };
+        let path =
+            target.strip_prefix(origin.target).filter(|path| path.starts_with('/') && !path.starts_with("//"))?;
+        Some(match (&self.token, self.edge.bundle.carriers.path.first()) {
+            (Some((candidate, _)), Some(name)) if matches!(candidate.carrier, Carrier::Path | Carrier::Query) => {
+                format!("/{name}/{}{path}", candidate.url_safe())
+            }
+            _ => path.into(),
+        })
+    }
+}
+
+/// A shared cache downstream would hand the response to the next viewer without a check. The browser may keep it.
+fn keep_from_shared_caches(headers: &mut Headers) {
+    let from_origin = headers.text("cache-control").unwrap_or_default();
+    let kept = from_origin.split(',').map(str::trim).filter(|directive| {
+        let name = directive.split('=').next().unwrap_or_default().to_ascii_lowercase();
+        ["immutable", "max-age", "must-revalidate", "no-cache", "no-store", "no-transform"].contains(&name.as_str())
+    });
+    headers.set("cache-control", std::iter::once("private").chain(kept).collect::<Vec<_>>().join(", "));
+}

@@ -1,0 +1,82 @@
+//! Wording and encodings that the edge and the tools share.
+
+use base64::Engine;
+use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
+
+const BASE64URL: GeneralPurpose = GeneralPurpose::new(
+    &base64::alphabet::URL_SAFE,
+    GeneralPurposeConfig::new().with_encode_padding(false).with_decode_padding_mode(DecodePaddingMode::Indifferent),
+);
+
+/// Unpadded base64url, the only form that URL encoders leave alone.
+pub fn to_base64(bytes: impl AsRef<[u8]>) -> String {
+    BASE64URL.encode(bytes)
+}
+
+/// Reads either base64 alphabet, padded or not: issuers have shipped all four forms.
+pub fn from_base64(text: &str) -> Option<Vec<u8>> {
+    BASE64URL.decode(text).or_else(|_| BASE64URL.decode(text.replace('+', "-").replace('/', "_"))).ok()
+}
+
+/// RFC 3339 in UTC, with a fraction only where there is one.
+pub fn timestamp(unix_ms: i64) -> String {
+    jiff::Timestamp::from_millisecond(unix_ms)
+        .map_or_else(|_| format!("Unix time {}", unix_ms / 1000), |t| t.to_string())
+}
+
+/// A length of time in its two largest units, such as `4 m 12 s`.
+pub fn duration(seconds: u64) -> String {
+    let (large, large_unit, small, small_unit) = match seconds {
+        0..60 => return format!("{seconds} s"),
+        60..3600 => (seconds / 60, "m", seconds % 60, "s"),
+        3600..86_400 => (seconds / 3600, "h", seconds % 3600 / 60, "m"),
+        _ => (seconds / 86_400, "d", seconds % 86_400 / 3600, "h"),
+    };
+    if small == 0 { format!("{large} {large_unit}") } else { format!("{large} {large_unit} {small} {small_unit}") }
+}
+
+/// `4 m 12 s ago` or `in 30 s`.
+pub fn relative(unix_ms: i64, now_ms: i64) -> String {
+    let apart = duration(unix_ms.abs_diff(now_ms) / 1000);
+    if unix_ms <= now_ms { format!("{apart} ago") } else { format!("in {apart}") }
+}
+
+/// Someone else's text in backticks: shortened, and with nothing that a terminal would act on.
+pub fn quoted(text: &str) -> String {
+    const SHOWN: usize = 160;
+    let mut shown = String::from("`");
+    for character in text.chars().take(SHOWN) {
+        if character.is_control() { shown.extend(character.escape_default()) } else { shown.push(character) }
+    }
+    shown + if text.chars().nth(SHOWN).is_some() { "…`" } else { "`" }
+}
+
+/// Alternatives, quoted and joined with "or".
+pub fn one_of<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
+    let items: Vec<_> = items.into_iter().map(|item| quoted(&item.to_string())).collect();
+    if items.is_empty() { "nothing".into() } else { items.join(" or ") }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn durations_show_two_units() {
+        let shown = [0, 59, 60, 252, 3600, 3725, 90_000].map(duration);
+        assert_eq!(shown, ["0 s", "59 s", "1 m", "4 m 12 s", "1 h", "1 h 2 m", "1 d 1 h"]);
+    }
+
+    #[test]
+    fn every_base64_form_decodes() {
+        for form in ["-_8", "-_8=", "+/8", "+/8="] {
+            assert_eq!(from_base64(form), Some(vec![0xfb, 0xff]));
+        }
+        assert_eq!(from_base64("a b"), None);
+    }
+
+    #[test]
+    fn quoting_disarms_terminal_escapes() {
+        assert_eq!(quoted("a\x1b[2J\n"), "`a\\u{1b}[2J\\n`");
+    }
+}

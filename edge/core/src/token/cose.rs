@@ -1,0 +1,78 @@
+//! The CWT envelope: COSE_Sign1 or COSE_Mac0 (RFC 8392, RFC 9052).
+//!
+//! `coset` refuses a text `kid`, which issuers do write, and takes no limits. So the four fields are read here.
+
+use ciborium::Value;
+
+use super::value::{self, by_label, integer};
+use super::{Algorithm, Encoding, UnverifiedToken};
+use crate::reason::{Reason, Refusal, malformed};
+use crate::text::from_base64;
+
+const TAG_MAC0: u64 = 17;
+const TAG_SIGN1: u64 = 18;
+const TAG_CWT: u64 = 61;
+const ALG: i64 = 1;
+const CRIT: i64 = 2;
+const KID: i64 = 4;
+
+pub(super) fn parse(text: &str) -> Result<UnverifiedToken, Refusal> {
+    let bytes = from_base64(text).ok_or_else(|| malformed("the token is not base64url"))?;
+    let (by_tag, message) = match value::cbor(&bytes, "the token")? {
+        Value::Tag(TAG_CWT, tagged) if tagged.is_tag() => untag(*tagged)?,
+        other => untag(other)?,
+    };
+    let fields = message.into_array().ok().and_then(|fields| <[Value; 4]>::try_from(fields).ok());
+    let (protected, unprotected, payload, signature) = match fields {
+        Some([Value::Bytes(protected), Value::Map(unprotected), Value::Bytes(payload), Value::Bytes(signature)]) => {
+            (protected, unprotected, payload, signature)
+        }
+        Some([_, _, Value::Text(_), _]) => return Err(malformed("the payload is text; COSE needs a byte string")),
+        _ => return Err(malformed("expected a COSE array: protected header, unprotected header, payload, signature")),
+    };
+
+    let signed_header =
+        if protected.is_empty() { Vec::new() } else { value::cbor_map(&protected, "the protected header")? };
+    // RFC 9052, section 3: where both headers have a label, the protected one counts.
+    let header = |label| by_label(&signed_header, label).or_else(|| by_label(&unprotected, label));
+    let is_understood = |label: &Value| matches!(integer(label), Some(ALG | KID));
+    if header(CRIT).is_some_and(|crit| !crit.as_array().is_some_and(|labels| labels.iter().all(is_understood))) {
+        return Err(malformed("`crit` lists a header parameter that this edge does not handle"));
+    }
+    let by_header = match header(ALG).map(integer) {
+        None => None,
+        Some(Some(-7)) => Some(Algorithm::Es256),
+        Some(Some(5)) => Some(Algorithm::Hs256),
+        Some(other) => {
+            let got = other.map_or("something else".into(), |number| number.to_string());
+            return Err(Reason::BadSignature.because(format!("expected `alg` -7 (ES256) or 5 (HS256), got {got}")));
+        }
+    };
+    if by_tag.zip(by_header).is_some_and(|(by_tag, by_header)| by_tag != by_header) {
+        return Err(Reason::BadSignature.because("the COSE tag and `alg` disagree"));
+    }
+    let kid = match header(KID) {
+        None => None,
+        Some(Value::Bytes(kid)) => Some(kid.clone()),
+        Some(Value::Text(kid)) => Some(kid.clone().into_bytes()),
+        Some(_) => return Err(malformed("`kid` is neither bytes nor text")),
+    };
+    Ok(UnverifiedToken { encoding: Encoding::Cwt, algorithm: by_tag.or(by_header), kid, protected, payload, signature })
+}
+
+fn untag(value: Value) -> Result<(Option<Algorithm>, Value), Refusal> {
+    match value {
+        Value::Tag(TAG_SIGN1, message) => Ok((Some(Algorithm::Es256), *message)),
+        Value::Tag(TAG_MAC0, message) => Ok((Some(Algorithm::Hs256), *message)),
+        Value::Tag(tag, _) => {
+            Err(malformed(format!("expected COSE_Sign1 (tag 18) or COSE_Mac0 (tag 17), got tag {tag}")))
+        }
+        bare => Ok((None, bare)),
+    }
+}
+
+/// The `Sig_structure` or `MAC_structure`, around both byte strings as they were received.
+pub(super) fn signed_bytes(algorithm: Algorithm, protected: &[u8], payload: &[u8]) -> Vec<u8> {
+    let context = if algorithm == Algorithm::Es256 { "Signature1" } else { "MAC0" };
+    value::to_cbor(&Value::Array(vec![context.into(), protected.into(), Value::Bytes(Vec::new()), payload.into()]))
+}

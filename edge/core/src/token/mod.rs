@@ -1,0 +1,185 @@
+//! From a token's text to claims that can be trusted.
+
+mod cose;
+mod jws;
+mod signature;
+pub(crate) mod value;
+
+use ciborium::Value;
+use sha2::{Digest, Sha256};
+
+use crate::bundle::{Issuer, Key, KeyMaterial};
+use crate::claims::Claims;
+use crate::config::Edge;
+use crate::limits;
+use crate::reason::{Reason, Refusal};
+use crate::text::{one_of, quoted, relative, timestamp};
+
+/// The `typ` of our JWS profile.
+pub const JWS_TYPE: &str = "CATv1";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Encoding {
+    Cwt,
+    Jws,
+}
+
+impl std::fmt::Display for Encoding {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str(if *self == Self::Cwt { "CWT" } else { "JWS" })
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Algorithm {
+    Es256,
+    Hs256,
+}
+
+impl std::fmt::Display for Algorithm {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        formatter.write_str(if *self == Self::Es256 { "ES256" } else { "HS256" })
+    }
+}
+
+impl KeyMaterial {
+    pub fn algorithm(&self) -> Algorithm {
+        match self {
+            Self::Es256(_) => Algorithm::Es256,
+            Self::Hs256(_) => Algorithm::Hs256,
+        }
+    }
+}
+
+/// A well-formed envelope. Nothing in it can be trusted yet.
+pub struct UnverifiedToken {
+    pub encoding: Encoding,
+    /// What the header or the COSE tag says, if either does. The key decides.
+    pub algorithm: Option<Algorithm>,
+    pub kid: Option<Vec<u8>>,
+    /// The protected header exactly as received: CBOR in a CWT, and `header.payload` in a JWS.
+    protected: Vec<u8>,
+    payload: Vec<u8>,
+    signature: Vec<u8>,
+}
+
+impl UnverifiedToken {
+    pub fn parse(text: &str) -> Result<Self, Refusal> {
+        if text.len() > limits::TOKEN_CHARS {
+            let detail = format!("the token has {} characters; the limit is {}", text.len(), limits::TOKEN_CHARS);
+            return Err(Reason::TooLarge.because(detail));
+        }
+        if text.contains('.') { jws::parse(text) } else { cose::parse(text) }
+    }
+
+    /// The claims as written, for showing to a person.
+    pub fn danger_unverified_claims(&self) -> Result<Vec<(Value, Value)>, Refusal> {
+        match self.encoding {
+            Encoding::Cwt => value::cbor_map(&self.payload, "the claims"),
+            Encoding::Jws => value::json_object(&self.payload, "the claims"),
+        }
+    }
+
+    /// Whether the edge could read and enforce the claims, were the token to verify.
+    pub fn check_claims(&self) -> Result<(), Refusal> {
+        Claims::read(self.danger_unverified_claims()?).map(drop)
+    }
+
+    /// What is wrong with the signature's shape, which can be seen without a key.
+    pub fn signature_fault(&self) -> Option<String> {
+        signature::shape_fault(self.algorithm?, &self.signature)
+    }
+
+    /// The key that the token names, if it is in force. An unknown `kid` never causes a fetch.
+    pub(crate) fn find_key<'e>(&self, edge: &'e Edge, now_ms: i64) -> Result<(&'e Issuer, &'e Key), Refusal> {
+        let keys = || edge.bundle.issuers.iter().flat_map(|issuer| issuer.keys.iter().map(move |key| (issuer, key)));
+        let unknown = |detail: String| Err(Reason::UnknownKey.because(detail));
+        let Some(kid) = &self.kid else { return unknown("the token has no `kid`".into()) };
+        let Some((issuer, key)) = keys().find(|(_, key)| key.kid.as_bytes() == kid) else {
+            let held = one_of(keys().map(|(_, key)| &key.kid).take(8));
+            return unknown(format!("expected the key {held}, got {}", quoted(&String::from_utf8_lossy(kid))));
+        };
+        let when = |ms| format!("{} ({})", relative(ms, now_ms), timestamp(ms));
+        let in_ms = |seconds: Option<i64>| seconds.map(|seconds| seconds.saturating_mul(1000));
+        if let Some(exp) = in_ms(key.exp).filter(|&exp| now_ms >= exp) {
+            return unknown(format!("key {} was retired {}", quoted(&key.kid), when(exp)));
+        }
+        if let Some(nbf) = in_ms(key.nbf).filter(|&nbf| now_ms.saturating_add(issuer.skew_ms()) < nbf) {
+            return unknown(format!("key {} comes into use {}", quoted(&key.kid), when(nbf)));
+        }
+        Ok((issuer, key))
+    }
+
+    /// Checks the signature. The payload stays unparsed until this has passed.
+    pub(crate) fn authenticate<'e>(
+        self,
+        edge: &Edge,
+        (issuer, key): (&'e Issuer, &'e Key),
+    ) -> Result<AuthenticToken<'e>, Refusal> {
+        let algorithm = key.material.algorithm();
+        if let Some(claimed) = self.algorithm.filter(|&claimed| claimed != algorithm) {
+            let detail = format!("key {} is for {algorithm}, and the token says {claimed}", quoted(&key.kid));
+            return Err(Reason::BadSignature.because(detail));
+        }
+        let signed = match self.encoding {
+            Encoding::Cwt => cose::signed_bytes(algorithm, &self.protected, &self.payload),
+            Encoding::Jws => self.protected.clone(),
+        };
+        signature::verify(edge, key, &signed, &self.signature)?;
+        Ok(AuthenticToken { token: self, signed, issuer, key })
+    }
+}
+
+/// A token whose signature holds, with its claims not yet read.
+pub(crate) struct AuthenticToken<'e> {
+    token: UnverifiedToken,
+    signed: Vec<u8>,
+    issuer: &'e Issuer,
+    key: &'e Key,
+}
+
+impl<'e> AuthenticToken<'e> {
+    pub fn read_claims(self) -> Result<VerifiedToken<'e>, Refusal> {
+        let claims = Claims::read(self.token.danger_unverified_claims()?)?;
+        // Not a hash of the text: anyone can re-encode a token, or swap `s` for its negative.
+        let id = claims.id.clone().unwrap_or_else(|| hex::encode(Sha256::digest(&self.signed)));
+        Ok(VerifiedToken { encoding: self.token.encoding, issuer: self.issuer, kid: &self.key.kid, id, claims })
+    }
+}
+
+/// Claims that their issuer signed. Only verification can construct one.
+pub(crate) struct VerifiedToken<'e> {
+    encoding: Encoding,
+    issuer: &'e Issuer,
+    kid: &'e str,
+    id: String,
+    claims: Claims,
+}
+
+impl VerifiedToken<'_> {
+    pub fn encoding(&self) -> Encoding {
+        self.encoding
+    }
+
+    pub fn issuer(&self) -> &Issuer {
+        self.issuer
+    }
+
+    pub fn kid(&self) -> &str {
+        self.kid
+    }
+
+    pub fn id(&self) -> &str {
+        &self.id
+    }
+
+    pub fn claims(&self) -> &Claims {
+        &self.claims
+    }
+}
+
+impl Issuer {
+    pub(crate) fn skew_ms(&self) -> i64 {
+        i64::from(self.clock_skew) * 1000
+    }
+}

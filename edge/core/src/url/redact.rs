@@ -1,0 +1,24 @@
+//! Keeping tokens that arrive in the wrong place out of logs.
+
+/// A MAC alone takes 43 characters.
+pub(super) const SHORTEST_TOKEN: usize = 56;
+
+/// How a JWS, and each wire form of a CWT, starts in base64.
+const TOKEN_STARTS: [&str; 6] = ["eyJ", "2D3", "0oR", "0YR", "hE", "hF"];
+
+/// Replaces whatever has the look of a token.
+pub(crate) fn redact(text: &str) -> String {
+    let is_token_character = |character: char| character.is_ascii_alphanumeric() || "-_.+=%".contains(character);
+    let mut redacted = String::with_capacity(text.len());
+    for piece in text.split_inclusive(|character| !is_token_character(character)) {
+        let run = piece.trim_end_matches(|character| !is_token_character(character));
+        let start = TOKEN_STARTS.iter().filter_map(|start| run.find(start)).min();
+        match start.and_then(|start| run.split_at_checked(start)) {
+            Some((before, token)) if token.len() >= SHORTEST_TOKEN => {
+                redacted.extend([before, "[token]", piece.strip_prefix(run).unwrap_or_default()]);
+            }
+            _ => redacted.push_str(piece),
+        }
+    }
+    redacted
+}

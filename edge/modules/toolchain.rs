@@ -1,0 +1,52 @@
+//! Compiling a workspace package to WebAssembly from inside another build.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+/// Where `scripts/wasm-std-from-debian` leaves a compiler with the WebAssembly targets.
+const DEBIAN: (&str, &str) = ("/usr/bin/cargo", "/usr/bin/rustc");
+
+/// Builds `package` under `target_dir`, and returns the path of its `.wasm`.
+pub fn build(workspace: &Path, target_dir: &Path, package: &str, target: &str) -> Result<PathBuf, String> {
+    let tool = |variable, default: &str| std::env::var(variable).unwrap_or_else(|_| default.to_owned());
+    let (own_cargo, own_rustc) = (tool("CARGO", "cargo"), tool("RUSTC", "rustc"));
+    let (cargo, rustc) = [(own_cargo.as_str(), own_rustc.as_str()), DEBIAN]
+        .into_iter()
+        .find(|(_, rustc)| has_target(rustc, target))
+        .ok_or_else(|| {
+            format!("Rust's {target} target is missing: run `rustup target add {target}`, or `make setup`")
+        })?;
+
+    let mut command = Command::new(cargo);
+    command.current_dir(workspace).env("RUSTC", rustc);
+    command.args(["build", "--locked", "--profile", "edge", "--package", package, "--target", target]);
+    command.arg("--target-dir").arg(target_dir);
+    // These belong to the outer build: its flags are for the host, and its wrapper may be clippy.
+    for variable in
+        ["CARGO_ENCODED_RUSTFLAGS", "RUSTFLAGS", "RUSTC_WORKSPACE_WRAPPER", "CLIPPY_ARGS", "LD_LIBRARY_PATH"]
+    {
+        command.env_remove(variable);
+    }
+    match command.status() {
+        Ok(status) if status.success() => {}
+        Ok(_) => return Err(format!("{package} does not compile for {target}")),
+        Err(error) => return Err(format!("cannot run {cargo}: {error}")),
+    }
+    // Cargo names a library with underscores, and a binary as it is.
+    let folder = target_dir.join(target).join("edge");
+    let built = [package.replace('-', "_"), package.to_owned()].map(|name| folder.join(name).with_extension("wasm"));
+    built
+        .into_iter()
+        .find(|path| path.exists())
+        .ok_or_else(|| format!("{package} left no .wasm in {}", folder.display()))
+}
+
+fn has_target(rustc: &str, target: &str) -> bool {
+    let output = Command::new(rustc)
+        .env_remove("LD_LIBRARY_PATH")
+        .args(["--print", "target-libdir", "--target", target])
+        .output();
+    output.is_ok_and(|output| {
+        output.status.success() && Path::new(String::from_utf8_lossy(&output.stdout).trim()).is_dir()
+    })
+}

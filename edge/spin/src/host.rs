@@ -1,0 +1,56 @@
+//! Spin's stores, clock, outbound HTTP and standard output.
+
+use std::io::Write;
+use std::net::IpAddr;
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use catgate_core::{BUNDLE_ENTRY, ConfigError, Edge, FetchError, Headers, Host, OriginRequest, Request, Response};
+use spin_sdk::http::IncomingResponse;
+use spin_sdk::key_value::{self, Store};
+
+pub struct Spin {
+    store: Result<Store, key_value::Error>,
+}
+
+impl Spin {
+    pub fn new() -> Self {
+        Self { store: Store::open_default() }
+    }
+
+    pub fn load(&self) -> Result<Edge, ConfigError> {
+        // A store that fails is not an empty store: the starting bundle may hold keys withdrawn since.
+        let stored = self.read(BUNDLE_ENTRY).ok_or_else(|| ConfigError("cannot read the key-value store".into()))?;
+        let entry = match stored {
+            Some(bytes) => Some(String::from_utf8_lossy(&bytes).into_owned()),
+            None => spin_sdk::variables::get(BUNDLE_ENTRY).ok(),
+        };
+        let secrets = spin_sdk::variables::get("secrets").ok();
+        Edge::load(entry.as_deref(), secrets.as_deref(), |part| String::from_utf8(self.read(part)??).ok())
+    }
+
+    /// `None` when the store fails, and `Some(None)` when it lacks the key.
+    fn read(&self, key: &str) -> Option<Option<Vec<u8>>> {
+        self.store.as_ref().ok()?.get(key).ok()
+    }
+}
+
+impl Host for Spin {
+    type Body = IncomingResponse;
+
+    async fn fetch(&self, request: &OriginRequest) -> Result<Response<IncomingResponse>, FetchError> {
+        crate::transfer::send(request)
+    }
+
+    fn log(&self, line: &str) {
+        // One write, so that the lines of concurrent requests do not mix. A full disk must not stop the picture.
+        let _ = std::io::stdout().write_all(format!("{line}\n").as_bytes());
+    }
+}
+
+/// Stamps a request with an id and the time.
+pub fn request(method: String, url: String, headers: Headers, peer: Option<IpAddr>) -> Request {
+    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+    let random = wasi::random::random::get_random_u64;
+    let id = format!("{:016x}{:016x}", random(), random());
+    Request { id, now_ms: now.as_millis().try_into().unwrap_or(i64::MAX), peer, method, url, headers }
+}

@@ -1,0 +1,99 @@
+//! Sending requests and responses over WASI HTTP.
+
+use catgate_core::url::UrlParts;
+use catgate_core::{Body, FetchError, Headers, OriginRequest, Response};
+use spin_sdk::http::{
+    ErrorCode, Fields, IncomingResponse, Method, OutgoingBody, OutgoingRequest, OutgoingResponse, ResponseOutparam,
+    Scheme,
+};
+use spin_sdk::wit::wasi::http0_2_0::outgoing_handler;
+use spin_sdk::wit::wasi::http0_2_0::types::RequestOptions;
+use wasi::io::streams::{OutputStream, StreamError};
+
+/// The most that WASI takes in one blocking write.
+const WRITE_BYTES: usize = 4096;
+const SPLICE_BYTES: u64 = 1 << 20;
+
+pub fn send(request: &OriginRequest) -> Result<Response<IncomingResponse>, FetchError> {
+    let outgoing = outgoing(request).ok_or(FetchError::Unreachable)?;
+    let options = RequestOptions::new();
+    let timeout = u64::try_from(request.timeout.as_nanos()).ok();
+    // A host may lack timeouts, and then has limits of its own.
+    let _ = (
+        options.set_connect_timeout(timeout),
+        options.set_first_byte_timeout(timeout),
+        options.set_between_bytes_timeout(timeout),
+    );
+
+    let pending = outgoing_handler::handle(outgoing, Some(options)).map_err(fetch_error)?;
+    pending.subscribe().block();
+    let response = pending.get().and_then(Result::ok).ok_or(FetchError::Unreachable)?.map_err(fetch_error)?;
+    let headers = response.headers().entries().into_iter().collect();
+    Ok(Response { status: response.status(), headers, body: response })
+}
+
+fn outgoing(request: &OriginRequest) -> Option<OutgoingRequest> {
+    let url = UrlParts::split(&request.url)?;
+    let outgoing = OutgoingRequest::new(fields(&request.headers));
+    outgoing.set_method(if request.method == "HEAD" { &Method::Head } else { &Method::Get }).ok()?;
+    outgoing.set_scheme(Some(if url.scheme == "http" { &Scheme::Http } else { &Scheme::Https })).ok()?;
+    outgoing.set_authority(Some(url.authority)).ok()?;
+    outgoing.set_path_with_query(Some(url.target)).ok()?;
+    Some(outgoing)
+}
+
+fn fetch_error(code: ErrorCode) -> FetchError {
+    use ErrorCode::*;
+    match code {
+        DnsTimeout | ConnectionTimeout | ConnectionReadTimeout | ConnectionWriteTimeout | HttpResponseTimeout => {
+            FetchError::Timeout
+        }
+        _ => FetchError::Unreachable,
+    }
+}
+
+fn fields(headers: &Headers) -> Fields {
+    let fields = Fields::new();
+    for (name, value) in headers.iter() {
+        // The host refuses only headers that it manages itself.
+        let _ = fields.append(name, value);
+    }
+    fields
+}
+
+pub fn respond(response: Response<Body<IncomingResponse>>, response_out: ResponseOutparam) {
+    let outgoing = OutgoingResponse::new(fields(&response.headers));
+    let is_empty = matches!(&response.body, Body::Bytes(bytes) if bytes.is_empty());
+    if outgoing.set_status_code(response.status).is_err() {
+        let _ = outgoing.set_status_code(502);
+    }
+    let body = if is_empty { None } else { outgoing.body().ok() };
+    response_out.set(outgoing);
+
+    let Some(body) = body else { return };
+    let written = body.write().ok().and_then(|output| write(&response.body, &output));
+    // A body dropped unfinished breaks the connection, so the viewer never takes part of a segment for all of it.
+    if written.is_some() {
+        let _ = OutgoingBody::finish(body, None);
+    }
+}
+
+fn write(body: &Body<IncomingResponse>, output: &OutputStream) -> Option<()> {
+    match body {
+        Body::Bytes(bytes) => {
+            bytes.chunks(WRITE_BYTES).try_for_each(|chunk| output.blocking_write_and_flush(chunk).ok())
+        }
+        Body::Stream(origin) => {
+            let body = origin.consume().ok()?;
+            let input = body.stream().ok()?;
+            // Splicing keeps the bytes in the host, out of this module's memory.
+            loop {
+                match output.blocking_splice(&input, SPLICE_BYTES) {
+                    Ok(_) => {}
+                    Err(StreamError::Closed) => return Some(()),
+                    Err(StreamError::LastOperationFailed(_)) => return None,
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! Setting up wasmtime.
+
+use std::path::Path;
+use std::time::Duration;
+
+use wasmtime::{Cache, CacheConfig, Config, Engine, InstanceAllocationStrategy, PoolingAllocationConfig};
+
+use crate::Limits;
+
+/// How often a running component must yield, which is when a deadline can stop it.
+const TICK: Duration = Duration::from_millis(10);
+/// A Rust component is a main module and a few shims.
+const MODULES_PER_COMPONENT: u32 = 4;
+
+pub(crate) fn start(limits: &Limits, cache_folder: Option<&Path>) -> wasmtime::Result<(Engine, Option<Cache>)> {
+    // A folder that cannot be written costs time and nothing else.
+    let cache = cache_folder.and_then(|folder| {
+        let mut config = CacheConfig::new();
+        config.with_directory(std::path::absolute(folder).ok()?);
+        Cache::new(config).ok()
+    });
+    let mut config = Config::new();
+    config.epoch_interruption(true).cache(cache.clone());
+
+    let mut pool = PoolingAllocationConfig::new();
+    pool.total_component_instances(limits.instances).total_memories(limits.instances).total_stacks(limits.instances);
+    pool.total_core_instances(limits.instances * MODULES_PER_COMPONENT)
+        .total_tables(limits.instances * MODULES_PER_COMPONENT);
+    pool.max_tables_per_component(MODULES_PER_COMPONENT).table_elements(4096);
+    // The pool reserves terabytes of address space, which some systems refuse.
+    let engine = Engine::new(config.clone().allocation_strategy(InstanceAllocationStrategy::Pooling(pool)))
+        .or_else(|_| Engine::new(&config))?;
+
+    let ticking = engine.weak();
+    std::thread::spawn(move || {
+        while let Some(engine) = ticking.upgrade() {
+            engine.increment_epoch();
+            drop(engine);
+            std::thread::sleep(TICK);
+        }
+    });
+    Ok((engine, cache))
+}

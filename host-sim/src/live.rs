@@ -1,0 +1,47 @@
+//! Following edits to a policy, and keeping the last good version.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use catgate_control::Result;
+use catgate_control::policy::{Policy, Sources};
+
+use crate::{Deployment, Sink};
+
+pub(crate) struct Live {
+    deployment: Arc<Deployment>,
+    watched: Option<(PathBuf, Sources)>,
+}
+
+impl Live {
+    pub fn fixed(deployment: Deployment) -> Self {
+        Self { deployment: Arc::new(deployment), watched: None }
+    }
+
+    pub fn watching(path: &Path, notice: &Sink) -> Result<Self> {
+        let mut sources = Sources::default();
+        Ok(Self { deployment: load(path, &mut sources, notice)?, watched: Some((path.to_owned(), sources)) })
+    }
+
+    pub fn current(&mut self, notice: &Sink) -> Arc<Deployment> {
+        if let Some((path, sources)) = self.watched.as_mut().filter(|(_, sources)| sources.have_changed()) {
+            *sources = Sources::default();
+            match load(path, sources, notice) {
+                Ok(deployment) => {
+                    self.deployment = deployment;
+                    notice(&format!("reloaded {}", path.display()));
+                }
+                Err(error) => {
+                    notice(&format!("keeping the last good policy, since the edit is broken: {}", error.to_line()))
+                }
+            }
+        }
+        Arc::clone(&self.deployment)
+    }
+}
+
+fn load(path: &Path, sources: &mut Sources, notice: &Sink) -> Result<Arc<Deployment>> {
+    let policy = Policy::load_noting(path, sources)?;
+    policy.warnings.iter().for_each(|warning| notice(&format!("warning: {warning}")));
+    Ok(Arc::new(Deployment::from(&policy)))
+}

@@ -1,0 +1,56 @@
+//! What the component sees during one request.
+
+use std::sync::Arc;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use catgate_control::policy::FOLDER_ORIGIN;
+use catgate_runtime::{Body, Platform, Sending};
+use http::{Request, Uri};
+
+use crate::{Deployment, Overrides, Shared, folder};
+
+/// One deployment from start to end, so that a reload never shows a request half of each.
+pub(crate) struct World {
+    pub shared: Arc<Shared>,
+    pub deployment: Arc<Deployment>,
+    pub overrides: Overrides,
+}
+
+impl Platform for World {
+    fn value(&self, key: &str) -> Result<Option<Vec<u8>>, String> {
+        if self.deployment.store_is_down {
+            return Err("the store is down".into());
+        }
+        Ok(self.deployment.store.get(key).map(|value| value.clone().into_bytes()))
+    }
+
+    fn variable(&self, name: &str) -> Option<String> {
+        self.deployment.variables.get(name).cloned()
+    }
+
+    fn allowed_outbound_hosts(&self) -> &[Uri] {
+        &self.deployment.allowed_outbound_hosts
+    }
+
+    fn send(&self, request: Request<Body>, patience: Option<Duration>) -> Sending {
+        if request.uri().host() == FOLDER_ORIGIN.strip_prefix("http://") {
+            return Box::pin(folder::serve(Arc::clone(&self.deployment), request));
+        }
+        self.shared.client.send(request, patience, Arc::clone(&self.shared.options.notice))
+    }
+
+    fn now(&self) -> Duration {
+        match self.overrides.now {
+            Some(seconds) => Duration::from_secs(seconds.try_into().unwrap_or_default()),
+            None => SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default(),
+        }
+    }
+
+    fn log(&self, line: &str) {
+        (self.shared.options.log)(line);
+    }
+
+    fn diagnose(&self, line: &str) {
+        (self.shared.options.notice)(line);
+    }
+}
