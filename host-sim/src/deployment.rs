@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::path::PathBuf;
+use std::sync::{Arc, Mutex};
 
 use catgate_control::policy::Policy;
 use http::Uri;
@@ -10,6 +11,8 @@ use http::Uri;
 pub struct Deployment {
     /// The default key-value store.
     pub store: HashMap<String, String>,
+    /// What the component has added to it.
+    pub(crate) written: Arc<Mutex<HashMap<String, Vec<u8>>>>,
     /// Makes every read of the store fail.
     pub store_is_down: bool,
     pub variables: HashMap<String, String>,
@@ -23,7 +26,13 @@ pub struct Deployment {
 impl From<&Policy> for Deployment {
     fn from(policy: &Policy) -> Self {
         Self {
-            store: HashMap::from([(catgate_core::BUNDLE_ENTRY.into(), policy.bundle_json())]),
+            store: policy
+                .data
+                .clone()
+                .into_iter()
+                .chain([(catgate_core::BUNDLE_ENTRY.into(), policy.bundle_json())])
+                .collect(),
+            written: Arc::default(),
             store_is_down: false,
             variables: HashMap::from([("secrets".into(), policy.secrets_json())]),
             allowed_outbound_hosts: policy.outbound_sites().iter().filter_map(|site| site.parse().ok()).collect(),

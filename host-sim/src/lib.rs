@@ -11,6 +11,7 @@ mod world;
 
 use std::net::{IpAddr, SocketAddr};
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
@@ -68,6 +69,7 @@ struct Shared {
     live: Mutex<Live>,
     overrides: Mutex<Overrides>,
     client: outbound::Client,
+    store_reads: AtomicUsize,
 }
 
 /// What a test has set in place of the real thing.
@@ -104,6 +106,7 @@ impl Simulator {
             live: Mutex::new(live),
             overrides: Mutex::default(),
             client: outbound::Client::default(),
+            store_reads: AtomicUsize::new(0),
         };
         Ok(Self { shared: Arc::new(shared), tasks: tokio::runtime::Runtime::new().map_err(failure)? })
     }
@@ -121,6 +124,11 @@ impl Simulator {
     /// Makes every connection seem to come from this address.
     pub fn set_client_ip(&self, client_ip: Option<IpAddr>) {
         lock(&self.shared.overrides).client_ip = client_ip;
+    }
+
+    /// How often the component has read the key-value store.
+    pub fn store_reads(&self) -> usize {
+        self.shared.store_reads.load(Ordering::Relaxed)
     }
 
     pub fn runtime(&self) -> &Runtime {

@@ -52,6 +52,7 @@ impl Client {
     }
 }
 
+#[expect(deprecated, reason = "ring lacks post-quantum key exchange, and builds in a fraction of the time of aws-lc")]
 fn secure_pool() -> Result<Pool<HttpsConnector<HttpConnector>>, Arc<std::io::Error>> {
     Ok(pool(
         HttpsConnectorBuilder::new()

@@ -1,13 +1,14 @@
 //! What the component sees during one request.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use catgate_control::policy::FOLDER_ORIGIN;
 use catgate_runtime::{Body, Platform, Sending};
 use http::{Request, Uri};
 
-use crate::{Deployment, Overrides, Shared, folder};
+use crate::{Deployment, Overrides, Shared, folder, lock};
 
 /// One deployment from start to end, so that a reload never shows a request half of each.
 pub(crate) struct World {
@@ -21,7 +22,13 @@ impl Platform for World {
         if self.deployment.store_is_down {
             return Err("the store is down".into());
         }
-        Ok(self.deployment.store.get(key).map(|value| value.clone().into_bytes()))
+        self.shared.store_reads.fetch_add(1, Ordering::Relaxed);
+        let deployed = self.deployment.store.get(key).map(|value| value.clone().into_bytes());
+        Ok(deployed.or_else(|| lock(&self.deployment.written).get(key).cloned()))
+    }
+
+    fn set_value(&self, key: String, value: Vec<u8>) {
+        lock(&self.deployment.written).insert(key, value);
     }
 
     fn variable(&self, name: &str) -> Option<String> {

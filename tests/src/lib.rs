@@ -1,1 +1,7 @@
+//! What the end-to-end tests share: a project folder, a recording origin, a literal HTTP client, and real tools.
 
+pub mod client;
+pub mod edge;
+pub mod origin;
+pub mod project;
+pub mod tools;

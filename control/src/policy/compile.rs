@@ -1,6 +1,7 @@
 //! Checking each setting, and turning it into its part of the bundle.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use catgate_core::bundle::{self, Bundle, Carriers, Requirement, Secrets};
@@ -20,7 +21,8 @@ const SHORTEST_ORIGIN_SECRET: usize = 16;
 
 pub(super) fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy> {
     let settings = &file.settings;
-    let mut compiler = Compiler { file, sources, secrets: Secrets::default(), warnings: Vec::new() };
+    let mut compiler =
+        Compiler { file, sources, secrets: Secrets::default(), data: BTreeMap::new(), warnings: Vec::new() };
     let cdn_id = compiler.name(&settings.cdn_id)?;
     let (origin, origin_folder) = compiler.origin(&settings.origin)?;
     let carriers = compiler.carriers(&settings.token)?;
@@ -36,13 +38,22 @@ pub(super) fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy
     };
     let key_rings = settings.issuer.iter().map(|issuer| file.key_ring_of(issuer)).collect();
     let sources = compiler.sources.paths().map(PathBuf::from).collect();
-    Ok(Policy { bundle, secrets: compiler.secrets, origin_folder, key_rings, sources, warnings: compiler.warnings })
+    Ok(Policy {
+        bundle,
+        secrets: compiler.secrets,
+        data: compiler.data,
+        origin_folder,
+        key_rings,
+        sources,
+        warnings: compiler.warnings,
+    })
 }
 
 pub(super) struct Compiler<'a> {
     pub file: &'a PolicyFile,
     sources: &'a mut Sources,
     pub secrets: Secrets,
+    pub data: BTreeMap<String, String>,
     pub warnings: Vec<String>,
 }
 

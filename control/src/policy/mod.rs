@@ -4,6 +4,7 @@ mod compile;
 mod file;
 mod sources;
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use catgate_core::bundle::{Bundle, Issuer, Secrets};
@@ -22,6 +23,8 @@ pub const FOLDER_ORIGIN: &str = "http://origin.catgate.invalid";
 pub struct Policy {
     pub bundle: Bundle,
     pub secrets: Secrets,
+    /// Entries for the key-value store: data too large for the bundle.
+    pub data: BTreeMap<String, String>,
     /// The origin, where it is a folder.
     pub origin_folder: Option<PathBuf>,
     /// One for each of the bundle's issuers.

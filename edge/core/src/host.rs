@@ -1,7 +1,9 @@
 //! What the core asks of a platform.
 
+use std::net::IpAddr;
 use std::task::{Context, Poll, Waker};
 
+use crate::geo::Location;
 use crate::http::{OriginRequest, Response};
 
 /// The I/O behind a decision. The core calls for each fact only once it needs it, so a bad token costs none.
@@ -16,6 +18,20 @@ pub trait Host {
     /// Sends a request and waits for the head of the response. It must not follow redirects.
     async fn fetch(&self, request: &OriginRequest) -> Result<Response<Self::Body>, FetchError>;
 
+    /// Reads a whole body, exactly as it was sent. Past `limit` bytes it stops, and fails with `TooLarge`.
+    async fn read_body(&self, body: Self::Body, limit: usize) -> Result<Vec<u8>, FetchError>;
+
+    /// An entry of the key-value store, or `None` where there is no such key.
+    async fn data(&self, key: &str) -> Result<Option<Vec<u8>>, StoreError>;
+
+    /// Writes an entry that [`Self::data`] may return later. It is only a cache, so a host may do nothing.
+    async fn remember(&self, _key: &str, _value: &[u8]) {}
+
+    /// The platform's own facts about an address, or `None` where it has no way to look this one up.
+    async fn locate(&self, _address: IpAddr) -> Option<Location> {
+        None
+    }
+
     /// Writes one log line. `line` has no line break.
     fn log(&self, line: &str);
 }
@@ -25,7 +41,12 @@ pub trait Host {
 pub enum FetchError {
     Timeout,
     Unreachable,
+    TooLarge,
 }
+
+/// The key-value store did not answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct StoreError;
 
 /// Runs the core on a host whose methods block.
 pub fn block_on<T>(future: impl Future<Output = T>) -> T {

@@ -21,12 +21,20 @@ pub struct Request {
 /// A request that the core asks the host to send.
 #[derive(Clone, Debug)]
 pub struct OriginRequest {
+    pub destination: Destination,
     pub method: &'static str,
     /// Absolute. It never holds a token, so it is safe as a cache key.
     pub url: String,
     pub headers: Headers,
     /// How long to wait for the response to start.
     pub timeout: Duration,
+}
+
+/// Which server of the policy a request is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Destination {
+    Origin,
+    GeoService,
 }
 
 /// A response from the origin, or for the viewer.

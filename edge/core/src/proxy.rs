@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::carrier::Carrier;
 use crate::decide::Grant;
-use crate::http::{Headers, OriginRequest, Request};
+use crate::http::{Destination, Headers, OriginRequest, Request};
 use crate::reason::Refusal;
 use crate::url::{UrlParts, holds_token};
 
@@ -61,6 +61,7 @@ impl Grant<'_> {
             headers.set(&auth.header, self.edge.secret(&auth.secret)?);
         }
         Ok(OriginRequest {
+            destination: Destination::Origin,
             method: self.method,
             url: format!("{}{}", bundle.origin, self.origin_path()),
             headers,

@@ -4,7 +4,9 @@ use std::io::Write;
 use std::net::IpAddr;
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use catgate_core::{BUNDLE_ENTRY, ConfigError, Edge, FetchError, Headers, Host, OriginRequest, Request, Response};
+use catgate_core::{
+    BUNDLE_ENTRY, ConfigError, Edge, FetchError, Headers, Host, OriginRequest, Request, Response, StoreError,
+};
 use spin_sdk::http::IncomingResponse;
 use spin_sdk::key_value::{self, Store};
 
@@ -19,18 +21,17 @@ impl Spin {
 
     pub fn load(&self) -> Result<Edge, ConfigError> {
         // A store that fails is not an empty store: the starting bundle may hold keys withdrawn since.
-        let stored = self.read(BUNDLE_ENTRY).ok_or_else(|| ConfigError("cannot read the key-value store".into()))?;
+        let stored = self.read(BUNDLE_ENTRY).map_err(|_| ConfigError("cannot read the key-value store".into()))?;
         let entry = match stored {
             Some(bytes) => Some(String::from_utf8_lossy(&bytes).into_owned()),
             None => spin_sdk::variables::get(BUNDLE_ENTRY).ok(),
         };
         let secrets = spin_sdk::variables::get("secrets").ok();
-        Edge::load(entry.as_deref(), secrets.as_deref(), |part| String::from_utf8(self.read(part)??).ok())
+        Edge::load(entry.as_deref(), secrets.as_deref(), |part| String::from_utf8(self.read(part).ok()??).ok())
     }
 
-    /// `None` when the store fails, and `Some(None)` when it lacks the key.
-    fn read(&self, key: &str) -> Option<Option<Vec<u8>>> {
-        self.store.as_ref().ok()?.get(key).ok()
+    fn read(&self, key: &str) -> Result<Option<Vec<u8>>, StoreError> {
+        self.store.as_ref().or(Err(StoreError))?.get(key).or(Err(StoreError))
     }
 }
 
@@ -39,6 +40,20 @@ impl Host for Spin {
 
     async fn fetch(&self, request: &OriginRequest) -> Result<Response<IncomingResponse>, FetchError> {
         crate::transfer::send(request)
+    }
+
+    async fn read_body(&self, body: IncomingResponse, limit: usize) -> Result<Vec<u8>, FetchError> {
+        crate::transfer::read(&body, limit)
+    }
+
+    async fn data(&self, key: &str) -> Result<Option<Vec<u8>>, StoreError> {
+        self.read(key)
+    }
+
+    async fn remember(&self, key: &str, value: &[u8]) {
+        if let Ok(store) = &self.store {
+            let _ = store.set(key, value);
+        }
     }
 
     fn log(&self, line: &str) {

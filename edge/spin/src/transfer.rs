@@ -32,6 +32,20 @@ pub fn send(request: &OriginRequest) -> Result<Response<IncomingResponse>, Fetch
     Ok(Response { status: response.status(), headers, body: response })
 }
 
+pub fn read(response: &IncomingResponse, limit: usize) -> Result<Vec<u8>, FetchError> {
+    let body = response.consume().or(Err(FetchError::Unreachable))?;
+    let input = body.stream().or(Err(FetchError::Unreachable))?;
+    let mut bytes = Vec::new();
+    while bytes.len() <= limit {
+        match input.blocking_read(SPLICE_BYTES) {
+            Ok(chunk) => bytes.extend(chunk),
+            Err(StreamError::Closed) => return Ok(bytes),
+            Err(StreamError::LastOperationFailed(_)) => return Err(FetchError::Unreachable),
+        }
+    }
+    Err(FetchError::TooLarge)
+}
+
 fn outgoing(request: &OriginRequest) -> Option<OutgoingRequest> {
     let url = UrlParts::split(&request.url)?;
     let outgoing = OutgoingRequest::new(fields(&request.headers));

@@ -108,6 +108,11 @@ impl key_value::HostStore for Instance {
         self.outside.0.value(&key).map_err(key_value::Error::Other)
     }
 
+    fn set(&mut self, _: Resource<key_value::Store>, key: String, value: Vec<u8>) -> Result<(), key_value::Error> {
+        self.outside.0.set_value(key, value);
+        Ok(())
+    }
+
     fn drop(&mut self, _: Resource<key_value::Store>) -> wasmtime::Result<()> {
         Ok(())
     }

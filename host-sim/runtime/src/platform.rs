@@ -14,6 +14,8 @@ pub trait Platform: Send + Sync {
     /// An entry of the default key-value store. An error stands for an outage.
     fn value(&self, key: &str) -> Result<Option<Vec<u8>>, String>;
 
+    fn set_value(&self, key: String, value: Vec<u8>);
+
     fn variable(&self, name: &str) -> Option<String>;
 
     /// Spin's `allowed_outbound_hosts`. Each entry allows one scheme, host and port.

@@ -1,0 +1,32 @@
+# `make demo` and `make test` share one release build, so wasmtime compiles once.
+
+# Set-up has a fallback for missing targets, which a failed download would cut short.
+export RUSTUP_AUTO_INSTALL := 0
+# Where `make test-all` keeps the hosts, browsers and libraries that it installs.
+export CATGATE_TOOLS ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/catgate/tools
+
+CARGO_FLAGS := --release --locked
+
+.PHONY: demo test test-all lint build setup tools
+
+demo: build
+	target/release/catgate demo
+
+test: build
+	cargo test $(CARGO_FLAGS)
+
+# The tests that need more than Rust and ffmpeg are left out of a plain `cargo test`.
+test-all: test tools
+	cargo test $(CARGO_FLAGS) --test outside
+
+lint: setup tools
+	scripts/lint
+
+build: setup
+	cargo build $(CARGO_FLAGS)
+
+setup:
+	@scripts/setup
+
+tools:
+	@for script in scripts/tools.d/*; do $$script || exit; done

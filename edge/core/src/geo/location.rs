@@ -1,0 +1,41 @@
+//! What is known about an address. As JSON, it is also the answer of a geo service.
+
+use serde::{Deserialize, Serialize};
+
+/// Each fact may be unknown, and unknown is never the same as clean.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Location {
+    /// ISO 3166-1 alpha-2.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub country: Option<String>,
+    /// ISO 3166-2 subdivisions without the country, such as `WA`.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub regions: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub asn: Option<u32>,
+    /// Where the network's owner registered it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub registered_country: Option<String>,
+    /// Each kind that applies. Empty means known to be clean.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub network: Option<Vec<NetworkKind>>,
+}
+
+/// A way of hiding a viewer's location.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum NetworkKind {
+    Vpn,
+    Tor,
+    Hosting,
+    Proxy,
+    /// A privacy relay such as iCloud's, which keeps the viewer's country.
+    Relay,
+}
+
+impl std::fmt::Display for NetworkKind {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(formatter)
+    }
+}

@@ -1,0 +1,1 @@
+//! What reads logs and leaks.

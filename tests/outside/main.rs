@@ -1,0 +1,1 @@
+//! Tests against other hosts, browsers and libraries. Run them with `make test-all`.

@@ -1,0 +1,111 @@
+//! A folder made by `catgate init`, and the real binary to run in it.
+
+use std::path::PathBuf;
+use std::process::Command;
+
+use catgate_control::mint::TokenSpec;
+use catgate_control::policy::Policy;
+use catgate_control::time;
+use catgate_core::token::Encoding;
+
+use crate::tools;
+
+pub const TITLE: &str = "/vod/title_12345/";
+pub const MASTER: &str = "/vod/title_12345/master.m3u8";
+pub const SEGMENT: &str = "/vod/title_12345/seg_0.m4s";
+
+pub struct Project {
+    folder: tempfile::TempDir,
+}
+
+#[derive(Debug)]
+pub struct Run {
+    pub code: i32,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Run {
+    /// Standard output of a run that must have succeeded.
+    #[track_caller]
+    pub fn ok(self) -> String {
+        assert_eq!(self.code, 0, "{}{}", self.stdout, self.stderr);
+        self.stdout.trim_end().into()
+    }
+
+    /// Standard error of a run that must have been unable to do its job.
+    #[track_caller]
+    pub fn error(self) -> String {
+        assert_eq!(self.code, 2, "{}{}", self.stdout, self.stderr);
+        self.stderr
+    }
+
+    #[track_caller]
+    pub fn json(&self) -> serde_json::Value {
+        serde_json::from_str(&self.stdout).unwrap_or_else(|_| panic!("not JSON: {self:?}"))
+    }
+}
+
+impl Project {
+    /// With the sample title in `media/`.
+    pub fn sample() -> Self {
+        Self::with_origin("media")
+    }
+
+    pub fn with_origin(origin: &str) -> Self {
+        let project = Self::empty();
+        project.run(&["init", "--origin", origin]).ok();
+        project
+    }
+
+    pub fn empty() -> Self {
+        Self { folder: tempfile::tempdir().unwrap() }
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        catgate_control::files::replace(&self.path(name), content, catgate_control::files::Access::Public).unwrap();
+    }
+
+    /// Adds to the end of the policy, which is inside its `[[issuer]]` table.
+    pub fn extend_policy(&self, toml: &str) {
+        self.write("policy.toml", format!("{}\n{toml}\n", self.read("policy.toml")));
+    }
+
+    pub fn policy(&self) -> Policy {
+        Policy::load(&self.path("policy.toml")).unwrap()
+    }
+
+    pub fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(tools::catgate());
+        command.args(arguments).current_dir(self.folder.path()).env_remove("CATGATE_POLICY").env("NO_COLOR", "1");
+        command
+    }
+
+    pub fn run(&self, arguments: &[&str]) -> Run {
+        let output = self.command(arguments).output().unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Run { code: output.status.code().unwrap(), stdout: text(output.stdout), stderr: text(output.stderr) }
+    }
+
+    /// A five-minute CWT for the sample title.
+    pub fn token(&self) -> String {
+        self.token_with(|_| {})
+    }
+
+    pub fn token_with(&self, edit: impl FnOnce(&mut TokenSpec)) -> String {
+        let (policy, now) = (self.policy(), time::now());
+        let (issuer, ring) = policy.issuer(None).unwrap();
+        let mut spec = TokenSpec::new(issuer, &policy.bundle.cdn_id, Encoding::Cwt, now).unwrap();
+        spec.paths = vec![TITLE.into()];
+        edit(&mut spec);
+        spec.danger_mint_unchecked(&ring.signer(None, now).unwrap()).unwrap()
+    }
+}
