@@ -27,6 +27,8 @@ enum Command {
     Token(command::token::Args),
     /// Explain the edge's verdict on one request; exits 0 for allow, 1 for deny, 2 if it could not run
     Check(command::check::Args),
+    /// Test a policy against files of cases
+    Policy(command::policy::Args),
     /// Serve requests through the compiled edge module
     Sim(command::sim::Args),
     /// Stream a title through the edge, and watch it refuse bad tokens
@@ -39,6 +41,7 @@ fn main() -> ExitCode {
         Command::Keys(args) => args.run().map(|()| true),
         Command::Token(args) => args.run().map(|()| true),
         Command::Check(args) => args.run(),
+        Command::Policy(args) => args.run(),
         Command::Sim(args) => args.run().map(|()| true),
         Command::Demo(args) => args.run().map(|()| true),
     };

@@ -2,6 +2,7 @@
 //!
 //! It is internal to catgate: `docs/compatibility.md` lists the interfaces that stay stable.
 
+pub mod cases;
 mod error;
 pub mod files;
 pub mod init;

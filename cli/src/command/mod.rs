@@ -3,6 +3,7 @@
 pub mod check;
 pub mod init;
 pub mod keys;
+pub mod policy;
 pub mod sim;
 pub mod token;
 
