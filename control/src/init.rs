@@ -5,12 +5,13 @@ use std::path::{Path, PathBuf};
 use catgate_core::token::Algorithm;
 
 use crate::files::{self, Access};
-use crate::keys::Key;
+use crate::keys::{Key, KeyUse};
 use crate::policy::{PolicyFile, to_json};
 use crate::{Error, Result};
 
 pub const POLICY_FILE: &str = "policy.toml";
 pub const MEDIA_FOLDER: &str = "media";
+const EDGE_KEYS: &str = "edge.jwks.json";
 const KEY_SET: &str = "keys.jwks.json";
 
 #[derive(Clone, Debug)]
@@ -31,16 +32,18 @@ impl Project {
     /// Writes a policy and a first key into `folder`, and returns the policy's path. It overwrites nothing.
     pub fn create(&self, folder: &Path, now: i64) -> Result<PathBuf> {
         let policy = folder.join(POLICY_FILE);
-        if let Some(existing) = [policy.clone(), folder.join(KEY_SET)].iter().find(|path| path.exists()) {
+        if let Some(existing) =
+            [policy.clone(), folder.join(KEY_SET), folder.join(EDGE_KEYS)].iter().find(|path| path.exists())
+        {
             return Err(Error::new(format!("`{}` already exists, and nothing was changed", existing.display()))
                 .help("name a new folder"));
         }
         files::create(&policy, self.policy(), Access::Public)?;
-        PolicyFile::read(&policy)?.key_ring(None)?.add(vec![Key::generate("", Algorithm::Es256)?], now)?;
-        // The private folder ignores itself. This one is for people who look.
-        let ignore = folder.join(".gitignore");
-        if !ignore.exists() {
-            files::create(&ignore, "private/\n", Access::Public)?;
+        ignore_secrets(&folder.join(".gitignore"))?;
+        let file = PolicyFile::read(&policy)?;
+        file.key_ring(None)?.add(vec![Key::generate("", Algorithm::Es256)?], now)?;
+        for key_use in [KeyUse::Watermark, KeyUse::Renewal] {
+            file.edge_key_ring(key_use)?.add(vec![Key::generate("", Algorithm::Hs256)?], now)?;
         }
         Ok(policy)
     }
@@ -57,6 +60,9 @@ cdn_id = {cdn_id}
 # A URL such as "https://origin.example.com". The simulator also takes a folder.
 origin = {origin}
 
+# The edge's own secrets, for watermarking and renewal.
+edge_keys = "{EDGE_KEYS}"
+
 [[issuer]]
 # The `iss` of its tokens, and its public keys.
 name = {issuer}
@@ -72,4 +78,15 @@ keys = "{KEY_SET}"
 "#
         )
     }
+}
+
+/// Adds to whatever the file already ignores.
+fn ignore_secrets(path: &Path) -> Result<()> {
+    let existing = if path.exists() { crate::input::read_text(path)? } else { String::new() };
+    let missing = ["private/", EDGE_KEYS].into_iter().filter(|entry| !existing.lines().any(|line| line == *entry));
+    files::replace(
+        path,
+        existing.lines().chain(missing).flat_map(|line| [line, "\n"]).collect::<String>(),
+        Access::Public,
+    )
 }

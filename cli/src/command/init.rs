@@ -33,6 +33,7 @@ impl Args {
         println!("Created {}, and beside it:", policy.display());
         println!("  keys.jwks.json  public keys, for the edge");
         println!("  private/        the signing key, which only you can read and git ignores");
+        println!("  edge.jwks.json  the edge's own secrets, guarded in the same way");
         if wants_sample {
             sample::write(&media, TITLE)?;
             println!("  media/          a sample title at {TITLE}");

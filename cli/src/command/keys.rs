@@ -1,7 +1,7 @@
 use std::path::PathBuf;
 
 use anstream::println;
-use catgate_control::keys::{self, Key, KeyRing, Status};
+use catgate_control::keys::{self, Key, KeyRing, KeyUse, Status};
 use catgate_control::policy::PolicyFile;
 use catgate_control::time::{self, DAY};
 use catgate_control::{Error, Result};
@@ -65,14 +65,41 @@ struct Target {
     /// The issuer, if the policy has several
     #[arg(long, value_name = "NAME")]
     issuer: Option<String>,
+    /// Which keys: an issuer's, or one kind of the edge's own
+    #[arg(long = "use", value_enum, default_value = "sig")]
+    key_use: Use,
     #[command(flatten)]
     clock: ClockArg,
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Use {
+    /// An issuer's, for signing tokens
+    Sig,
+    Watermark,
+    Renewal,
+    /// A vendor's, for decrypting its watermark patterns
+    Enc,
+}
+
 impl Target {
     fn open(&self) -> Result<(KeyRing, i64)> {
-        Ok((PolicyFile::read(&self.policy.path)?.key_ring(self.issuer.as_deref())?, self.clock.now()))
+        let file = PolicyFile::read(&self.policy.path)?;
+        let ring = match self.key_use {
+            Use::Sig => file.key_ring(self.issuer.as_deref()),
+            Use::Watermark => file.edge_key_ring(KeyUse::Watermark),
+            Use::Renewal => file.edge_key_ring(KeyUse::Renewal),
+            Use::Enc => file.edge_key_ring(KeyUse::Pattern),
+        };
+        Ok((ring?, self.clock.now()))
     }
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Alg {
+    Es256,
+    /// A shared secret, with which the edge could also mint
+    Hs256,
 }
 
 #[derive(clap::Args)]
@@ -80,6 +107,9 @@ struct NewKey {
     /// The key's id [default: named after this week]
     #[arg(long)]
     kid: Option<String>,
+    /// The algorithm of an issuer's key [default: that of its newest key, or es256]
+    #[arg(long, value_enum, ignore_case = true)]
+    alg: Option<Alg>,
     /// Start signing with it only after this long, so that every edge has it first
     #[arg(long, value_name = "DURATION", default_value = "0s", value_parser = parse_period)]
     start_in: i64,
@@ -89,9 +119,19 @@ struct NewKey {
 }
 
 impl NewKey {
-    fn generate(&self, now: i64) -> Result<Key> {
+    fn generate(&self, ring: &KeyRing, now: i64) -> Result<Key> {
+        let algorithm = match self.alg {
+            _ if ring.key_use != KeyUse::Signing => Algorithm::Hs256,
+            Some(Alg::Es256) => Algorithm::Es256,
+            Some(Alg::Hs256) => Algorithm::Hs256,
+            None => ring
+                .list(now)
+                .ok()
+                .and_then(|mut keys| keys.pop())
+                .map_or(Algorithm::Es256, |(key, _)| key.material.algorithm()),
+        };
         let nbf = now + self.start_in;
-        let key = Key::generate(self.kid.as_deref().unwrap_or_default(), Algorithm::Es256)?;
+        let key = Key::generate(self.kid.as_deref().unwrap_or_default(), algorithm)?;
         Ok(Key { nbf: Some(nbf), exp: self.valid_for.map(|seconds| nbf + seconds), ..key })
     }
 }
@@ -101,11 +141,11 @@ impl Args {
         match self.action {
             Action::New { target, key } => {
                 let (ring, now) = target.open()?;
-                add(&ring, vec![key.generate(now)?], now)
+                add(&ring, vec![key.generate(&ring, now)?], now)
             }
             Action::Import { target, file, kid } => {
                 let (ring, now) = target.open()?;
-                let mut keys = keys::import(&file)?;
+                let mut keys = keys::import(&file, ring.key_use)?;
                 match (kid, keys.as_mut_slice()) {
                     (Some(kid), [key]) => key.kid = kid,
                     (Some(_), _) => return Err(Error::new("--kid names one key, and the file has several")),
@@ -115,8 +155,8 @@ impl Args {
             }
             Action::Rotate { target, key, overlap } => {
                 let (ring, now) = target.open()?;
-                let rotation = ring.rotate(key.generate(now)?, overlap, now)?;
-                println!("{} signs from {}", rotation.kid, time::show(now + key.start_in));
+                let rotation = ring.rotate(key.generate(&ring, now)?, overlap, now)?;
+                println!("{} is in use from {}", rotation.kid, time::show(now + key.start_in));
                 rotation.retiring.iter().for_each(|(kid, exp)| println!("{kid} stops working at {}", time::show(*exp)));
                 rotation.removed.iter().for_each(|kid| println!("{kid} can no longer be used, and left the key set"));
                 Ok(())
@@ -133,10 +173,7 @@ fn add(ring: &KeyRing, keys: Vec<Key>, now: i64) -> Result<()> {
     let has_secret = keys.iter().any(|key| key.material.algorithm() == Algorithm::Hs256);
     ring.add(keys, now)?.iter().for_each(|kid| println!("Added {kid} to {}", ring.key_set.display()));
     if has_secret {
-        print::warning(&format!(
-            "{} now holds an HS256 secret, which can mint tokens: keep it out of git",
-            ring.key_set.display()
-        ));
+        print::warning(&format!("{} holds a secret: keep it out of git", ring.key_set.display()));
     }
     Ok(())
 }
@@ -163,6 +200,9 @@ fn list(ring: &KeyRing, now: i64, json: bool) -> Result<()> {
             key.kid.escape_debug().to_string(),
             key.material.algorithm()
         );
+    }
+    if ring.key_use != KeyUse::Signing {
+        return Ok(());
     }
     match keys.iter().find(|(_, status)| *status == Status::Current).map(|(key, _)| key.nbf.map(|nbf| now - nbf)) {
         None => print::warning("no key is in force, so every token is refused"),

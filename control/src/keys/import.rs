@@ -5,17 +5,17 @@ use std::path::Path;
 use p256::pkcs8::{DecodePrivateKey, DecodePublicKey};
 use p256::{PublicKey, SecretKey};
 
-use super::{Key, KeySet, Material};
+use super::{Key, KeySet, KeyUse, Material};
 use crate::{Error, Result, input};
 
 /// The keys in a PEM (PKCS #8, SEC1 or public), JWK or JWKS file. A `kid` is empty where the file gives none.
-pub fn import(path: &Path) -> Result<Vec<Key>> {
+pub fn import(path: &Path, key_use: KeyUse) -> Result<Vec<Key>> {
     let text = input::read_text(path)?;
-    if text.contains("-----BEGIN") {
+    if text.contains("-----BEGIN") && key_use == KeyUse::Signing {
         let material = from_pem(&text).map_err(|error| error.context(format!("cannot import `{}`", path.display())))?;
         return Ok(vec![Key { kid: String::new(), material, nbf: None, exp: None }]);
     }
-    match KeySet::parse(path, &text)?.usable()? {
+    match KeySet::parse(path, &text)?.usable(key_use)? {
         (keys, skipped) if keys.is_empty() => {
             Err(Error::new(skipped.into_iter().next().unwrap_or_else(|| format!("`{}` has no keys", path.display()))))
         }

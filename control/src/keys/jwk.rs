@@ -4,11 +4,13 @@ use catgate_core::text::{from_base64, to_base64};
 use p256::ecdsa::{SigningKey, VerifyingKey};
 use serde_json::{Map, Value};
 
-use super::{Key, Material};
+use super::{Key, KeyUse, Material};
 use crate::{Error, Result, time};
 
 /// RFC 7518, section 3.2.
 const SHORTEST_SECRET: usize = 32;
+
+const AES_128_BYTES: usize = 16;
 
 pub(super) type Jwk = Map<String, Value>;
 
@@ -16,8 +18,12 @@ pub(super) fn text<'a>(jwk: &'a Jwk, member: &str) -> Option<&'a str> {
     jwk.get(member)?.as_str()
 }
 
-/// Why a key is not for ES256 or HS256 tokens, if it is not. An issuer's set may well hold such keys.
-pub(super) fn foreign(jwk: &Jwk) -> Option<String> {
+/// Why a key is not for this use, if it is not. An issuer's set may well hold such keys.
+pub(super) fn foreign(jwk: &Jwk, key_use: KeyUse) -> Option<String> {
+    if key_use != KeyUse::Signing {
+        let is_ours = text(jwk, "kty") == Some("oct") && text(jwk, "use") == Some(key_use.as_str());
+        return (!is_ours).then(|| format!("it is not an oct key whose `use` is {}", key_use.as_str()));
+    }
     let algorithm = match (text(jwk, "kty"), text(jwk, "crv")) {
         (Some("EC"), Some("P-256") | None) => "ES256",
         (Some("EC"), Some(curve)) => return Some(format!("its curve is {curve}, and ES256 needs P-256")),
@@ -49,7 +55,12 @@ pub(super) fn read(jwk: &Jwk) -> Result<Key> {
     };
     let material = match text(jwk, "kty") {
         Some("oct") => match bytes("k")? {
-            secret if secret.len() >= SHORTEST_SECRET => Material::Shared(secret),
+            secret
+                if secret.len() >= SHORTEST_SECRET
+                    || (text(jwk, "use") == Some("enc") && secret.len() == AES_128_BYTES) =>
+            {
+                Material::Shared(secret)
+            }
             secret => {
                 return Err(Error::new(format!(
                     "the secret has {} bytes, and needs at least {SHORTEST_SECRET}",
@@ -86,7 +97,7 @@ fn moment(jwk: &Jwk, member: &str) -> Result<Option<i64>> {
     parsed.map(Some).map_err(|error| error.context(format!("`{member}`")))
 }
 
-pub(super) fn write(key: &Key) -> Jwk {
+pub(super) fn write(key: &Key, key_use: KeyUse) -> Jwk {
     let point = |public: &VerifyingKey| {
         let point = public.to_sec1_point(false);
         let (x, y) = point.as_bytes()[1..].split_at(32);
@@ -99,7 +110,8 @@ pub(super) fn write(key: &Key) -> Jwk {
         }
         Material::Shared(secret) => vec![("kty", "oct".into()), ("k", to_base64(secret))],
     };
-    members.extend([("kid", key.kid.clone()), ("alg", key.material.algorithm().to_string()), ("use", "sig".into())]);
+    members.extend([("kid", key.kid.clone()), ("use", key_use.as_str().into())]);
+    members.extend((key_use == KeyUse::Signing).then(|| ("alg", key.material.algorithm().to_string())));
     let window =
         [("nbf", key.nbf), ("exp", key.exp)].into_iter().filter_map(|(name, time)| Some((name.into(), time?.into())));
     members.into_iter().map(|(name, value)| (name.into(), value.into())).chain(window).collect()

@@ -17,6 +17,30 @@ pub use set::KeySet;
 
 use crate::{Error, Result, random};
 
+/// What a key is for. A key serves one use only.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum KeyUse {
+    /// An issuer's, for tokens.
+    Signing,
+    Watermark,
+    /// The edge's, for the tokens that it renews.
+    Renewal,
+    /// A vendor's AES key, for the watermark patterns in its tokens.
+    Pattern,
+}
+
+impl KeyUse {
+    /// The JWK's `use`.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Signing => "sig",
+            Self::Watermark => "watermark",
+            Self::Renewal => "renewal",
+            Self::Pattern => "enc",
+        }
+    }
+}
+
 /// One key, with its validity window in Unix seconds. It has no `Debug` form, to keep secrets out of messages.
 #[derive(Clone)]
 pub struct Key {

@@ -1,4 +1,4 @@
-//! An issuer's keys on disk: the key set that the edge trusts, and a folder of private halves.
+//! Keys of one use on disk: the key set that the edge trusts, and a folder of private halves.
 
 use std::fs::File;
 use std::path::PathBuf;
@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use catgate_core::token::Algorithm;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
-use super::{Key, KeySet, Material, jwk};
+use super::{Key, KeySet, KeyUse, Material, jwk};
 use crate::files::{self, Access};
 use crate::{Error, Result, time};
 
@@ -17,6 +17,7 @@ pub struct KeyRing {
     pub issuer: String,
     pub key_set: PathBuf,
     pub private: PathBuf,
+    pub key_use: KeyUse,
 }
 
 /// What a rotation did.
@@ -48,7 +49,7 @@ impl std::fmt::Display for Status {
 impl KeyRing {
     /// Every key, oldest first.
     pub fn list(&self, now: i64) -> Result<Vec<(Key, Status)>> {
-        let (mut keys, _) = KeySet::read(&self.key_set)?.verifiers()?;
+        let (mut keys, _) = KeySet::read(&self.key_set)?.verifiers(self.key_use)?;
         keys.sort_by_key(|key| key.nbf);
         let current = keys.iter().rposition(|key| key.is_valid_at(now));
         let status = |index, key: &Key| match key.is_valid_at(now) {
@@ -84,7 +85,8 @@ impl KeyRing {
             return Ok(key);
         }
         let path = self.private_file(&key.kid);
-        let private = super::import(&path)?.into_iter().find(|private| private.material.verifier() == key.material);
+        let private =
+            super::import(&path, self.key_use)?.into_iter().find(|private| private.material.verifier() == key.material);
         let private = private
             .ok_or_else(|| Error::new(format!("`{}` is not the private half of key `{}`", path.display(), key.kid)))?;
         Ok(Key { material: private.material, ..key })
@@ -100,11 +102,17 @@ impl KeyRing {
         let ends = key.nbf.unwrap_or(now) + overlap;
         let (mut retiring, mut removed) = (Vec::new(), Vec::new());
         let added = self.update(vec![key], now, |set| {
-            for old in set.verifiers()?.0 {
-                let is_old =
-                    |member: &jwk::Jwk| jwk::text(member, "kid") == Some(&old.kid) && jwk::foreign(member).is_none();
+            for old in set.verifiers(self.key_use)?.0 {
+                let is_old = |member: &jwk::Jwk| {
+                    jwk::text(member, "kid") == Some(&old.kid) && jwk::foreign(member, self.key_use).is_none()
+                };
                 let exp = old.exp.map_or(ends, |exp| exp.min(ends));
-                if old.exp.is_some_and(|exp| exp <= now) || old.nbf.is_some_and(|nbf| nbf > exp) {
+                let has_ended = old.exp.is_some_and(|exp| exp <= now);
+                if has_ended && self.key_use == KeyUse::Watermark {
+                    // It stays, so that the leaks of its time still trace.
+                    continue;
+                }
+                if has_ended || old.nbf.is_some_and(|nbf| nbf > exp) {
                     set.keys.retain(|member| !is_old(member));
                     removed.push(old.kid);
                 } else if let Some(member) = set.keys.iter_mut().find(|member| is_old(member)) {
@@ -122,7 +130,7 @@ impl KeyRing {
         let mut set = KeySet::read_or_empty(&self.key_set)?;
         let mut taken: Vec<String> =
             set.keys.iter().filter_map(|member| jwk::text(member, "kid")).map(String::from).collect();
-        let published = set.verifiers()?.0;
+        let published = set.verifiers(self.key_use)?.0;
         edit(&mut set)?;
 
         let mut named = Vec::new();
@@ -138,7 +146,7 @@ impl KeyRing {
                     .help("choose another id with --kid"));
             }
             if !completes {
-                set.keys.push(jwk::write(&Key { material: key.material.verifier(), ..key.clone() }));
+                set.keys.push(jwk::write(&Key { material: key.material.verifier(), ..key.clone() }, self.key_use));
             }
             taken.push(key.kid.clone());
             named.push(key);
@@ -147,7 +155,7 @@ impl KeyRing {
         for key in named.iter().filter(|key| matches!(key.material, Material::Private(_))) {
             files::create(
                 &self.private_file(&key.kid),
-                format!("{:#}\n", serde_json::Value::Object(jwk::write(key))),
+                format!("{:#}\n", serde_json::Value::Object(jwk::write(key, self.key_use))),
                 Access::OwnerOnly,
             )?;
         }
@@ -171,7 +179,8 @@ impl KeyRing {
     /// Such as `cat-key-2026-02-w1`, for the first week of February.
     fn weekly_name(&self, now: i64, taken: &[String]) -> String {
         let date = jiff::tz::Offset::UTC.to_datetime(jiff::Timestamp::from_second(now).unwrap_or_default());
-        let week = format!("cat-key-{}-{:02}-w{}", date.year(), date.month(), (date.day() - 1) / 7 + 1);
+        let kind = if self.key_use == KeyUse::Signing { "cat" } else { self.key_use.as_str() };
+        let week = format!("{kind}-key-{}-{:02}-w{}", date.year(), date.month(), (date.day() - 1) / 7 + 1);
         let mut names = std::iter::once(week.clone()).chain((2_u64..).map(|count| format!("{week}-{count}")));
         names.find(|name| !taken.contains(name) && !self.private_file(name).exists()).unwrap_or(week)
     }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 
 use super::jwk::{self, Jwk};
-use super::{Key, Material};
+use super::{Key, KeyUse, Material};
 use crate::files::{self, Access};
 use crate::{Error, Result, input};
 
@@ -45,11 +45,11 @@ impl KeySet {
         Ok(Self { path: path.to_owned(), others, keys })
     }
 
-    /// The ES256 and HS256 keys, and a message for each other key.
-    pub(super) fn usable(&self) -> Result<(Vec<Key>, Vec<String>)> {
+    /// The keys for one use, and a message for each other key.
+    pub(super) fn usable(&self, key_use: KeyUse) -> Result<(Vec<Key>, Vec<String>)> {
         let (mut keys, mut skipped) = (Vec::new(), Vec::new());
         for (index, member) in self.keys.iter().enumerate() {
-            match jwk::foreign(member) {
+            match jwk::foreign(member, key_use) {
                 Some(why) => skipped.push(format!("{} is not used: {why}", self.describe(index))),
                 None => keys.push(jwk::read(member).map_err(|error| error.context(self.describe(index)))?),
             }
@@ -58,8 +58,8 @@ impl KeySet {
     }
 
     /// As [`Self::usable`], for a set that goes to the edge: no private halves, and one `kid` each.
-    pub fn verifiers(&self) -> Result<(Vec<Key>, Vec<String>)> {
-        let (keys, skipped) = self.usable()?;
+    pub fn verifiers(&self, key_use: KeyUse) -> Result<(Vec<Key>, Vec<String>)> {
+        let (keys, skipped) = self.usable(key_use)?;
         for (index, key) in keys.iter().enumerate() {
             let fault = |fault: &str| Error::new(format!("`{}` has {fault}", self.path.display()));
             if matches!(key.material, Material::Private(_)) {
@@ -74,6 +74,22 @@ impl KeySet {
             }
         }
         Ok((keys, skipped))
+    }
+
+    /// The keys for one use in a set of the edge's own. That set is ours, so a key with no known use is a mistake.
+    pub fn edge_keys(&self, key_use: KeyUse) -> Result<Vec<Key>> {
+        let is_unused = |key| {
+            [KeyUse::Watermark, KeyUse::Renewal, KeyUse::Pattern]
+                .iter()
+                .all(|&key_use| jwk::foreign(key, key_use).is_some())
+        };
+        match self.keys.iter().position(is_unused) {
+            Some(index) => Err(Error::new(format!(
+                "{} must have `kty` oct, and `use` watermark, renewal or enc",
+                self.describe(index)
+            ))),
+            None => Ok(self.verifiers(key_use)?.0),
+        }
     }
 
     pub(super) fn write(&self) -> Result<()> {

@@ -1,17 +1,15 @@
 //! Checking each setting, and turning it into its part of the bundle.
 
-use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use catgate_core::bundle::{self, Bundle, Carriers, Requirement, Secrets};
-use catgate_core::pattern::PathPattern;
 use catgate_core::url::{NormalPath, UrlParts};
 use toml::Spanned;
 
 use super::file::{self, PolicyFile, Text};
 use super::{FOLDER_ORIGIN, Policy, Sources};
-use crate::keys::KeySet;
+use crate::keys::{KeySet, KeyUse};
 use crate::{Error, Result, input};
 
 const DEFAULT_MAX_LIFETIME: u32 = 172_800;
@@ -26,18 +24,31 @@ pub(super) fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy
     let cdn_id = compiler.name(&settings.cdn_id)?;
     let (origin, origin_folder) = compiler.origin(&settings.origin)?;
     let carriers = compiler.carriers(&settings.token)?;
+    let routes = compiler.routes(&carriers)?;
+    // The edge is given only the secrets that it has a use for.
+    let is_marked = routes.iter().any(|route| route.watermark.is_some());
+    let mut keys_if = |needed, key_use| if needed { compiler.edge_keys(key_use) } else { Ok(Vec::new()) };
+    let (watermark_keys, pattern_keys) = (keys_if(is_marked, KeyUse::Watermark)?, keys_if(is_marked, KeyUse::Pattern)?);
+    if is_marked && watermark_keys.is_empty() {
+        file.edge_key_ring(KeyUse::Watermark).map_err(|error| error.context("a route is marked"))?;
+        return Err(Error::new("a route is marked, and `edge_keys` has no watermark key")
+            .help("make one with `catgate keys new --use watermark`"));
+    }
     let bundle = Bundle {
         v: bundle::VERSION,
         origin,
         origin_auth: settings.origin_auth.as_ref().map(|auth| compiler.origin_auth(auth)).transpose()?,
         client: settings.client.as_ref().map(|client| compiler.client(client)).transpose()?.unwrap_or_default(),
-        routes: compiler.routes(&carriers)?,
+        routes,
+        watermark_keys,
+        pattern_keys,
         issuers: compiler.issuers(&cdn_id)?,
         carriers,
         cdn_id,
     };
     let key_rings = settings.issuer.iter().map(|issuer| file.key_ring_of(issuer)).collect();
-    let sources = compiler.sources.paths().map(PathBuf::from).collect();
+    let edge_keys = settings.edge_keys.iter().map(|name| file.resolve(name.get_ref()));
+    let sources = compiler.sources.paths().map(PathBuf::from).chain(edge_keys).collect();
     Ok(Policy {
         bundle,
         secrets: compiler.secrets,
@@ -154,27 +165,10 @@ impl Compiler<'_> {
         })
     }
 
-    fn routes(&mut self, carriers: &Carriers) -> Result<Vec<bundle::Route>> {
-        let mut routes: Vec<bundle::Route> = Vec::new();
-        for route in &self.file.settings.route {
-            let path = PathPattern::parse(route.path.get_ref())
-                .map_err(|refusal| self.file.locate(refusal.into(), &route.path))?;
-            if routes.iter().any(|earlier| earlier.path == path) {
-                return Err(self.file.mistake(&route.path, "an earlier route has the same path"));
-            }
-            if let Some(name) = carriers.path.iter().find(|name| path.as_str().split('/').nth(1) == Some(name)) {
-                let error = self
-                    .file
-                    .mistake(&route.path, format!("`/{name}/` introduces a token, so no request can reach this route"));
-                return Err(
-                    error.help("routes match the path after the token; `path` under [token] renames the prefix")
-                );
-            }
-            routes.push(bundle::Route { path, public: route.public });
-        }
-        // So that a broad route listed first cannot open up a stricter one below it.
-        routes.sort_by_key(|route| Reverse(route.path.specificity()));
-        Ok(routes)
+    fn edge_keys(&mut self, key_use: KeyUse) -> Result<Vec<bundle::Key>> {
+        let Some(name) = &self.file.settings.edge_keys else { return Ok(Vec::new()) };
+        let keys = self.read(name, |path| KeySet::read(path)?.edge_keys(key_use))?;
+        Ok(keys.iter().map(|key| key.for_bundle(&mut self.secrets)).collect())
     }
 
     fn issuers(&mut self, cdn_id: &str) -> Result<Vec<bundle::Issuer>> {
@@ -213,7 +207,7 @@ impl Compiler<'_> {
         };
         let max_lifetime = seconds(&issuer.max_lifetime, DEFAULT_MAX_LIFETIME, 1..=u32::MAX)?;
         let clock_skew = seconds(&issuer.clock_skew, DEFAULT_CLOCK_SKEW, 0..=MOST_CLOCK_SKEW)?;
-        let (keys, skipped) = self.read(&issuer.keys, |path| KeySet::read(path)?.verifiers())?;
+        let (keys, skipped) = self.read(&issuer.keys, |path| KeySet::read(path)?.verifiers(KeyUse::Signing))?;
         self.warnings.extend(skipped);
         if keys.is_empty() {
             return Err(self

@@ -6,7 +6,8 @@ use catgate_core::bundle::{PathSyntax, Requirement};
 use serde::Deserialize;
 use toml::Spanned;
 
-use crate::keys::KeyRing;
+use super::route::Route;
+use crate::keys::{KeyRing, KeyUse};
 use crate::{Error, Result, input};
 
 const VERSION: i64 = 1;
@@ -21,6 +22,7 @@ pub(super) struct Settings {
     pub cdn_id: Text,
     pub origin: Text,
     pub origin_auth: Option<OriginAuth>,
+    pub edge_keys: Option<Text>,
     #[serde(default)]
     pub token: Token,
     pub client: Option<Spanned<Client>>,
@@ -69,14 +71,6 @@ pub(super) struct Issuer {
     pub paths: PathSyntax,
 }
 
-#[derive(Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Route {
-    pub path: Text,
-    #[serde(default)]
-    pub public: bool,
-}
-
 /// A parsed policy whose key files have not been read, and need not exist yet.
 #[derive(Debug)]
 pub struct PolicyFile {
@@ -123,12 +117,23 @@ impl PolicyFile {
         Ok(self.key_ring_of(&issuers[index]))
     }
 
+    /// The edge's own keys for one use.
+    pub fn edge_key_ring(&self, key_use: KeyUse) -> Result<KeyRing> {
+        let missing = || {
+            Error::new("the policy names no file for the edge's own keys")
+                .help(r#"add `edge_keys = "edge.jwks.json"` below `origin`"#)
+        };
+        let key_set = self.resolve(self.settings.edge_keys.as_ref().ok_or_else(missing)?.get_ref());
+        Ok(KeyRing { issuer: String::new(), key_set, private: self.resolve("private"), key_use })
+    }
+
     pub(super) fn key_ring_of(&self, issuer: &Issuer) -> KeyRing {
         let private = issuer.private_keys.as_ref().map_or("private", |folder| folder.get_ref());
         KeyRing {
             issuer: issuer.name.get_ref().clone(),
             key_set: self.resolve(issuer.keys.get_ref()),
             private: self.resolve(private),
+            key_use: KeyUse::Signing,
         }
     }
 

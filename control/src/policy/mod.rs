@@ -1,8 +1,11 @@
 //! Compiling a policy file and its key sets into what the edge reads.
 
 mod compile;
+mod either;
 mod file;
+mod route;
 mod sources;
+mod watermark;
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use crate::pattern::PathPattern;
+pub use crate::route::Route;
 
 /// The version of the bundle and secrets formats.
 pub const VERSION: u32 = 1;
@@ -27,6 +27,12 @@ pub struct Bundle {
     #[serde(default, skip_serializing_if = "is_default")]
     pub client: Client,
     pub issuers: Vec<Issuer>,
+    /// Retired ones too, since old leaks must still trace.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub watermark_keys: Vec<Key>,
+    /// For decrypting a vendor's watermark patterns.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub pattern_keys: Vec<Key>,
     /// Most specific first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub routes: Vec<Route>,
@@ -35,10 +41,8 @@ pub struct Bundle {
 impl Bundle {
     /// The secrets that this bundle cannot work without.
     pub fn secret_ids(&self) -> impl Iterator<Item = &SecretId> {
-        let keys = self.issuers.iter().flat_map(|issuer| &issuer.keys).filter_map(|key| match &key.material {
-            KeyMaterial::Hs256(id) => Some(id),
-            KeyMaterial::Es256(_) => None,
-        });
+        let of_issuers = self.issuers.iter().flat_map(|issuer| &issuer.keys);
+        let keys = of_issuers.chain(&self.watermark_keys).chain(&self.pattern_keys).filter_map(Key::secret_id);
         keys.chain(self.origin_auth.iter().map(|auth| &auth.secret))
     }
 }
@@ -139,20 +143,29 @@ pub struct Key {
     pub exp: Option<i64>,
 }
 
+impl Key {
+    pub fn secret_id(&self) -> Option<&SecretId> {
+        match &self.material {
+            KeyMaterial::Hs256(id) => Some(id),
+            KeyMaterial::Es256(_) => None,
+        }
+    }
+
+    /// The newest of `keys` that had started by `since_ms` and has not ended by `now_ms`.
+    pub(crate) fn newest(keys: &[Self], since_ms: i64, now_ms: i64) -> Option<&Self> {
+        let in_force = |key: &&Self| {
+            key.nbf.is_none_or(|nbf| nbf <= since_ms / 1000) && key.exp.is_none_or(|exp| now_ms / 1000 < exp)
+        };
+        keys.iter().filter(in_force).max_by_key(|key| key.nbf)
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum KeyMaterial {
     /// An uncompressed SEC1 point in base64url, decoded only when a token names the key.
     Es256(String),
     Hs256(SecretId),
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Route {
-    pub path: PathPattern,
-    #[serde(default, skip_serializing_if = "is_default")]
-    pub public: bool,
 }
 
 /// Names a secret by its digest, so that a bundle can never be paired with the wrong one.

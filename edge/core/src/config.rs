@@ -6,7 +6,7 @@
 
 use sha2::{Digest, Sha256};
 
-use crate::bundle::{Bundle, SecretId, Secrets, VERSION};
+use crate::bundle::{Bundle, Key, SecretId, Secrets, VERSION};
 use crate::reason::{Reason, Refusal};
 
 /// The store entry that loading starts from.
@@ -62,6 +62,12 @@ impl Edge {
 
     pub fn bundle(&self) -> &Bundle {
         &self.bundle
+    }
+
+    pub(crate) fn secret_of(&self, key: &Key) -> Result<Vec<u8>, Refusal> {
+        self.secret(
+            key.secret_id().ok_or_else(|| Reason::Unavailable.because("a key in the bundle is of the wrong kind"))?,
+        )
     }
 
     pub fn secret(&self, id: &SecretId) -> Result<Vec<u8>, Refusal> {

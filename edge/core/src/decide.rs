@@ -1,17 +1,20 @@
-//! The decision, cheapest refusals first: URL, route, token, claims.
+//! The decision, cheapest refusals first: URL, route, token, claims, variant.
 
 use crate::bundle::Route;
 use crate::carrier::{self, Candidate};
 use crate::claims::{self, Context};
 use crate::config::Edge;
+use crate::host::Host;
 use crate::http::Request;
 use crate::limits;
 use crate::log::LogRecord;
 use crate::reason::{Reason, Refusal};
+use crate::route;
 use crate::text::{one_of, quoted};
 use crate::token::{UnverifiedToken, VerifiedToken};
 use crate::trace::{Outcome, Trace};
 use crate::url::{Stripped, Url, redact};
+use crate::watermark::{self, Mark, Watermark};
 
 /// Leave to fetch one URL for one viewer.
 pub(crate) struct Grant<'e> {
@@ -22,60 +25,129 @@ pub(crate) struct Grant<'e> {
     pub candidates: Vec<Candidate>,
     /// The token that was accepted. A public route has none.
     pub token: Option<(Candidate, VerifiedToken<'e>)>,
+    pub mark: Option<Mark>,
 }
 
-pub(crate) fn decide<'e>(
-    edge: &'e Edge,
-    request: &Request,
-    record: &mut LogRecord,
-    trace: &mut Trace,
-) -> Result<Grant<'e>, Refusal> {
-    let bundle = &edge.bundle;
-    let stripped = Stripped::new(&request.url, &bundle.carriers);
-    let candidates =
-        carrier::candidates(&request.headers, &stripped.tokens, &bundle.carriers, limits::TOKENS_PER_REQUEST);
-    record.path = stripped.path_for_log();
-    record.client_ip = crate::client::address(request, &bundle.client);
-
-    let texts: Vec<_> = candidates.iter().map(|candidate| candidate.text.as_str()).collect();
-    let url = trace.check("url", stripped.normalise(bundle.client.scheme.as_deref(), &texts), |url| {
-        quoted(&redact(url.path.as_str()))
-    })?;
-    record.path = redact(url.path.as_str());
-
-    let route = trace.check("route", find_route(&bundle.routes, &url), |route| match route {
-        Some(route) => {
-            format!("{}{}", quoted(route.path.as_str()), if route.public { ", which is public" } else { "" })
-        }
-        None => "the policy has no routes, so every path needs a token".into(),
-    })?;
-
-    let token = match route {
-        Some(route) if route.public => None,
-        _ => {
-            let context = Context {
-                request,
-                url: &url,
-                client_ip: record.client_ip,
-                cdn_id: &bundle.cdn_id,
-                explaining: trace.is_explaining(),
-            };
-            Some(choose_token(edge, &candidates, &context, record, trace)?)
-        }
-    };
-    let method = trace
-        .check("read_only", read_only(&request.method), |method| format!("{method} changes nothing at the origin"))?;
-    Ok(Grant { edge, method, url, candidates, token })
+/// One decision in progress.
+pub(crate) struct Decision<'e, 'r, H> {
+    pub edge: &'e Edge,
+    pub request: &'r Request,
+    pub host: &'r H,
+    pub record: &'r mut LogRecord,
+    pub trace: &'r mut Trace,
 }
 
-fn find_route<'e>(routes: &'e [Route], url: &Url) -> Result<Option<&'e Route>, Refusal> {
-    match routes.iter().find(|route| route.path.covers(&url.path)) {
-        None if !routes.is_empty() => {
-            let known = one_of(routes.iter().map(|route| route.path.as_str()).take(8));
-            Err(Reason::NoRoute
-                .because(format!("expected a path under {known}, got {}", quoted(&redact(url.path.as_str())))))
+impl<'e, H: Host> Decision<'e, '_, H> {
+    pub async fn make(mut self) -> Result<Grant<'e>, Refusal> {
+        let (edge, request) = (self.edge, self.request);
+        let (url, candidates) = self.read_request()?;
+        let route = self.trace.check("route", route::find(&edge.bundle.routes, &url.path), |route| match route {
+            Some(route) => {
+                format!("{}{}", quoted(route.path.as_str()), if route.public { ", which is public" } else { "" })
+            }
+            None => "the policy has no routes, so every path needs a token".into(),
+        })?;
+        let token = match route {
+            Some(route) if route.public => None,
+            _ => Some(self.choose_token(&candidates, &url).await?),
+        };
+        let method = self.trace.check("read_only", read_only(&request.method), |method| {
+            format!("{method} changes nothing at the origin")
+        })?;
+        let claims = token.as_ref().map(|(_, token)| token.claims());
+
+        let marking = watermark::marking_route(&edge.bundle.routes, route, &url.path)
+            .or_else(|refusal| self.trace.fail("watermark", refusal))?;
+        let mark = match marking.zip(claims) {
+            Some((marking, claims)) => self.mark(marking, claims, &url).await?,
+            None => None,
+        };
+        Ok(Grant { edge, method, url, candidates, token, mark })
+    }
+
+    fn read_request(&mut self) -> Result<(Url, Vec<Candidate>), Refusal> {
+        let (bundle, request) = (&self.edge.bundle, self.request);
+        let stripped = Stripped::new(&request.url, &bundle.carriers);
+        let candidates =
+            carrier::candidates(&request.headers, &stripped.tokens, &bundle.carriers, limits::TOKENS_PER_REQUEST);
+        self.record.client_ip = crate::client::address(request, &bundle.client);
+
+        let texts: Vec<_> = candidates.iter().map(|candidate| candidate.text.as_str()).collect();
+        let url = stripped.normalise(bundle.client.scheme.as_deref(), &texts);
+        self.record.path = url.as_ref().map_or_else(|_| stripped.path_for_log(), |url| redact(url.path.as_str()));
+        Ok((self.trace.check("url", url, |_| quoted(&self.record.path))?, candidates))
+    }
+
+    async fn mark(
+        &mut self,
+        marking: (&Route, &Watermark),
+        claims: &claims::Claims,
+        url: &Url,
+    ) -> Result<Option<Mark>, Refusal> {
+        let mark = watermark::mark(self.edge, marking, claims, url, self.request, self.host).await;
+        let mark = self.trace.check("watermark", mark, |mark| {
+            mark.as_ref().map_or("listed as unmarked".into(), |mark| mark.record.to_string())
+        })?;
+        self.record.watermark = mark.as_ref().map(|mark| mark.record.clone());
+        Ok(mark)
+    }
+
+    /// Any acceptable token grants access, so that a stale one in the URL does not mask a renewed one.
+    async fn choose_token(
+        &mut self,
+        candidates: &[Candidate],
+        url: &Url,
+    ) -> Result<(Candidate, VerifiedToken<'e>), Refusal> {
+        if candidates.len() > limits::TOKENS_PER_REQUEST {
+            return self.trace.fail(
+                "token",
+                Reason::TooLarge.because(format!("the request has more than {} tokens", limits::TOKENS_PER_REQUEST)),
+            );
         }
-        route => Ok(route),
+        let mut best: Option<Attempt> = None;
+        for candidate in candidates {
+            let attempt = self.attempt(candidate, url).await;
+            let is_accepted = matches!(attempt.outcome, Ok((_, Ok(()))));
+            if best.as_ref().is_none_or(|best| attempt.progress() > best.progress()) {
+                best = Some(attempt);
+            }
+            if is_accepted {
+                break;
+            }
+        }
+        let Some(best) = best else { return self.trace.fail("token", no_token(self.edge)) };
+        self.trace.absorb(best.trace);
+        let (token, verdict) = best.outcome.inspect_err(|_| {
+            self.trace
+                .note("limits", Outcome::Skipped, || "a token's limits are checked only once it is verified".into());
+        })?;
+        self.record.identify(&token);
+        if verdict.as_ref().is_err_and(|refusal| refusal.reason == Reason::Ip)
+            && self.record.client_ip.is_some_and(|client| token.claims().excludes_family_of(client))
+        {
+            self.record.flag("ip_family");
+        }
+        verdict.map(|()| (best.candidate, token))
+    }
+
+    async fn attempt(&mut self, candidate: &Candidate, url: &Url) -> Attempt<'e> {
+        let explaining = self.trace.is_explaining();
+        let mut trace = Trace::new(explaining);
+        let context = Context {
+            request: self.request,
+            url,
+            client_ip: self.record.client_ip,
+            cdn_id: &self.edge.bundle.cdn_id,
+            explaining,
+        };
+        let outcome = match verify(self.edge, candidate, self.request.now_ms, &mut trace) {
+            Ok(token) => {
+                let verdict = claims::enforce(&token, &context, &mut trace);
+                Ok((token, verdict))
+            }
+            Err(refusal) => Err(refusal),
+        };
+        Attempt { candidate: candidate.clone(), outcome, trace }
     }
 }
 
@@ -103,54 +175,6 @@ impl Attempt<'_> {
             Ok((_, Ok(()))) => 3,
         }
     }
-}
-
-/// Any acceptable token grants access, so that a stale one in the URL does not mask a renewed one.
-fn choose_token<'e>(
-    edge: &'e Edge,
-    candidates: &[Candidate],
-    context: &Context,
-    record: &mut LogRecord,
-    trace: &mut Trace,
-) -> Result<(Candidate, VerifiedToken<'e>), Refusal> {
-    let mut refuse = |refusal| trace.check("token", Err(refusal), |_| String::new());
-    if candidates.len() > limits::TOKENS_PER_REQUEST {
-        return refuse(
-            Reason::TooLarge.because(format!("the request has more than {} tokens", limits::TOKENS_PER_REQUEST)),
-        );
-    }
-    let mut best: Option<Attempt> = None;
-    for candidate in candidates {
-        let attempt = attempt(edge, candidate, context);
-        let is_accepted = matches!(attempt.outcome, Ok((_, Ok(()))));
-        if best.as_ref().is_none_or(|best| attempt.progress() > best.progress()) {
-            best = Some(attempt);
-        }
-        if is_accepted {
-            break;
-        }
-    }
-    let Some(best) = best else { return refuse(no_token(edge)) };
-    trace.absorb(best.trace);
-    let (token, verdict) = best.outcome.inspect_err(|_| {
-        trace.note("limits", Outcome::Skipped, || "a token's limits are checked only once it is verified".into());
-    })?;
-    record.identify(&token);
-    if verdict.as_ref().is_err_and(|refusal| refusal.reason == Reason::Ip)
-        && context.client_ip.is_some_and(|client| token.claims().excludes_family_of(client))
-    {
-        record.flag("ip_family");
-    }
-    verdict.map(|()| (best.candidate, token))
-}
-
-fn attempt<'e>(edge: &'e Edge, candidate: &Candidate, context: &Context) -> Attempt<'e> {
-    let mut trace = Trace::new(context.explaining);
-    let outcome = verify(edge, candidate, context.request.now_ms, &mut trace).map(|token| {
-        let verdict = claims::enforce(&token, context, &mut trace);
-        (token, verdict)
-    });
-    Attempt { candidate: candidate.clone(), outcome, trace }
 }
 
 fn verify<'e>(

@@ -44,6 +44,16 @@ pub enum FetchError {
     TooLarge,
 }
 
+impl FetchError {
+    pub(crate) fn as_str(self) -> &'static str {
+        match self {
+            Self::Timeout => "it timed out",
+            Self::Unreachable => "it is unreachable",
+            Self::TooLarge => "the response is too large",
+        }
+    }
+}
+
 /// The key-value store did not answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct StoreError;

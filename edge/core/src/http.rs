@@ -101,3 +101,39 @@ impl<N: AsRef<str>, V: Into<Vec<u8>>> FromIterator<(N, V)> for Headers {
         Self(lines.into_iter().map(|(name, value)| (name.as_ref().to_ascii_lowercase(), value.into())).collect())
     }
 }
+
+/// Byte offsets, both included.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct ByteRange {
+    pub first: u64,
+    pub last: u64,
+}
+
+impl ByteRange {
+    /// A `Range` header that asks for one range, cut to a file of `size`. `None` if no byte of it exists.
+    pub fn parse(header: &str, size: Option<u64>) -> Option<Self> {
+        let (first, last) = header.trim().strip_prefix("bytes=")?.split_once('-')?;
+        let (first, last) = match (first, last) {
+            ("", suffix) => (size?.saturating_sub(suffix.parse().ok()?), u64::MAX),
+            (first, "") => (first.parse().ok()?, u64::MAX),
+            (first, last) => (first.parse().ok()?, last.parse().ok()?),
+        };
+        let last = size.map_or(Some(last), |size| Some(last.min(size.checked_sub(1)?)))?;
+        (first <= last).then_some(Self { first, last })
+    }
+
+    /// Whether a `Content-Range` header stays inside this range.
+    pub fn contains(self, content_range: &str) -> bool {
+        let sent = content_range.split_once('/').and_then(|(range, _)| Self::parse(&range.replacen(' ', "=", 1), None));
+        sent.is_some_and(|sent| self.first <= sent.first && sent.last <= self.last)
+    }
+}
+
+impl std::fmt::Display for ByteRange {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match self.last {
+            u64::MAX => write!(formatter, "bytes={}-", self.first),
+            last => write!(formatter, "bytes={}-{last}", self.first),
+        }
+    }
+}

@@ -21,6 +21,7 @@ mod log;
 pub mod pattern;
 mod proxy;
 mod reason;
+mod route;
 mod serve;
 pub mod text;
 pub mod token;

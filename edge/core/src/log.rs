@@ -7,6 +7,7 @@ use serde::Serialize;
 use crate::http::Request;
 use crate::reason::{Reason, Refusal};
 use crate::token::VerifiedToken;
+use crate::watermark::MarkRecord;
 
 const VERSION: u32 = 1;
 
@@ -24,6 +25,8 @@ pub struct LogRecord {
     pub client_ip: Option<IpAddr>,
     #[serde(flatten)]
     token: Option<TokenFields>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) watermark: Option<MarkRecord>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub flags: Vec<&'static str>,
     /// The cause of one of our own failures.
@@ -54,6 +57,7 @@ impl LogRecord {
             path: String::new(),
             client_ip: None,
             token: None,
+            watermark: None,
             flags: Vec::new(),
             error: None,
         }

@@ -3,10 +3,11 @@
 use std::time::Duration;
 
 use crate::carrier::Carrier;
+use crate::config::Edge;
 use crate::decide::Grant;
 use crate::http::{Destination, Headers, OriginRequest, Request};
 use crate::reason::Refusal;
-use crate::url::{UrlParts, holds_token};
+use crate::url::{UrlParts, holds_token, with_query};
 
 /// Long enough for a blocking LL-HLS playlist reload, which may wait three target durations.
 pub const ORIGIN_TIMEOUT: Duration = Duration::from_secs(25);
@@ -44,36 +45,71 @@ const NOT_RELAYED: [&str; 16] = [
     "upgrade",
 ];
 
+/// All that is relayed of a marked segment. Validators, checksums, ages and cache status differ between A and B.
+const RELAYED_WHEN_MARKED: [&str; 5] =
+    ["accept-ranges", "content-encoding", "content-length", "content-range", "content-type"];
+
+impl Edge {
+    pub(crate) fn origin_request(
+        &self,
+        method: &'static str,
+        target: &str,
+        mut headers: Headers,
+    ) -> Result<OriginRequest, Refusal> {
+        if let Some(auth) = &self.bundle.origin_auth {
+            headers.set(&auth.header, self.secret(&auth.secret)?);
+        }
+        let url = format!("{}{target}", self.bundle.origin);
+        Ok(OriginRequest { destination: Destination::Origin, method, url, headers, timeout: ORIGIN_TIMEOUT })
+    }
+}
+
 impl Grant<'_> {
     /// Path and query below the policy's `origin`.
     pub fn origin_path(&self) -> String {
-        let path = self.url.path.as_str();
-        if self.url.query.is_empty() { path.into() } else { format!("{path}?{}", self.url.query) }
+        self.mark
+            .as_ref()
+            .map_or_else(|| with_query(self.url.path.as_str(), &self.url.query), |mark| mark.target.clone())
     }
 
     pub fn origin_request(&self, request: &Request) -> Result<OriginRequest, Refusal> {
-        let bundle = &self.edge.bundle;
         let tokens: Vec<_> = self.candidates.iter().map(|candidate| candidate.text.as_str()).collect();
         let mut headers: Headers = (request.headers.iter())
             .filter(|(name, value)| FORWARDED.contains(name) && !holds_token(&String::from_utf8_lossy(value), &tokens))
             .collect();
-        if let Some(auth) = &bundle.origin_auth {
-            headers.set(&auth.header, self.edge.secret(&auth.secret)?);
+        if let Some(mark) = &self.mark {
+            // A 304 or 412 would answer "is this A?". `If-Range` cannot hold, as no validator was ever sent.
+            let is_conditional_range = headers.joined("if-range").is_some();
+            headers.retain(|name| name == "user-agent" || (name == "range" && !is_conditional_range));
+            if let Some(bytes) = mark.bytes {
+                headers.set("range", bytes.to_string());
+            }
         }
-        Ok(OriginRequest {
-            destination: Destination::Origin,
-            method: self.method,
-            url: format!("{}{}", bundle.origin, self.origin_path()),
-            headers,
-            timeout: ORIGIN_TIMEOUT,
-        })
+        self.edge.origin_request(self.method, &self.origin_path(), headers)
+    }
+
+    /// The status to answer with, where the origin's response to a marked segment would give something away:
+    /// a redirect or an error page names the variant, and an ignored range hands over all of one.
+    pub fn withheld(&self, status: u16, headers: &Headers) -> Option<u16> {
+        match (status, self.mark.as_ref()?.bytes) {
+            (200 | 206, None) => None,
+            (206, Some(bytes)) if headers.text("content-range").is_some_and(|sent| bytes.contains(&sent)) => None,
+            (404 | 410 | 416 | 429 | 500.., _) => Some(status),
+            _ => Some(502),
+        }
     }
 
     /// Turns the origin's response headers into the viewer's.
     pub fn relay(&self, headers: &mut Headers) {
+        if self.mark.is_some() {
+            headers.retain(|name| RELAYED_WHEN_MARKED.contains(&name));
+        }
         let connection = headers.text("connection").unwrap_or_default().to_ascii_lowercase();
         headers.retain(|name| {
-            !NOT_RELAYED.contains(&name) && name != "host" && !connection.split(',').any(|listed| listed.trim() == name)
+            !NOT_RELAYED.contains(&name)
+                && name != "host"
+                && !name.starts_with("wmpaceinfo")
+                && !connection.split(',').any(|listed| listed.trim() == name)
         });
         if let Some(auth) = &self.edge.bundle.origin_auth {
             headers.remove(&auth.header);

@@ -27,6 +27,7 @@ pub enum Reason {
     Ip,
     UserAgent,
     Header,
+    Watermark,
     Unavailable,
 }
 
@@ -50,7 +51,7 @@ impl Reason {
             TooLarge | Malformed | UnknownKey | BadSignature | MissingClaim | UnsupportedClaim | WrongIssuer => {
                 "invalid_token".into()
             }
-            NoRoute | WrongAudience | WrongCdn | Path | Method | UserAgent | Header => "forbidden".into(),
+            NoRoute | WrongAudience | WrongCdn | Path | Method | UserAgent | Header | Watermark => "forbidden".into(),
         }
     }
 

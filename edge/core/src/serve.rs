@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use crate::bundle::Carriers;
 use crate::config::{ConfigError, Edge};
-use crate::decide::{Grant, decide};
+use crate::decide::{Decision, Grant};
 use crate::host::{FetchError, Host};
 use crate::http::{Body, Headers, Request, Response};
 use crate::log::LogRecord;
@@ -15,7 +15,7 @@ use crate::url::Stripped;
 /// Answers one request and logs one line. Without a configuration it answers 503.
 pub async fn serve<H: Host>(edge: Result<&Edge, &ConfigError>, request: &Request, host: &H) -> Response<Body<H::Body>> {
     let mut record = LogRecord::new(request);
-    let granted = match judge(edge, request, &mut record, &mut Trace::new(false)) {
+    let granted = match judge(edge, request, host, &mut record, &mut Trace::new(false)).await {
         Ok(grant) => forward(&grant, request, host, &mut record).await,
         Err(refusal) => Err(refusal),
     };
@@ -44,9 +44,9 @@ pub struct Report {
 }
 
 /// Decides as [`serve`] does, without fetching the content or logging.
-pub async fn explain<H: Host>(edge: Result<&Edge, &ConfigError>, request: &Request, _host: &H) -> Report {
+pub async fn explain<H: Host>(edge: Result<&Edge, &ConfigError>, request: &Request, host: &H) -> Report {
     let (mut record, mut trace) = (LogRecord::new(request), Trace::new(true));
-    let origin_path = match judge(edge, request, &mut record, &mut trace) {
+    let origin_path = match judge(edge, request, host, &mut record, &mut trace).await {
         Ok(grant) => Some(grant.origin_path()),
         Err(refusal) => {
             record.refuse(&refusal);
@@ -56,9 +56,10 @@ pub async fn explain<H: Host>(edge: Result<&Edge, &ConfigError>, request: &Reque
     Report { record, checks: trace.into_checks(), origin_path }
 }
 
-fn judge<'e>(
+async fn judge<'e>(
     edge: Result<&'e Edge, &ConfigError>,
     request: &Request,
+    host: &impl Host,
     record: &mut LogRecord,
     trace: &mut Trace,
 ) -> Result<Grant<'e>, Refusal> {
@@ -67,12 +68,12 @@ fn judge<'e>(
             if edge.is_previous {
                 record.flag("previous_bundle");
             }
-            decide(edge, request, record, trace)
+            Decision { edge, request, host, record, trace }.make().await
         }
         Err(error) => {
             record.path = Stripped::new(&request.url, &Carriers::default()).path_for_log();
             record.client_ip = request.peer.map(|peer| peer.to_canonical());
-            trace.check("configuration", Err(Reason::Unavailable.because(&error.0)), |_| String::new())
+            trace.fail("configuration", Reason::Unavailable.because(&error.0))
         }
     }
 }
@@ -85,6 +86,10 @@ async fn forward<H: Host>(
 ) -> Result<Response<Body<H::Body>>, Refusal> {
     match host.fetch(&grant.origin_request(request)?).await {
         Ok(Response { status, mut headers, body }) => {
+            if let Some(status) = grant.withheld(status, &headers) {
+                record.flag("origin_error");
+                return Ok(error_response(request, status, "origin_error"));
+            }
             grant.relay(&mut headers);
             Ok(Response { status, headers, body: Body::Stream(body) })
         }

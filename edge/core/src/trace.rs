@@ -54,6 +54,10 @@ impl Trace {
         result
     }
 
+    pub fn fail<T>(&mut self, name: &str, refusal: Refusal) -> Result<T, Refusal> {
+        self.check(name, Err(refusal), |_| String::new())
+    }
+
     pub fn note(&mut self, name: &str, result: Outcome, detail: impl FnOnce() -> String) {
         if let Some(checks) = &mut self.checks {
             checks.push(Check { name: name.into(), result, detail: detail() });

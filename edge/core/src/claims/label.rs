@@ -5,7 +5,7 @@ use ciborium::Value;
 use crate::token::value::integer;
 
 /// From the IANA CWT claims registry.
-const REGISTERED: [(i64, &str); 25] = [
+const REGISTERED: [(i64, &str); 33] = [
     (1, "iss"),
     (2, "sub"),
     (3, "aud"),
@@ -15,6 +15,14 @@ const REGISTERED: [(i64, &str); 25] = [
     (7, "cti"),
     (8, "cnf"),
     (282, "geohash"),
+    (300, "wmver"),
+    (301, "wmvnd"),
+    (302, "wmpatlen"),
+    (303, "wmsegduration"),
+    (304, "wmpattern"),
+    (305, "wmid"),
+    (306, "wmopid"),
+    (307, "wmkeyver"),
     (308, "catreplay"),
     (309, "catpor"),
     (310, "catv"),

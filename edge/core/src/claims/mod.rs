@@ -33,6 +33,8 @@ pub(crate) struct Claims {
     /// One list each for `catnip` and `ip`. Both must hold.
     networks: Vec<Vec<Network>>,
     ua: Option<Vec<[u8; 32]>>,
+    /// Every claim as written, known or not.
+    pub written: Map,
 }
 
 impl Claims {
@@ -57,7 +59,27 @@ impl Claims {
             }
             claims.add(name, value).map_err(|fault| fault.reason.because(format!("`{name}`: {fault}")))?;
         }
-        Ok(claims)
+        Ok(Self { written: map, ..claims })
+    }
+
+    /// Any claim, by its name or by its label in decimal.
+    pub fn get(&self, name: &str) -> Option<&Value> {
+        let is_it = |key: &Value| {
+            key.as_text() == Some(name)
+                || label::name_of(key) == Some(name)
+                || integer(key).is_some_and(|label| name.parse() == Ok(label))
+        };
+        self.written.iter().find(|(key, _)| is_it(key)).map(|(_, value)| value)
+    }
+
+    /// A claim that names somebody, as text. An empty one names nobody.
+    pub fn identity(&self, name: &str) -> Option<String> {
+        let identity = match self.get(name)? {
+            Value::Text(text) => text.clone(),
+            Value::Bytes(bytes) => hex::encode(bytes),
+            other => integer(other)?.to_string(),
+        };
+        (!identity.is_empty()).then_some(identity)
     }
 
     fn add(&mut self, name: &str, value: &Value) -> Result<(), Refusal> {
@@ -83,6 +105,8 @@ impl Claims {
             "catv" => return Err(unsupported(format!("expected version 1, got {}", describe(value)))),
             // These shape the response, or tune a claim that is refused by itself.
             "catif" | "catifdata" | "catr" | "catdpop" => {}
+            // Read where a segment is marked.
+            _ if name.starts_with("wm") => {}
             "catreplay" if integer(value) == Some(0) => {}
             "catpor" if value.as_array().and_then(|fields| number(fields.first()?)) == Some(0.0) => {}
             _ => return Err(unsupported("this edge cannot enforce it")),

@@ -192,6 +192,10 @@ pub(crate) fn holds_token(text: &str, tokens: &[&str]) -> bool {
     tokens.iter().any(|token| token.len() >= redact::SHORTEST_TOKEN && text.contains(token.trim_end_matches('=')))
 }
 
+pub(crate) fn with_query(path: &str, query: &str) -> String {
+    if query.is_empty() { path.into() } else { format!("{path}?{query}") }
+}
+
 pub(crate) fn decode(text: &str) -> String {
     percent_decode_str(text).decode_utf8_lossy().into_owned()
 }

@@ -47,7 +47,9 @@ impl Bias {
 pub struct TitleKey(Hmac<Sha256>);
 
 impl TitleKey {
+    /// Case is ignored, since on some origins a viewer could change it and get the same files.
     pub fn new(key: &[u8], title: &str) -> Self {
+        let title = title.to_ascii_lowercase();
         Self(keyed(&keyed(key).chain_update(CONTEXT).chain_update(title).finalize().into_bytes()))
     }
 

@@ -1,5 +1,82 @@
 //! A/B watermarking: which variant of a segment a viewer is served.
 
 mod derive;
+mod layout;
+mod mark;
+mod segment;
+mod sidecar;
+mod vendor;
 
 pub use derive::{BLOCK_POSITIONS, Bias, DERIVATION_VERSION, TitleKey, Variant};
+pub use layout::Layout;
+pub(crate) use mark::{Mark, MarkRecord, mark, marking_route};
+pub use segment::SegmentName;
+use serde::{Deserialize, Serialize};
+
+use crate::bundle::is_default;
+use crate::pattern::{NamePattern, PathPattern};
+
+/// How a route is marked.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Watermark {
+    /// The version of the derivation.
+    pub v: u32,
+    pub segments: Vec<SegmentName>,
+    pub unmarked: Vec<NamePattern>,
+    pub a: Layout,
+    pub b: Layout,
+    /// The claim that names the viewer.
+    pub identity: String,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub bias: Bias,
+    /// The query parameters that a marked segment keeps on its way to the origin.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub keep_query: Vec<String>,
+}
+
+/// What a file of a marked title is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FileKind {
+    /// A listed exception, which has no variants.
+    Unmarked,
+    Position(u64),
+    /// A segment before the first position. Everyone gets A.
+    LeadIn,
+    /// A segment whose position is in its sidecar.
+    Sidecar,
+    /// Not listed, and so never served.
+    Refused,
+}
+
+impl Watermark {
+    /// `inside` is the decoded path below the title's folder.
+    pub fn classify(&self, inside: &str) -> FileKind {
+        self.classify_with(inside, None)
+    }
+
+    /// `position_seconds` is a vendor's length of one position, as a fraction.
+    fn classify_with(&self, inside: &str, position_seconds: Option<(u64, u64)>) -> FileKind {
+        let as_segment = |inside| self.segments.iter().find_map(|segment| segment.read(inside, position_seconds));
+        // Some origins serve `seg_1.m4s/x.m3u8` as `seg_1.m4s`.
+        let mut folders = inside.match_indices('/').filter_map(|(index, _)| inside.get(..index));
+        if folders.any(|folder| folder.contains('.') && as_segment(folder).is_some()) {
+            return FileKind::Refused;
+        }
+        // Exceptions first: audio segments are often named just as video segments are.
+        if self.unmarked.iter().any(|pattern| pattern.matches(inside)) {
+            return FileKind::Unmarked;
+        }
+        as_segment(inside).unwrap_or(FileKind::Refused)
+    }
+
+    /// The position of the segment with this number or time in its name, by the first template that has one.
+    pub fn position_of_number(&self, number: u64) -> Option<u64> {
+        self.segments.iter().find(|segment| segment.has_placeholder())?.position(number.into(), None)
+    }
+
+    /// Where the origin keeps one variant of the file at `path`, on the route `route`.
+    pub fn variant_path(&self, variant: Variant, route: &PathPattern, path: &str) -> String {
+        if variant == Variant::A { &self.a } else { &self.b }.apply(route, path)
+    }
+}

@@ -1,0 +1,96 @@
+//! The `[[route]]` tables.
+
+use std::cmp::Reverse;
+
+use catgate_core::bundle::{self, Carriers};
+use catgate_core::pattern::PathPattern;
+use serde::Deserialize;
+
+use super::compile::Compiler;
+use super::either::Either;
+use super::file::Text;
+use super::watermark::Watermark;
+use crate::Result;
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Route {
+    pub path: Text,
+    #[serde(default)]
+    public: bool,
+    title: Option<Text>,
+    watermark: Option<Either<bool, Watermark>>,
+}
+
+impl Compiler<'_> {
+    pub fn routes(&mut self, carriers: &Carriers) -> Result<Vec<bundle::Route>> {
+        let mut routes: Vec<bundle::Route> = Vec::new();
+        for written in &self.file.settings.route {
+            let route = self.route(written)?;
+            if routes.iter().any(|earlier| earlier.path == route.path) {
+                return Err(self.file.mistake(&written.path, "an earlier route has the same path"));
+            }
+            if let Some(name) = carriers.path.iter().find(|name| route.path.as_str().split('/').nth(1) == Some(name)) {
+                let error = self.file.mistake(
+                    &written.path,
+                    format!("`/{name}/` introduces a token, so no request can reach this route"),
+                );
+                return Err(
+                    error.help("routes match the path after the token; `path` under [token] renames the prefix")
+                );
+            }
+            routes.push(route);
+        }
+        // So that a broad route listed first cannot open up a stricter one below it.
+        routes.sort_by_key(|route| Reverse(route.path.specificity()));
+        Ok(routes)
+    }
+
+    fn route(&mut self, route: &Route) -> Result<bundle::Route> {
+        let path = PathPattern::parse(route.path.get_ref())
+            .map_err(|refusal| self.file.locate(refusal.into(), &route.path))?;
+        let watermark = match &route.watermark {
+            None | Some(Either::Short(false)) => None,
+            Some(Either::Short(true)) => {
+                return Err(self.file.mistake(&route.path, "`watermark` takes a table, or `false`"));
+            }
+            Some(Either::Long(_)) if route.public => {
+                return Err(self.file.mistake(&route.path, "a public route has no viewer to mark"));
+            }
+            Some(Either::Long(watermark)) => Some(self.watermark(watermark)?),
+        };
+        let needs_title = watermark.is_some();
+        Ok(bundle::Route {
+            title: if needs_title { self.title(route, &path)? } else { String::new() },
+            public: route.public,
+            unmarked: matches!(route.watermark, Some(Either::Short(false))),
+            watermark,
+            path,
+        })
+    }
+
+    fn title(&self, route: &Route, path: &PathPattern) -> Result<String> {
+        let Some(title) = &route.title else {
+            return match (path.stars(), path.as_str().split('/').rfind(|name| !name.is_empty())) {
+                (1, _) => Ok("{1}".into()),
+                (0, Some(folder)) => {
+                    Ok(percent_encoding::percent_decode_str(folder).decode_utf8_lossy().replace(['{', '}'], ""))
+                }
+                _ => Err(self
+                    .file
+                    .mistake(&route.path, "it is unclear which part of this path is the title")
+                    .help(r#"say so, as in `title = "{1}"`"#)),
+            };
+        };
+        let without_stars =
+            (1..=path.stars()).fold(title.get_ref().clone(), |rest, star| rest.replace(&format!("{{{star}}}"), "*"));
+        if without_stars.is_empty() || without_stars.contains(['{', '}']) {
+            let message = format!(
+                "expected text in which `{{1}}`, `{{2}}`… stand for the path's stars, of which it has {}",
+                path.stars()
+            );
+            return Err(self.file.mistake(title, message));
+        }
+        Ok(title.get_ref().clone())
+    }
+}

@@ -1,0 +1,119 @@
+//! The `[route.watermark]` table.
+
+use std::num::NonZeroU64;
+
+use catgate_core::pattern::NamePattern;
+use catgate_core::watermark::{self, Bias, DERIVATION_VERSION, Layout, SegmentName};
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::compile::Compiler;
+use super::either::Either;
+use super::file::Text;
+use crate::Result;
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Watermark {
+    segments: Spanned<Either<String, Vec<Either<String, Segment>>>>,
+    a: Text,
+    b: Text,
+    #[serde(default)]
+    unmarked: Vec<Text>,
+    #[serde(default)]
+    first_number: i64,
+    #[serde(default)]
+    sidecar: bool,
+    identity: Option<String>,
+    #[serde(default)]
+    bias: Bias,
+    #[serde(default)]
+    keep_query: Vec<String>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Segment {
+    name: String,
+    first: Option<i64>,
+    step: Option<NonZeroU64>,
+    timescale: Option<NonZeroU64>,
+    #[serde(default)]
+    nearest: bool,
+}
+
+impl Compiler<'_> {
+    pub fn watermark(&self, written: &Watermark) -> Result<watermark::Watermark> {
+        let layout =
+            |template: &Text| Layout::parse(template.get_ref()).map_err(|message| self.file.mistake(template, message));
+        let (a, b) = (layout(&written.a)?, layout(&written.b)?);
+        if a == b {
+            return Err(self.file.mistake(&written.b, "A and B are the same file, so nobody could be traced"));
+        }
+        let named = |name: &String| Segment { name: name.clone(), ..Segment::default() };
+        let segments = match written.segments.get_ref() {
+            Either::Short(name) => vec![named(name)],
+            Either::Long(list) => (list.iter())
+                .map(|segment| match segment {
+                    Either::Short(name) => named(name),
+                    Either::Long(segment) => segment.clone(),
+                })
+                .collect(),
+        };
+        if segments.is_empty() {
+            return Err(self.file.mistake(&written.segments, "the list is empty, so nothing would be marked"));
+        }
+        let segments: Vec<_> =
+            segments.into_iter().map(|segment| self.segment(segment, written)).collect::<Result<_>>()?;
+
+        let unmarked = written.unmarked.iter().map(|text| {
+            let pattern = self.name_pattern(text)?;
+            match segments.iter().find(|segment| pattern.matches(&segment.example())) {
+                Some(segment) => Err(self.file.mistake(
+                    text,
+                    format!("this also matches `{}`, so those segments would go out unmarked", segment.name),
+                )),
+                None => Ok(pattern),
+            }
+        });
+        Ok(watermark::Watermark {
+            v: DERIVATION_VERSION,
+            unmarked: unmarked.collect::<Result<_>>()?,
+            identity: written.identity.clone().unwrap_or_else(|| "sub".into()),
+            bias: written.bias,
+            keep_query: written.keep_query.clone(),
+            segments,
+            a,
+            b,
+        })
+    }
+
+    pub fn name_pattern(&self, text: &Text) -> Result<NamePattern> {
+        NamePattern::parse(text.get_ref()).map_err(|message| self.file.mistake(text, message))
+    }
+
+    fn segment(&self, segment: Segment, watermark: &Watermark) -> Result<SegmentName> {
+        let mistake = |message: &str| self.file.mistake(&watermark.segments, format!("`{}`: {message}", segment.name));
+        let mut compiled = SegmentName {
+            name: segment.name.clone(),
+            first: segment.first.unwrap_or_default(),
+            step: segment.step.map_or(1, NonZeroU64::get),
+            timescale: segment.timescale.map(NonZeroU64::get),
+            nearest: segment.nearest,
+        };
+        if !compiled.is_timed() {
+            compiled.first = segment.first.unwrap_or(watermark.first_number);
+        }
+        compiled.check().map_err(|message| mistake(&message))?;
+        match (compiled.has_placeholder(), watermark.sidecar) {
+            (false, false) => {
+                Err(mistake("it gives no position").help("put `{number}` or `{time}` in it, or set `sidecar = true`"))
+            }
+            (true, true) => Err(mistake("with `sidecar = true`, positions do not come from names")
+                .help("use `*` in place of the number")),
+            _ if compiled.is_timed() && segment.step.is_none() => Err(mistake("a time needs the length of a position")
+                .help(r#"give it in ticks: segments = [{ name = "…", step = 60060 }]"#)),
+            _ => Ok(compiled),
+        }
+    }
+}

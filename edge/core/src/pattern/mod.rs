@@ -1,0 +1,42 @@
+//! Patterns over paths. All match in linear time.
+
+mod name;
+mod prefix;
+mod regex;
+
+pub use name::NamePattern;
+pub use prefix::PathPattern;
+pub use regex::RegexBudget;
+
+/// The literal pieces between the stars of a pattern.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Glob(pub Vec<String>);
+
+impl Glob {
+    pub fn new(pattern: &str) -> Self {
+        Self(pattern.split('*').map(String::from).collect())
+    }
+
+    pub fn matches(&self, name: &str) -> bool {
+        self.captures(name).is_some()
+    }
+
+    pub fn matches_ignoring_case(&self, name: &str) -> bool {
+        Self(self.0.iter().map(|piece| piece.to_lowercase()).collect()).matches(&name.to_lowercase())
+    }
+
+    /// What each star stood for.
+    pub fn captures<'n>(&self, name: &'n str) -> Option<Vec<&'n str>> {
+        let [first, middle @ .., last] = self.0.as_slice() else { return (self.0 == [name]).then(Vec::new) };
+        let mut rest = name.strip_prefix(first)?.strip_suffix(last)?;
+        let mut captures = Vec::new();
+        // The earliest place for each piece leaves the most room for the next, so nothing backtracks.
+        for piece in middle {
+            let (captured, after) = rest.split_once(piece)?;
+            captures.push(captured);
+            rest = after;
+        }
+        captures.push(rest);
+        Some(captures)
+    }
+}

@@ -1,0 +1,82 @@
+//! Routes: which rules apply to a path, and which title it belongs to.
+
+use serde::{Deserialize, Serialize};
+
+use crate::bundle::is_default;
+use crate::pattern::{Glob, PathPattern};
+use crate::reason::{Reason, Refusal};
+use crate::text::{one_of, quoted};
+use crate::url::{NormalPath, redact};
+use crate::watermark::Watermark;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Route {
+    pub path: PathPattern,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub public: bool,
+    /// The content id, where `{1}`, `{2}` and so on are what each `*` of the path matched.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub title: String,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub watermark: Option<Watermark>,
+    /// The policy says `watermark = false`, so a broader route's mark does not reach in here.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub unmarked: bool,
+}
+
+impl Route {
+    pub(crate) fn title_of(&self, path: &NormalPath) -> String {
+        let captures = self.path.captures(path);
+        let (Glob(pieces), stars) = self.title_parts();
+        let filled = stars.iter().map(|&star| captures.get(star).copied().unwrap_or_default()).chain([""]);
+        pieces.iter().zip(filled).flat_map(|(piece, captured)| [piece, captured]).collect()
+    }
+
+    pub fn could_have_title(&self, title: &str) -> bool {
+        self.title_parts().0.matches(title)
+    }
+
+    /// The decoded URL path of a title's folder. `None` where the title does not fix every `*` of the route.
+    pub fn folder_of(&self, title: &str) -> Option<String> {
+        let (glob, stars) = self.title_parts();
+        let in_title = glob.captures(title)?;
+        let captured = |star| in_title.get(stars.iter().position(|&other| other == star)?).copied();
+        let captures: Vec<_> = (0..self.path.stars()).map(captured).collect::<Option<_>>()?;
+        captures.iter().all(|text| !text.contains(['/', '\\']) && *text != "..").then(|| self.path.fill(&captures))
+    }
+
+    /// The title's literal pieces, and between each two the index of a star.
+    fn title_parts(&self) -> (Glob, Vec<usize>) {
+        let mut parts = self.title.split(['{', '}']);
+        let (mut pieces, mut stars) = (Vec::new(), Vec::new());
+        while let Some(piece) = parts.next() {
+            pieces.push(piece.to_owned());
+            stars.extend(parts.next().map(|number| number.parse::<usize>().unwrap_or_default().wrapping_sub(1)));
+        }
+        (Glob(pieces), stars)
+    }
+}
+
+/// The most specific route, or `None` where the policy has no routes.
+pub(crate) fn find<'e>(routes: &'e [Route], path: &NormalPath) -> Result<Option<&'e Route>, Refusal> {
+    let shown = || quoted(&redact(path.as_str()));
+    let Some(route) = routes.iter().find(|route| route.path.covers(path)) else {
+        let known = || one_of(routes.iter().map(|route| route.path.as_str()).take(8));
+        return if routes.is_empty() {
+            Ok(None)
+        } else {
+            Err(Reason::NoRoute.because(format!("expected a path under {}, got {}", known(), shown())))
+        };
+    };
+    // On an origin that ignores case, `/VOD/…` would otherwise reach the files of `/vod/` through a laxer route.
+    let mut narrower = routes.iter().take_while(|other| other.path.specificity() > route.path.specificity());
+    match narrower.find(|other| other.path.covers_ignoring_case(path.decoded())) {
+        Some(other) => Err(Reason::NoRoute.because(format!(
+            "{} differs only in case from the route {}",
+            shown(),
+            quoted(other.path.as_str())
+        ))),
+        None => Ok(Some(route)),
+    }
+}
