@@ -31,6 +31,8 @@ enum Command {
     Policy(command::policy::Args),
     /// Serve requests through the compiled edge module
     Sim(command::sim::Args),
+    /// Make a folder that is ready to deploy to Fastly, Spin or Cloudflare Workers
+    Build(command::build::Args),
     /// Stream a title through the edge, and watch it refuse bad tokens
     Demo(demo::Args),
 }
@@ -43,6 +45,7 @@ fn main() -> ExitCode {
         Command::Check(args) => args.run(),
         Command::Policy(args) => args.run(),
         Command::Sim(args) => args.run().map(|()| true),
+        Command::Build(args) => args.run().map(|()| true),
         Command::Demo(args) => args.run().map(|()| true),
     };
     match passed {

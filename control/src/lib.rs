@@ -3,6 +3,7 @@
 //! It is internal to catgate: `docs/compatibility.md` lists the interfaces that stay stable.
 
 pub mod cases;
+pub mod deploy;
 mod error;
 pub mod files;
 pub mod init;
@@ -11,6 +12,7 @@ pub mod inspect;
 pub mod keys;
 pub mod mint;
 pub mod policy;
+pub mod release;
 pub mod time;
 
 pub use error::{Error, Result};

@@ -5,9 +5,22 @@ mod toolchain;
 use std::error::Error;
 use std::path::{Path, PathBuf};
 
+const SOURCES: [&str; 10] = [
+    "Cargo.toml",
+    "Cargo.lock",
+    "wit",
+    "edge/bindgen",
+    "edge/core/Cargo.toml",
+    "edge/core/src",
+    "edge/fastly",
+    "edge/spin",
+    "edge/workers/Cargo.toml",
+    "edge/workers/src",
+];
+
 fn main() -> Result<(), Box<dyn Error>> {
     let workspace = Path::new(&std::env::var("CARGO_MANIFEST_DIR")?).join("../..");
-    for source in ["Cargo.toml", "Cargo.lock", "wit", "edge/core/src", "edge/core/Cargo.toml", "edge/spin"] {
+    for source in SOURCES {
         println!("cargo::rerun-if-changed={}", workspace.join(source).display());
     }
     let out = PathBuf::from(std::env::var("OUT_DIR")?);
@@ -16,9 +29,13 @@ fn main() -> Result<(), Box<dyn Error>> {
     let published = target.join("modules");
     std::fs::create_dir_all(&published)?;
 
-    let built = toolchain::build(&workspace, &target.join("wasm"), "catgate-spin", "wasm32-wasip2")?;
-    for folder in [&out, &published] {
-        std::fs::copy(&built, folder.join("catgate-spin.wasm"))?;
+    let build = |package, triple| toolchain::build(&workspace, &target.join("wasm"), package, triple);
+    for (package, triple) in [("catgate-spin", "wasm32-wasip2"), ("catgate-fastly", "wasm32-wasip1")] {
+        let built = build(package, triple)?;
+        for folder in [&out, &published] {
+            std::fs::copy(&built, folder.join(package).with_extension("wasm"))?;
+        }
     }
-    Ok(())
+    let built = build("catgate-workers", "wasm32-unknown-unknown")?;
+    Ok(toolchain::run(&workspace, &target.join("bindgen"), "catgate-bindgen", &[&built, &out])?)
 }

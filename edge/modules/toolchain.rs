@@ -8,7 +8,6 @@ const DEBIAN: (&str, &str) = ("/usr/bin/cargo", "/usr/bin/rustc");
 
 /// Builds `package` under `target_dir`, and returns the path of its `.wasm`.
 pub fn build(workspace: &Path, target_dir: &Path, package: &str, target: &str) -> Result<PathBuf, String> {
-    let tool = |variable, default: &str| std::env::var(variable).unwrap_or_else(|_| default.to_owned());
     let (own_cargo, own_rustc) = (tool("CARGO", "cargo"), tool("RUSTC", "rustc"));
     let (cargo, rustc) = [(own_cargo.as_str(), own_rustc.as_str()), DEBIAN]
         .into_iter()
@@ -17,16 +16,8 @@ pub fn build(workspace: &Path, target_dir: &Path, package: &str, target: &str) -
             format!("Rust's {target} target is missing: run `rustup target add {target}`, or `make setup`")
         })?;
 
-    let mut command = Command::new(cargo);
-    command.current_dir(workspace).env("RUSTC", rustc);
+    let mut command = nested(cargo, rustc, workspace, target_dir);
     command.args(["build", "--locked", "--profile", "edge", "--package", package, "--target", target]);
-    command.arg("--target-dir").arg(target_dir);
-    // These belong to the outer build: its flags are for the host, and its wrapper may be clippy.
-    for variable in
-        ["CARGO_ENCODED_RUSTFLAGS", "RUSTFLAGS", "RUSTC_WORKSPACE_WRAPPER", "CLIPPY_ARGS", "LD_LIBRARY_PATH"]
-    {
-        command.env_remove(variable);
-    }
     match command.status() {
         Ok(status) if status.success() => {}
         Ok(_) => return Err(format!("{package} does not compile for {target}")),
@@ -39,6 +30,33 @@ pub fn build(workspace: &Path, target_dir: &Path, package: &str, target: &str) -
         .into_iter()
         .find(|path| path.exists())
         .ok_or_else(|| format!("{package} left no .wasm in {}", folder.display()))
+}
+
+/// Builds `package` for this machine, unoptimised since it runs only once, and runs it.
+pub fn run(workspace: &Path, target_dir: &Path, package: &str, arguments: &[&Path]) -> Result<(), String> {
+    let mut command = nested(&tool("CARGO", "cargo"), &tool("RUSTC", "rustc"), workspace, target_dir);
+    command.env("CARGO_PROFILE_DEV_DEBUG", "false").args(["run", "--locked", "--package", package, "--"]);
+    match command.args(arguments).status() {
+        Ok(status) if status.success() => Ok(()),
+        Ok(_) => Err(format!("{package} failed")),
+        Err(error) => Err(format!("cannot run cargo: {error}")),
+    }
+}
+
+fn tool(variable: &str, default: &str) -> String {
+    std::env::var(variable).unwrap_or_else(|_| default.to_owned())
+}
+
+fn nested(cargo: &str, rustc: &str, workspace: &Path, target_dir: &Path) -> Command {
+    let mut command = Command::new(cargo);
+    command.current_dir(workspace).env("RUSTC", rustc).env("CARGO_TARGET_DIR", target_dir);
+    // These belong to the outer build: its flags are for the host, and its wrapper may be clippy.
+    for variable in
+        ["CARGO_ENCODED_RUSTFLAGS", "RUSTFLAGS", "RUSTC_WORKSPACE_WRAPPER", "CLIPPY_ARGS", "LD_LIBRARY_PATH"]
+    {
+        command.env_remove(variable);
+    }
+    command
 }
 
 fn has_target(rustc: &str, target: &str) -> bool {

@@ -1,5 +1,6 @@
 //! One file for each subcommand, and the arguments that they share.
 
+pub mod build;
 pub mod check;
 pub mod init;
 pub mod keys;

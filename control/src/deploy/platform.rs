@@ -1,0 +1,93 @@
+//! What each platform can hold and knows, and whether that is enough for a policy.
+
+use serde::{Deserialize, Serialize};
+
+use super::fastly;
+use crate::policy::Policy;
+use crate::release::Releases;
+use crate::{Error, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Target {
+    Fastly,
+    Spin,
+    Workers,
+}
+
+impl std::fmt::Display for Target {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(formatter, "{self:?}")
+    }
+}
+
+/// In bytes, from each vendor's documentation.
+struct Limits {
+    bundle: usize,
+    secrets: usize,
+    data_key: usize,
+    data_value: usize,
+}
+
+/// Spin's own SQLite store, as documented. Its other stores have no such cap.
+const SPIN_ENTRIES: usize = 1024;
+
+impl Target {
+    /// Refuses a policy that the platform could not run, and returns any warnings.
+    pub(super) fn check(self, policy: &Policy, releases: &Releases) -> Result<Vec<String>> {
+        self.check_needs(policy)?;
+        self.check_sizes(policy, releases)?;
+        let mut warnings = Vec::new();
+        if self == Self::Spin && policy.data.len() >= SPIN_ENTRIES {
+            warnings.push(format!(
+                "the policy has {} data entries, and Spin documents {SPIN_ENTRIES} for its default store; use Redis",
+                policy.data.len()
+            ));
+        }
+        if policy.bundle.origin_auth.is_some() && policy.bundle.origin.starts_with("http://") {
+            warnings.push("the origin is http://, so its secret header travels unencrypted".into());
+        }
+        Ok(warnings)
+    }
+
+    /// Each thing that a policy can need and a platform can lack has a row here.
+    fn check_needs(self, policy: &Policy) -> Result<()> {
+        // Whether it is needed and lacking, what it is, and what to do.
+        let needs = [(
+            policy.origin_folder.is_some(),
+            "a folder as its origin",
+            "only the simulator serves a folder: set `origin` to a URL such as https://origin.example.com",
+        )];
+        match needs.into_iter().find(|(is_lacking, ..)| *is_lacking) {
+            Some((_, need, help)) => Err(Error::new(format!("the policy needs {need}, which {self} lacks")).help(help)),
+            None => Ok(()),
+        }
+    }
+
+    fn check_sizes(self, policy: &Policy, releases: &Releases) -> Result<()> {
+        let limits = self.limits();
+        let within = |what: &str, bytes: usize, limit: usize, help: &str| match bytes <= limit {
+            true => Ok(()),
+            false => Err(Error::new(format!("{what} {bytes} bytes, and {self} has room for {limit}")).help(help)),
+        };
+        let fewer_keys = "remove retired keys, or split the policy between services";
+        within("the compiled policy takes", policy.bundle_json().len(), limits.bundle, fewer_keys)?;
+        within("the secrets of this release and the last take", releases.secrets().len(), limits.secrets, fewer_keys)?;
+        policy.data.iter().try_for_each(|(key, value)| {
+            let less_data = "split the policy between services";
+            within(&format!("the name of data entry `{key}` takes"), key.len(), limits.data_key, less_data)?;
+            within(&format!("data entry `{key}` takes"), value.len(), limits.data_value, less_data)
+        })
+    }
+
+    /// One entry holds two releases, so each gets half of it.
+    fn limits(self) -> Limits {
+        match self {
+            Self::Fastly => {
+                Limits { bundle: fastly::BUNDLE_BYTES, secrets: 64_000, data_key: 1024, data_value: 25_000_000 }
+            }
+            Self::Spin => Limits { bundle: 499_000, secrets: 64_000, data_key: 256, data_value: 1_000_000 },
+            Self::Workers => Limits { bundle: 12_000_000, secrets: 5000, data_key: 512, data_value: 25_000_000 },
+        }
+    }
+}

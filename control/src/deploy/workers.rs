@@ -1,0 +1,32 @@
+//! The folder for Cloudflare Workers. Its `package` subfolder serves any other JavaScript host.
+
+use serde_json::json;
+
+use super::Step;
+use super::folder::Folder;
+use crate::policy::{Policy, to_json};
+use crate::release::Releases;
+
+const MANIFEST: &str = "wrangler.toml";
+
+pub(super) fn fill(folder: &mut Folder, policy: &Policy, releases: &Releases, code: &[(&str, &[u8])]) -> Vec<Step> {
+    code.iter().for_each(|(name, content)| folder.add(name, *content));
+    // Nothing in it depends on the policy, and the operator adds routes and ids.
+    if !folder.has(MANIFEST) {
+        folder.add(MANIFEST, include_str!("../../../edge/workers/wrangler.toml"));
+    }
+    folder.add_secret("secrets.json", releases.secrets());
+    let batch: Vec<_> = policy.data.iter().map(|(key, value)| json!({ "key": key, "value": value })).collect();
+    folder.add("data.json", to_json(&batch));
+    folder.add("bundle", releases.entry());
+
+    let data = (!batch.is_empty()).then_some("npx wrangler kv bulk put data.json --binding CATGATE --remote");
+    let publish = data.into_iter().chain([
+        "npx wrangler secret put CATGATE_SECRETS < secrets.json",
+        "npx wrangler kv key put bundle --path bundle --binding CATGATE --remote",
+    ]);
+    vec![
+        Step::new("Deploy the Worker, the first time and after upgrading catgate", ["npx wrangler deploy"]),
+        Step::new("Publish this release", publish),
+    ]
+}

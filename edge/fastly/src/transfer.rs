@@ -1,0 +1,107 @@
+//! Requests and responses, to and from the SDK's types. Its conversions from text panic, so none is used.
+
+use std::io::Read;
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+
+use catgate_core::{Body, Destination, FetchError, Headers, OriginRequest, Request, Response, limits};
+use fastly::Backend;
+use fastly::http::request::{PendingRequest, PollResult, SendError, SendErrorCause};
+use fastly::http::{FramingHeadersMode, HeaderName, HeaderValue, Method, StatusCode, Url};
+
+const ORIGIN_BACKEND: &str = "origin";
+const GEO_BACKEND: &str = "geo";
+
+pub fn read_request(client: &fastly::Request) -> Request {
+    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
+    let mut id = [0; 16];
+    if getrandom::fill(&mut id).is_err() {
+        id = now.as_nanos().to_be_bytes();
+    }
+    Request {
+        id: hex::encode(id),
+        now_ms: now.as_millis().try_into().unwrap_or(i64::MAX),
+        peer: client.get_client_ip_addr(),
+        method: client.get_method_str().into(),
+        url: raw_url(client).unwrap_or_default(),
+        headers: client.get_headers().map(|(name, value)| (name, value.as_bytes())).collect(),
+    }
+}
+
+/// The SDK's `get_url` rewrites some URLs, and panics on a `Host` header such as `a:99999`.
+#[expect(unsafe_code, reason = "the SDK has no safe way to read a URL without parsing it")]
+fn raw_url(client: &fastly::Request) -> Option<String> {
+    let (mut url, mut length) = (vec![0; 4 * limits::URL_BYTES], 0);
+    let handle = client.as_handles().0.as_u32();
+    // SAFETY: the handle is open, and the host writes at most `url.len()` bytes.
+    let status = unsafe { fastly_sys::fastly_http_req::uri_get(handle, url.as_mut_ptr(), url.len(), &raw mut length) };
+    status.result().ok()?;
+    Some(String::from_utf8_lossy(url.get(..length)?).into_owned())
+}
+
+/// Origin requests go through Fastly's cache, keyed by a URL that holds no token.
+pub fn send(request: &OriginRequest) -> Result<Response<fastly::Response>, FetchError> {
+    let url = Url::parse(&request.url).or(Err(FetchError::Unreachable))?;
+    let mut outgoing = fastly::Request::new(if request.method == "HEAD" { Method::HEAD } else { Method::GET }, url);
+    fields(&request.headers).for_each(|(name, value)| outgoing.append_header(name, value));
+    let backend = match request.destination {
+        Destination::Origin => ORIGIN_BACKEND,
+        Destination::GeoService => {
+            outgoing.set_pass(true);
+            GEO_BACKEND
+        }
+    };
+    let backend = Backend::from_name(backend).or(Err(FetchError::Unreachable))?;
+    let response = wait(outgoing.send_async(backend).map_err(fetch_error)?, request.timeout)?;
+    let headers = response.get_headers().map(|(name, value)| (name, value.as_bytes())).collect();
+    Ok(Response { status: response.get_status().as_u16(), headers, body: response })
+}
+
+/// Fastly's timeouts belong to a backend, not to a request. Pauses grow with the wait, to spare processor time.
+fn wait(mut pending: PendingRequest, timeout: Duration) -> Result<fastly::Response, FetchError> {
+    let started = Instant::now();
+    loop {
+        pending = match pending.poll() {
+            PollResult::Done(response) => return response.map_err(fetch_error),
+            PollResult::Pending(_) if started.elapsed() >= timeout => return Err(FetchError::Timeout),
+            PollResult::Pending(pending) => pending,
+        };
+        std::thread::sleep((started.elapsed() / 16).clamp(Duration::from_micros(250), Duration::from_millis(100)));
+    }
+}
+
+fn fetch_error(error: SendError) -> FetchError {
+    use SendErrorCause::*;
+    match error.root_cause() {
+        DnsTimeout | ConnectionTimeout | HttpResponseTimeout => FetchError::Timeout,
+        _ => FetchError::Unreachable,
+    }
+}
+
+pub fn read(mut response: fastly::Response, limit: usize) -> Result<Vec<u8>, FetchError> {
+    let mut bytes = Vec::new();
+    response
+        .take_body()
+        .take((limit as u64).saturating_add(1))
+        .read_to_end(&mut bytes)
+        .or(Err(FetchError::Unreachable))?;
+    if bytes.len() > limit { Err(FetchError::TooLarge) } else { Ok(bytes) }
+}
+
+pub fn respond(response: Response<Body<fastly::Response>>) {
+    let mut outgoing =
+        fastly::Response::from_status(StatusCode::from_u16(response.status).unwrap_or(StatusCode::BAD_GATEWAY));
+    fields(&response.headers).for_each(|(name, value)| outgoing.append_header(name, value));
+    // Otherwise Fastly works the length out again, and a reply to HEAD says 0.
+    if response.headers.lines("content-length").next().is_some() {
+        outgoing.set_framing_headers_mode(FramingHeadersMode::ManuallyFromHeaders);
+    }
+    match response.body {
+        Body::Bytes(bytes) => outgoing.with_body(bytes).send_to_client(),
+        // `origin` outlives the send, since dropping it waits for any revalidation of a stale object.
+        Body::Stream(mut origin) => outgoing.with_body(origin.take_body()).send_to_client(),
+    }
+}
+
+fn fields(headers: &Headers) -> impl Iterator<Item = (HeaderName, HeaderValue)> {
+    headers.iter().filter_map(|(name, value)| Some((name.parse().ok()?, HeaderValue::from_bytes(value).ok()?)))
+}

@@ -1,0 +1,34 @@
+// The module's side of an exchange, for checking index.js. It is internal: see ../src/message.rs.
+
+export type Lines = [string, string][];
+export type FetchStep = {
+  step: "fetch";
+  destination: "origin" | "geo";
+  method: string;
+  url: string;
+  headers: Lines;
+  timeout: number;
+};
+export type RespondStep = { step: "respond"; status: number; headers: Lines; stream: number | null };
+export type Question =
+  | FetchStep
+  | { step: "body"; body: number; limit: number }
+  | { step: "read"; key: string }
+  | { step: "remember"; key: string }
+  | { step: "locate"; address: string };
+export type Answer = { json: unknown; bytes?: Uint8Array };
+
+export interface Exchange {
+  resume(answer: string, bytes: Uint8Array): string;
+  bytes(): Uint8Array<ArrayBuffer>;
+  lines(): string[];
+  free(): void;
+}
+
+export interface Bindings {
+  initSync(options: { module: WebAssembly.Module }): unknown;
+  Exchange: new (request: string, secrets?: string) => Exchange;
+}
+
+/** Bindings that have no instance yet. */
+export function bind(): Bindings;
