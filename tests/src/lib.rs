@@ -2,6 +2,8 @@
 
 pub mod client;
 pub mod edge;
+pub mod hosts;
 pub mod origin;
 pub mod project;
+pub mod table;
 pub mod tools;

@@ -1,0 +1,87 @@
+//! workerd, Cloudflare's runtime, with a stand-in for Workers KV that serves a built folder's entries.
+
+use std::net::IpAddr;
+use std::path::Path;
+use std::process::Command;
+
+use catgate_core::geo::{Location, NetworkKind};
+use serde_json::{Value, json};
+
+use super::Server;
+use crate::origin::{Origin, response};
+use crate::tools;
+
+const CF_HEADER: &str = "x-test-cf";
+
+/// What stands in front of the Worker.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Front {
+    /// The test plays Cloudflare, and sends the headers from [`cloudflare_headers`].
+    Cloudflare,
+    Nothing,
+}
+
+pub fn start(folder: &Path, front: Front) -> Server {
+    let manifest: toml::Table = std::fs::read_to_string(folder.join("wrangler.toml")).unwrap().parse().unwrap();
+    let (main, date) = (&manifest["main"], &manifest["compatibility_date"]);
+    let (binding, store) = (&manifest["kv_namespaces"][0]["binding"], store(folder).address);
+    let http = if front == Front::Cloudflare { format!("cfBlobHeader = \"{CF_HEADER}\"") } else { String::new() };
+    let config = format!(
+        r#"using Workerd = import "/workerd/workerd.capnp";
+        const config :Workerd.Config = (
+          services = [
+            (name = "catgate", worker = (
+              compatibilityDate = {date},
+              modules = [
+                (name = {main}, esModule = embed {main}),
+                (name = "package/index.js", esModule = embed "package/index.js"),
+                (name = "package/transfer.js", esModule = embed "package/transfer.js"),
+                (name = "package/bindings.js", esModule = embed "package/bindings.js"),
+                (name = "package/catgate.wasm", wasm = embed "package/catgate.wasm"),
+              ],
+              bindings = [
+                (name = {binding}, kvNamespace = "store"),
+                (name = "CATGATE_SECRETS", text = embed "secrets.json"),
+              ],
+            )),
+            (name = "store", external = (address = "{store}", http = ())),
+            (name = "internet", network = (allow = ["127.0.0.1/32"])),
+          ],
+          sockets = [(name = "http", address = "127.0.0.1:0", http = ({http}), service = "catgate")],
+        );"#
+    );
+    std::fs::write(folder.join("test.capnp"), config).unwrap();
+
+    // The program itself: the npm script would leave it running when the test ends.
+    let packages = tools::installed("node-hosts/node_modules/@cloudflare").read_dir().unwrap().flatten();
+    let program = packages.map(|package| package.path().join("bin/workerd")).find(|path| path.exists()).unwrap();
+    let mut command = Command::new(program);
+    command.args(["serve", "test.capnp", "--control-fd", "1"]).current_dir(folder);
+    Server::start(&mut command, "", |line| serde_json::from_str::<Value>(line).ok()?["port"].as_u64()?.try_into().ok())
+}
+
+/// What Cloudflare would add to a request from this viewer.
+pub fn cloudflare_headers(address: IpAddr, location: Option<&Location>) -> [(String, String); 2] {
+    let location = location.cloned().unwrap_or_default();
+    let is_tor = location.network.is_some_and(|kinds| kinds.contains(&NetworkKind::Tor));
+    let country = if is_tor { "T1" } else { location.country.as_deref().unwrap_or("XX") };
+    let cf = json!({ "colo": "TST", "country": country, "regionCode": location.regions.first(), "asn": location.asn });
+    [(CF_HEADER.into(), cf.to_string()), ("cf-connecting-ip".into(), address.to_string())]
+}
+
+/// It reads the folder each time, so a new build is a new release. It fails when the folder has no `bundle`.
+fn store(folder: &Path) -> Origin {
+    let folder = folder.to_owned();
+    Origin::new(move |asked| {
+        let key = asked.target.split('?').next().unwrap().rsplit('/').next().unwrap();
+        let key = percent_encoding::percent_decode_str(key).decode_utf8().unwrap();
+        let Ok(bundle) = std::fs::read(folder.join("bundle")) else { return response(500, &[], "") };
+        let data: Vec<Value> = serde_json::from_slice(&std::fs::read(folder.join("data.json")).unwrap()).unwrap();
+        match data.iter().find(|entry| entry["key"] == *key) {
+            _ if asked.method != "GET" => response(200, &[], ""),
+            _ if key == "bundle" => response(200, &[], bundle),
+            Some(entry) => response(200, &[], entry["value"].as_str().unwrap()),
+            None => response(404, &[], ""),
+        }
+    })
+}
