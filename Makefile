@@ -7,7 +7,7 @@ export CATGATE_TOOLS ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/catgate/tools
 
 CARGO_FLAGS := --release --locked
 
-.PHONY: demo test test-all lint build setup tools
+.PHONY: demo test test-all lint dist build setup tools
 
 demo: build
 	target/release/catgate demo
@@ -21,6 +21,9 @@ test-all: test tools
 
 lint: setup tools
 	scripts/lint
+
+dist: build
+	scripts/dist
 
 build: setup
 	cargo build $(CARGO_FLAGS)

@@ -1,3 +1,5 @@
 //! Tests that need only Rust and ffmpeg.
 
+mod deploy;
+mod policy_test;
 mod table;

@@ -1,3 +1,8 @@
 //! Tests against other hosts, browsers and libraries. Run them with `make test-all`.
 
+mod dist;
+mod fastly;
+mod stores;
 mod table;
+mod transfer;
+mod workers;

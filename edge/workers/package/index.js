@@ -7,13 +7,12 @@ import { Transfers, linesOf } from "./transfer.js";
 
 const NO_BYTES = new Uint8Array();
 
-/** @param {WebAssembly.Module | BufferSource} wasm */
+/** @type {typeof import("./index.js").createEdge} */
 export async function createEdge(wasm) {
   const module = wasm instanceof WebAssembly.Module ? wasm : await WebAssembly.compile(wasm);
   /** @type {Bindings | undefined} */
   let bindings = instantiate(module);
   return {
-    /** @param {Request} request @param {Host} host */
     async serve(request, host) {
       const id = crypto.randomUUID().replaceAll("-", "");
       const transfers = new Transfers(host);

@@ -5,7 +5,7 @@ pub mod workerd;
 
 use std::io::{BufRead, BufReader, Read};
 use std::net::SocketAddr;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::{Duration, Instant};
 
@@ -14,7 +14,8 @@ use catgate_control::policy::Policy;
 
 use crate::client::{self, Reply};
 use crate::edge::Lines;
-use crate::tools::Process;
+use crate::project::{Project, Run, TITLE};
+use crate::tools::{self, Process};
 
 /// Compiling a module can take this long on a busy machine.
 const START: Duration = Duration::from_secs(180);
@@ -25,6 +26,19 @@ pub fn build(policy: &Policy, target: Target, out: &Path) -> catgate_control::Re
     let modules =
         Modules { fastly: catgate_modules::FASTLY, spin: catgate_modules::SPIN, workers: catgate_modules::WORKER };
     deploy::build(policy, target, &modules, out)
+}
+
+impl Project {
+    /// Runs `catgate build` into a folder named after the target.
+    pub fn build(&self, target: &str) -> Run {
+        self.run(&["build", "--target", target, "--out", target])
+    }
+
+    /// Lengthens the bundle by about 32 bytes for each of `count` routes, and adds one for the sample title.
+    pub fn add_routes(&self, name: &str, count: usize) {
+        let paths = (0..count).map(|index| format!("/{name}/channel-{index:05}/")).chain([TITLE.into()]);
+        self.extend_policy(&paths.map(|path| format!("[[route]]\npath = \"{path}\"\n")).collect::<String>());
+    }
 }
 
 pub struct Server {
@@ -75,6 +89,13 @@ impl Server {
         assert_eq!(records.len(), 1, "log lines for one request");
         records.remove(0)
     }
+}
+
+/// A program from the npm package for this system. The script that npm links would outlive a test that ends it.
+pub fn npm_program(scope: &str, path: &str) -> PathBuf {
+    let packages = tools::installed("node-hosts/node_modules").join(scope).read_dir().unwrap().flatten();
+    let program = packages.map(|package| package.path().join(path)).find(|path| path.is_file());
+    program.unwrap_or_else(|| panic!("no {scope} package has {path} for this system"))
 }
 
 /// Tries until there is an answer or the time is up.

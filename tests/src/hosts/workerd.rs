@@ -9,7 +9,6 @@ use serde_json::{Value, json};
 
 use super::Server;
 use crate::origin::{Origin, response};
-use crate::tools;
 
 const CF_HEADER: &str = "x-test-cf";
 
@@ -52,10 +51,7 @@ pub fn start(folder: &Path, front: Front) -> Server {
     );
     std::fs::write(folder.join("test.capnp"), config).unwrap();
 
-    // The program itself: the npm script would leave it running when the test ends.
-    let packages = tools::installed("node-hosts/node_modules/@cloudflare").read_dir().unwrap().flatten();
-    let program = packages.map(|package| package.path().join("bin/workerd")).find(|path| path.exists()).unwrap();
-    let mut command = Command::new(program);
+    let mut command = Command::new(super::npm_program("@cloudflare", "bin/workerd"));
     command.args(["serve", "test.capnp", "--control-fd", "1"]).current_dir(folder);
     Server::start(&mut command, "", |line| serde_json::from_str::<Value>(line).ok()?["port"].as_u64()?.try_into().ok())
 }
