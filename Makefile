@@ -19,6 +19,11 @@ test: build
 test-all: test tools
 	cargo test $(CARGO_FLAGS) --test outside
 
+# The tables and the plot of docs/tracing.md.
+.PHONY: tracing-study
+tracing-study: setup
+	cargo run $(CARGO_FLAGS) --example tracing_study -- docs/tracing.svg
+
 lint: setup tools
 	scripts/lint
 

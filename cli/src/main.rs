@@ -33,6 +33,10 @@ enum Command {
     Sim(command::sim::Args),
     /// Make a folder that is ready to deploy to Fastly, Spin or Cloudflare Workers
     Build(command::build::Args),
+    /// Make A and B variants of a video, to try watermarking without a vendor
+    Watermark(command::watermark::Args),
+    /// Find the playback session behind a leak; exits 0 if one is named, 1 for no match, 2 if it could not run
+    Trace(command::trace::Args),
     /// Stream a title through the edge, and watch it refuse bad tokens
     Demo(demo::Args),
 }
@@ -46,6 +50,8 @@ fn main() -> ExitCode {
         Command::Policy(args) => args.run(),
         Command::Sim(args) => args.run().map(|()| true),
         Command::Build(args) => args.run().map(|()| true),
+        Command::Watermark(args) => args.run().map(|()| true),
+        Command::Trace(args) => args.run(),
         Command::Demo(args) => args.run().map(|()| true),
     };
     match passed {

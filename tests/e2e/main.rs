@@ -3,3 +3,5 @@
 mod deploy;
 mod policy_test;
 mod table;
+mod tracing;
+mod tracing_video;

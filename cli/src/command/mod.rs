@@ -7,6 +7,8 @@ pub mod keys;
 pub mod policy;
 pub mod sim;
 pub mod token;
+pub mod trace;
+pub mod watermark;
 
 use std::path::PathBuf;
 

@@ -1,5 +1,6 @@
 //! `catgate demo`. Every verdict comes from the compiled module, and the demo fails if one is not as announced.
 
+mod leak;
 mod stage;
 mod tokens;
 
@@ -31,6 +32,7 @@ impl Args {
         tokens::playback(&stage)?;
         tokens::refusals(&stage)?;
         tokens::rotation(&stage)?;
+        leak::trace()?;
         if !self.serve {
             println!(
                 "\nEvery verdict was as expected. `catgate demo --serve` keeps the stream up; `catgate init` starts your own."

@@ -1,0 +1,60 @@
+//! The result of a trace. Its JSON is a stored format: fields may be added, and never renamed or removed.
+
+use serde::Serialize;
+
+use super::decoder::Decoder;
+use crate::input::Input;
+
+pub(super) const VERSION: u32 = 1;
+
+#[derive(Debug, Serialize)]
+pub struct Report {
+    pub(super) v: u32,
+    pub title: String,
+    /// Strongest first, as are the leads.
+    pub accused: Vec<Finding>,
+    pub leads: Vec<Finding>,
+    /// Only when nobody is accused, and more footage could change that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub more_footage: Option<MoreFootage>,
+    pub pattern: String,
+    /// The positions of the pattern that are not `?`.
+    pub read: usize,
+    pub search: Searched,
+    pub inputs: Vec<Input>,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Finding {
+    pub session: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub account: Option<String>,
+    pub bound: f64,
+    /// Of the positions read.
+    pub agreed: u32,
+    /// The position of the pattern's first symbol.
+    pub position: u64,
+    pub kids: Vec<String>,
+    pub decoder: Decoder,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Searched {
+    pub candidates: usize,
+    /// The first and last position at which the pattern was tried.
+    pub starts: [u64; 2],
+    pub kids: Vec<String>,
+    /// For each candidate.
+    pub tests: u64,
+}
+
+/// What would name a leaker 99 times in 100.
+#[derive(Debug, Serialize)]
+pub struct MoreFootage {
+    pub positions: u32,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub seconds: Option<u64>,
+    /// The kind of leak that the figure is for.
+    pub assuming: &'static str,
+}
