@@ -4,6 +4,7 @@
 
 pub mod cases;
 pub mod deploy;
+mod catalogue;
 mod error;
 pub mod files;
 pub mod init;
@@ -13,6 +14,7 @@ pub mod keys;
 pub mod mint;
 pub mod policy;
 pub mod release;
+pub mod territory;
 pub mod time;
 
 pub use error::{Error, Result};

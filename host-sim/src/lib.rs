@@ -4,6 +4,7 @@
 
 mod deployment;
 mod folder;
+mod geo;
 mod live;
 mod outbound;
 mod server;
@@ -16,6 +17,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use catgate_control::{Error, Result};
+use catgate_core::geo::Location;
 use catgate_runtime::Runtime;
 pub use catgate_runtime::{Limits, decide};
 pub use deployment::Deployment;
@@ -77,6 +79,7 @@ struct Shared {
 struct Overrides {
     now: Option<i64>,
     client_ip: Option<IpAddr>,
+    location: Location,
 }
 
 impl Simulator {
@@ -124,6 +127,11 @@ impl Simulator {
     /// Makes every connection seem to come from this address.
     pub fn set_client_ip(&self, client_ip: Option<IpAddr>) {
         lock(&self.shared.overrides).client_ip = client_ip;
+    }
+
+    /// Answers look-ups with each fact that `location` knows, whatever the databases or the geo service would say.
+    pub fn set_location(&self, location: Location) {
+        lock(&self.shared.overrides).location = location;
     }
 
     /// How often the component has read the key-value store.

@@ -43,5 +43,5 @@ impl Live {
 fn load(path: &Path, sources: &mut Sources, notice: &Sink) -> Result<Arc<Deployment>> {
     let policy = Policy::load_noting(path, sources)?;
     policy.warnings.iter().for_each(|warning| notice(&format!("warning: {warning}")));
-    Ok(Arc::new(Deployment::from(&policy)))
+    Ok(Arc::new(Deployment::of(&policy)?))
 }

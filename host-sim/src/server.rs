@@ -50,7 +50,11 @@ async fn answer(
 
 /// A response that says only its status.
 pub(crate) fn plain(status: StatusCode) -> Response<Body> {
-    let mut response = Response::new(Full::from(format!("{status}\n")).map_err(|never| match never {}).boxed_unsync());
+    let mut response = text(format!("{status}\n"));
     *response.status_mut() = status;
     response
+}
+
+pub(crate) fn text(body: String) -> Response<Body> {
+    Response::new(Full::from(body).map_err(|never| match never {}).boxed_unsync())
 }

@@ -5,10 +5,11 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use catgate_control::policy::FOLDER_ORIGIN;
+use catgate_core::geo::Location;
 use catgate_runtime::{Body, Platform, Sending};
 use http::{Request, Uri};
 
-use crate::{Deployment, Overrides, Shared, folder, lock};
+use crate::{Deployment, Overrides, Shared, folder, geo, lock};
 
 /// One deployment from start to end, so that a reload never shows a request half of each.
 pub(crate) struct World {
@@ -42,6 +43,17 @@ impl Platform for World {
     fn send(&self, request: Request<Body>, patience: Option<Duration>) -> Sending {
         if request.uri().host() == FOLDER_ORIGIN.strip_prefix("http://") {
             return Box::pin(folder::serve(Arc::clone(&self.deployment), request));
+        }
+        let url = request.uri().to_string();
+        if let Some(address) =
+            url.strip_prefix(&self.deployment.geo_url).and_then(|rest| rest.strip_prefix('/')?.parse().ok())
+            && (self.deployment.geo.is_some() || self.overrides.location != Location::default())
+        {
+            return Box::pin(std::future::ready(Ok(geo::answer(
+                self.deployment.geo.as_deref(),
+                address,
+                &self.overrides.location,
+            ))));
         }
         self.shared.client.send(request, patience, Arc::clone(&self.shared.options.notice))
     }

@@ -1,12 +1,12 @@
 use std::net::IpAddr;
 
 use anstream::println;
-use catgate_control::{Error, Result, input};
+use catgate_control::{Result, input};
 use catgate_core::bundle::Carriers;
 use catgate_sim::decide::{Request, Verdict};
 use catgate_sim::{Deployment, Limits, Options, Simulator};
 
-use super::{ClockArg, PolicyArg};
+use super::{ClockArg, LocationArgs, PolicyArg};
 use crate::print::{BAD, FAINT, GOOD};
 
 #[derive(clap::Args)]
@@ -23,12 +23,14 @@ pub struct Args {
     /// The viewer's address
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1")]
     ip: IpAddr,
+    #[command(flatten)]
+    location: LocationArgs,
     /// The request method
     #[arg(short = 'X', long, default_value = "GET")]
     method: String,
     /// A request header; repeat for several
-    #[arg(short = 'H', long = "header", value_name = "NAME: VALUE")]
-    headers: Vec<String>,
+    #[arg(short = 'H', long = "header", value_name = "NAME: VALUE", value_parser = super::mint::parse_header)]
+    headers: Vec<(String, String)>,
     /// Print the log record as JSON, with each check
     #[arg(long)]
     json: bool,
@@ -38,7 +40,7 @@ impl Args {
     /// Whether the request is allowed.
     pub fn run(self) -> Result<bool> {
         let mut policy = self.policy.load()?;
-        let mut headers = self.headers(&policy.bundle.carriers)?;
+        let mut headers = self.headers(&policy.bundle.carriers);
         if let Some(token) = &self.token {
             let names = &mut policy.bundle.carriers.header;
             if names.is_empty() {
@@ -54,8 +56,9 @@ impl Args {
         }
 
         let options = Options { limits: Limits { instances: 1, ..Limits::default() }, ..Options::default() };
-        let simulator = Simulator::new(Deployment::from(&policy), options)?;
+        let simulator = Simulator::new(Deployment::of(&policy)?, options)?;
         simulator.set_clock(self.clock.now);
+        simulator.set_location(self.location.location());
         let verdict = simulator.decide(&Request {
             method: self.method.clone(),
             url: self.url(),
@@ -81,16 +84,15 @@ impl Args {
         }
     }
 
-    fn headers(&self, carriers: &Carriers) -> Result<Vec<(String, Vec<u8>)>> {
-        let headers = self.headers.iter().map(|line| {
-            let (name, value) = line
-                .split_once(':')
-                .ok_or_else(|| Error::new("a header has no colon").help("write it as -H 'Name: value'"))?;
-            let value = match carriers.header.iter().any(|carrier| carrier.eq_ignore_ascii_case(name.trim())) {
-                true => value.split(',').map(input::clean_token).collect::<Vec<_>>().join(","),
-                false => value.trim().into(),
+    fn headers(&self, carriers: &Carriers) -> Vec<(String, Vec<u8>)> {
+        let headers = self.headers.iter().map(|(name, value)| {
+            let is_token = carriers.header.iter().any(|carrier| carrier.eq_ignore_ascii_case(name));
+            let value = if is_token {
+                value.split(',').map(input::clean_token).collect::<Vec<_>>().join(",")
+            } else {
+                value.clone()
             };
-            Ok((name.trim().into(), value.into_bytes()))
+            (name.clone(), value.into_bytes())
         });
         headers.collect()
     }

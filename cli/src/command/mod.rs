@@ -4,6 +4,7 @@ pub mod build;
 pub mod check;
 pub mod init;
 pub mod keys;
+mod mint;
 pub mod policy;
 pub mod sim;
 pub mod token;
@@ -14,6 +15,7 @@ use std::path::PathBuf;
 
 use catgate_control::policy::Policy;
 use catgate_control::{Result, time};
+use catgate_core::geo::{Location, NetworkKind};
 
 #[derive(clap::Args)]
 pub struct PolicyArg {
@@ -41,6 +43,47 @@ impl ClockArg {
     pub fn now(&self) -> i64 {
         self.now.unwrap_or_else(time::now)
     }
+}
+
+#[derive(clap::Args)]
+pub struct LocationArgs {
+    /// The viewer's country, or a region such as US-NY, in place of a look-up
+    #[arg(long, value_name = "CC", value_parser = catgate_control::territory::parse)]
+    country: Option<String>,
+    /// The kind of network that the viewer is on
+    #[arg(long, value_enum)]
+    network: Option<Network>,
+    /// The viewer's autonomous system
+    #[arg(long, value_name = "NUMBER", value_parser = parse_asn)]
+    asn: Option<u32>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Network {
+    Clean,
+    Vpn,
+    Tor,
+    Hosting,
+    Proxy,
+    Relay,
+}
+
+impl LocationArgs {
+    pub fn location(&self) -> Location {
+        let network = self.network.map(|network| match network {
+            Network::Clean => Vec::new(),
+            Network::Vpn => vec![NetworkKind::Vpn],
+            Network::Tor => vec![NetworkKind::Tor],
+            Network::Hosting => vec![NetworkKind::Hosting],
+            Network::Proxy => vec![NetworkKind::Proxy],
+            Network::Relay => vec![NetworkKind::Relay],
+        });
+        Location { network, asn: self.asn, ..catgate_control::territory::location_in(self.country.as_deref()) }
+    }
+}
+
+fn parse_asn(text: &str) -> std::result::Result<u32, std::num::ParseIntError> {
+    text.trim_start_matches("AS").trim_start_matches("as").parse()
 }
 
 /// A duration of zero or more.

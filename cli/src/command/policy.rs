@@ -67,7 +67,7 @@ fn run_case(simulator: &Simulator, trial: &Trial<NoHttp>, case: &Case<NoHttp>) -
     let now = case.now.unwrap_or_else(time::now);
     let request = trial.request(case, now)?;
     // Afresh, so that nothing the edge remembers carries over from the case before.
-    simulator.deploy(Deployment::from(&trial.policy));
+    simulator.deploy(Deployment::of(&trial.policy)?);
     simulator.set_clock(Some(now));
     let verdict = simulator.decide(&Request {
         method: request.method,

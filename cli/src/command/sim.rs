@@ -9,7 +9,7 @@ use anstream::{eprintln, println};
 use catgate_control::{Error, Result};
 use catgate_sim::{Limits, Options, Simulator, Sink};
 
-use super::{ClockArg, PolicyArg, parse_period};
+use super::{ClockArg, LocationArgs, PolicyArg, parse_period};
 
 pub const DEFAULT_ADDRESS: &str = "127.0.0.1:7676";
 
@@ -28,6 +28,8 @@ pub struct Args {
     /// Make every connection seem to come from this address
     #[arg(long, value_name = "ADDR")]
     ip: Option<IpAddr>,
+    #[command(flatten)]
+    location: LocationArgs,
     /// The memory that one request may use
     #[arg(long, value_name = "MIB", default_value_t = 128, value_parser = clap::value_parser!(u16).range(2..4096))]
     memory: u16,
@@ -53,6 +55,7 @@ impl Args {
         };
         let simulator = Simulator::watching(&self.policy.path, options)?;
         simulator.set_clock(self.clock.now);
+        simulator.set_location(self.location.location());
         simulator.set_client_ip(self.ip);
         eprintln!("listening on http://{} with {}", simulator.listen(self.listen)?, self.policy.path.display());
         simulator.run_until_interrupted()

@@ -11,7 +11,9 @@ use super::{Scope, TokenSpec, check_regex};
 use crate::keys::Key;
 use crate::{Error, Result};
 
+const COMPONENT_HOST: i64 = 1;
 const COMPONENT_PATH: i64 = 3;
+const MATCH_EXACT: i64 = 0;
 const MATCH_PREFIX: i64 = 1;
 const MATCH_REGEX: i64 = 4;
 const MATCH_SHA256: i64 = -1;
@@ -45,6 +47,15 @@ pub(super) fn mint(spec: &TokenSpec, key: &Key) -> Result<String> {
 fn claims(spec: &TokenSpec) -> Result<Value> {
     let list = |members: Vec<Value>| (!members.is_empty()).then_some(Value::Array(members));
     let texts = |texts: &[String]| list(texts.iter().map(|text| text.as_str().into()).collect());
+    let map = |entries: Vec<(Value, Value)>| (!entries.is_empty()).then(|| sorted(entries));
+    let host =
+        spec.host.as_ref().map(|host| (COMPONENT_HOST.into(), entry(MATCH_EXACT, host.to_ascii_lowercase().into())));
+    let path = path_match(&spec.scopes()?)?.map(|matches| (COMPONENT_PATH.into(), matches));
+    let headers = spec
+        .headers
+        .iter()
+        .map(|(name, value)| (name.to_ascii_lowercase().into(), entry(MATCH_EXACT, value.as_str().into())));
+    let agent = user_agent_match(spec)?;
     let standard = [
         ("iss", Some(spec.iss.as_str().into())),
         ("sub", spec.sub.as_deref().map(Value::from)),
@@ -54,10 +65,11 @@ fn claims(spec: &TokenSpec) -> Result<Value> {
         ("iat", Some(spec.iat.into())),
         ("cti", Some(spec.id.as_slice().into())),
         ("catv", Some(1.into())),
-        ("catnip", list(spec.networks.iter().map(prefix).collect())),
-        ("catu", path_match(&spec.scopes()?)?.map(|matches| entry(COMPONENT_PATH, matches))),
+        ("catnip", list(spec.networks.iter().map(prefix).chain(spec.asns.iter().map(|&asn| asn.into())).collect())),
+        ("catu", map(host.into_iter().chain(path).collect())),
         ("catm", texts(&spec.methods)),
-        user_agent(spec)?,
+        ("cath", map(headers.chain(agent.clone().map(|matches| ("user-agent".into(), matches))).collect())),
+        ("ua", (agent.is_none() && !spec.user_agents.is_empty()).then_some(from_json(&spec.ua()?))),
     ];
     let mut claims: Vec<_> = standard.into_iter().filter_map(|(name, value)| Some((cwt_key(name), value?))).collect();
     for (name, value) in &spec.claims {
@@ -106,19 +118,17 @@ fn path_match(scopes: &[Scope]) -> Result<Option<Value>> {
 }
 
 /// `cath` can hold one digest, or several whole strings. Several digests fit only our own `ua`.
-fn user_agent(spec: &TokenSpec) -> Result<(&'static str, Option<Value>)> {
-    let matches = match spec.user_agent_digests()?.as_slice() {
-        [] => return Ok(("cath", None)),
-        [digest] => entry(MATCH_SHA256, digest.as_slice().into()),
-        _ if spec.user_agents.iter().any(|agent| agent.starts_with("sha256:")) => {
-            return Ok(("ua", Some(from_json(&spec.ua()?))));
-        }
+fn user_agent_match(spec: &TokenSpec) -> Result<Option<Value>> {
+    match spec.user_agent_digests()?.as_slice() {
+        [] => Ok(None),
+        [digest] => Ok(Some(entry(MATCH_SHA256, digest.as_slice().into()))),
+        _ if spec.user_agents.iter().any(|agent| agent.starts_with("sha256:")) => Ok(None),
         _ => regex_match(format!(
             "^({})$",
             spec.user_agents.iter().map(|agent| escape(agent)).collect::<Vec<_>>().join("|")
-        ))?,
-    };
-    Ok(("cath", Some(entry("user-agent", matches))))
+        ))
+        .map(Some),
+    }
 }
 
 fn regex_match(pattern: String) -> Result<Value> {
@@ -140,7 +150,10 @@ fn from_json(json: &serde_json::Value) -> Value {
         Json::Null => Value::Null,
         Json::Bool(truth) => (*truth).into(),
         Json::Number(number) => number.as_i64().map_or_else(|| number.as_f64().unwrap_or_default().into(), Value::from),
-        Json::String(text) => text.as_str().into(),
+        Json::String(text) => text
+            .strip_prefix("hex:")
+            .and_then(|digits| hex::decode(digits).ok())
+            .map_or_else(|| text.as_str().into(), Value::Bytes),
         Json::Array(members) => Value::Array(members.iter().map(from_json).collect()),
         Json::Object(members) => {
             let key = |name: &String| name.parse::<i64>().map_or_else(|_| name.as_str().into(), Value::from);

@@ -5,11 +5,15 @@ use catgate_core::token::JWS_TYPE;
 use serde_json::{Map, Value, json};
 
 use super::{TokenSpec, one_or_many};
-use crate::Result;
 use crate::keys::Key;
+use crate::{Error, Result};
 
 pub(super) fn mint(spec: &TokenSpec, key: &Key) -> Result<String> {
     spec.scopes()?;
+    if spec.host.is_some() || !spec.headers.is_empty() {
+        return Err(Error::new("a JWS has no claim for the host or for other headers").help("mint a CWT"));
+    }
+    let networks = spec.networks.iter().map(ToString::to_string);
     let standard = [
         ("iss", json!(spec.iss)),
         ("sub", json!(spec.sub)),
@@ -20,7 +24,11 @@ pub(super) fn mint(spec: &TokenSpec, key: &Key) -> Result<String> {
         ("cdnid", one_or_many(spec.cdn.clone())),
         ("paths", json!(spec.paths)),
         ("catm", json!(spec.methods)),
-        ("ip", one_or_many(spec.networks.iter().map(ToString::to_string))),
+        if spec.asns.is_empty() {
+            ("ip", one_or_many(networks))
+        } else {
+            ("catnip", networks.map(Value::from).chain(spec.asns.iter().map(|&asn| asn.into())).collect())
+        },
         ("ua", spec.ua()?),
     ];
     let stated =

@@ -34,9 +34,16 @@ pub struct TokenSpec {
     pub path_syntax: PathSyntax,
     pub methods: Vec<String>,
     pub networks: Vec<IpNet>,
+    /// Autonomous systems, as alternatives to `networks`.
+    pub asns: Vec<u32>,
+    /// The one host that it works on.
+    pub host: Option<String>,
+    /// Headers that must have exactly these values.
+    pub headers: Vec<(String, String)>,
     /// Whole User-Agent strings, or `sha256:<hex>` digests of them.
     pub user_agents: Vec<String>,
     /// Further claims by name or label. Each replaces any claim of that name above, and `null` removes it.
+    /// In a CWT, a text such as `"hex:0a0b"` becomes bytes.
     pub claims: Vec<(String, serde_json::Value)>,
 }
 
@@ -56,6 +63,9 @@ impl TokenSpec {
             path_syntax: issuer.paths,
             methods: Vec::new(),
             networks: Vec::new(),
+            asns: Vec::new(),
+            host: None,
+            headers: Vec::new(),
             user_agents: Vec::new(),
             claims: Vec::new(),
         })

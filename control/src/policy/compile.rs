@@ -1,9 +1,11 @@
 //! Checking each setting, and turning it into its part of the bundle.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use catgate_core::bundle::{self, Bundle, Carriers, Requirement, Secrets};
+use catgate_core::geo::rights::Rights;
 use catgate_core::url::{NormalPath, UrlParts};
 use toml::Spanned;
 
@@ -19,8 +21,14 @@ const SHORTEST_ORIGIN_SECRET: usize = 16;
 
 pub(super) fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy> {
     let settings = &file.settings;
-    let mut compiler =
-        Compiler { file, sources, secrets: Secrets::default(), data: BTreeMap::new(), warnings: Vec::new() };
+    let mut compiler = Compiler {
+        file,
+        sources,
+        secrets: Secrets::default(),
+        data: BTreeMap::new(),
+        rights: BTreeMap::new(),
+        warnings: Vec::new(),
+    };
     let cdn_id = compiler.name(&settings.cdn_id)?;
     let (origin, origin_folder) = compiler.origin(&settings.origin)?;
     let carriers = compiler.carriers(&settings.token)?;
@@ -29,6 +37,7 @@ pub(super) fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy
     let is_marked = routes.iter().any(|route| route.watermark.is_some());
     let mut keys_if = |needed, key_use| if needed { compiler.edge_keys(key_use) } else { Ok(Vec::new()) };
     let (watermark_keys, pattern_keys) = (keys_if(is_marked, KeyUse::Watermark)?, keys_if(is_marked, KeyUse::Pattern)?);
+    let renewal_keys = compiler.edge_keys(KeyUse::Renewal)?;
     if is_marked && watermark_keys.is_empty() {
         file.edge_key_ring(KeyUse::Watermark).map_err(|error| error.context("a route is marked"))?;
         return Err(Error::new("a route is marked, and `edge_keys` has no watermark key")
@@ -40,6 +49,11 @@ pub(super) fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy
         origin_auth: settings.origin_auth.as_ref().map(|auth| compiler.origin_auth(auth)).transpose()?,
         client: settings.client.as_ref().map(|client| compiler.client(client)).transpose()?.unwrap_or_default(),
         routes,
+        cors: compiler.cors()?,
+        manifests: compiler.manifests()?,
+        renewal: compiler.renewal(&renewal_keys)?,
+        geo: compiler.geo_service()?,
+        renewal_keys,
         watermark_keys,
         pattern_keys,
         issuers: compiler.issuers(&cdn_id)?,
@@ -47,6 +61,7 @@ pub(super) fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy
         cdn_id,
     };
     let key_rings = settings.issuer.iter().map(|issuer| file.key_ring_of(issuer)).collect();
+    let local_geo = compiler.local_geo()?;
     let edge_keys = settings.edge_keys.iter().map(|name| file.resolve(name.get_ref()));
     let sources = compiler.sources.paths().map(PathBuf::from).chain(edge_keys).collect();
     Ok(Policy {
@@ -54,6 +69,7 @@ pub(super) fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy
         secrets: compiler.secrets,
         data: compiler.data,
         origin_folder,
+        local_geo,
         key_rings,
         sources,
         warnings: compiler.warnings,
@@ -65,6 +81,8 @@ pub(super) struct Compiler<'a> {
     sources: &'a mut Sources,
     pub secrets: Secrets,
     pub data: BTreeMap<String, String>,
+    /// Catalogues already compiled, by name, for routes that share one.
+    pub rights: BTreeMap<String, Rights>,
     pub warnings: Vec<String>,
 }
 
@@ -74,6 +92,16 @@ impl Compiler<'_> {
         let path = self.file.resolve(name.get_ref());
         self.sources.note(&path);
         read(&path).map_err(|error| self.file.locate(error, name))
+    }
+
+    pub fn number(&self, given: &Option<Spanned<u32>>, default: u32, allowed: RangeInclusive<u32>) -> Result<u32> {
+        match given {
+            None => Ok(default),
+            Some(number) if allowed.contains(number.get_ref()) => Ok(*number.get_ref()),
+            Some(number) => Err(self
+                .file
+                .mistake(number, format!("expected a number from {} to {}", allowed.start(), allowed.end()))),
+        }
     }
 
     /// Text that tokens are compared with, where a stray space would refuse every viewer.
@@ -121,7 +149,7 @@ impl Compiler<'_> {
         normal.map_err(|refusal| self.file.locate(refusal.into(), url))
     }
 
-    fn origin_auth(&mut self, auth: &file::OriginAuth) -> Result<bundle::OriginAuth> {
+    pub fn origin_auth(&mut self, auth: &file::OriginAuth) -> Result<bundle::OriginAuth> {
         let secret = self.read(&auth.secret_file, input::read_text)?;
         let secret = secret.trim();
         if secret.len() < SHORTEST_ORIGIN_SECRET || !secret.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
@@ -198,15 +226,8 @@ impl Compiler<'_> {
     }
 
     fn issuer(&mut self, issuer: &file::Issuer, cdn_id: &str) -> Result<bundle::Issuer> {
-        let seconds = |given: &Option<Spanned<u32>>, default, allowed: std::ops::RangeInclusive<u32>| match given {
-            None => Ok(default),
-            Some(seconds) if allowed.contains(seconds.get_ref()) => Ok(*seconds.get_ref()),
-            Some(seconds) => {
-                Err(self.file.mistake(seconds, format!("expected {} to {} seconds", allowed.start(), allowed.end())))
-            }
-        };
-        let max_lifetime = seconds(&issuer.max_lifetime, DEFAULT_MAX_LIFETIME, 1..=u32::MAX)?;
-        let clock_skew = seconds(&issuer.clock_skew, DEFAULT_CLOCK_SKEW, 0..=MOST_CLOCK_SKEW)?;
+        let max_lifetime = self.number(&issuer.max_lifetime, DEFAULT_MAX_LIFETIME, 1..=u32::MAX)?;
+        let clock_skew = self.number(&issuer.clock_skew, DEFAULT_CLOCK_SKEW, 0..=MOST_CLOCK_SKEW)?;
         let (keys, skipped) = self.read(&issuer.keys, |path| KeySet::read(path)?.verifiers(KeyUse::Signing))?;
         self.warnings.extend(skipped);
         if keys.is_empty() {
@@ -225,6 +246,7 @@ impl Compiler<'_> {
             max_lifetime,
             clock_skew,
             paths: issuer.paths,
+            kid_optional: issuer.kid_optional,
             keys: keys.iter().map(|key| key.for_bundle(&mut self.secrets)).collect(),
         })
     }

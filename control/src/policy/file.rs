@@ -6,6 +6,8 @@ use catgate_core::bundle::{PathSyntax, Requirement};
 use serde::Deserialize;
 use toml::Spanned;
 
+use super::geo::Geo;
+use super::players::{Cors, Manifests, Renewal};
 use super::route::Route;
 use crate::keys::{KeyRing, KeyUse};
 use crate::{Error, Result, input};
@@ -26,6 +28,12 @@ pub(super) struct Settings {
     #[serde(default)]
     pub token: Token,
     pub client: Option<Spanned<Client>>,
+    pub cors: Option<Cors>,
+    #[serde(default)]
+    pub manifests: Manifests,
+    pub renewal: Option<Spanned<Renewal>>,
+    #[serde(default)]
+    pub geo: Geo,
     #[serde(default)]
     pub issuer: Vec<Issuer>,
     #[serde(default)]
@@ -69,6 +77,8 @@ pub(super) struct Issuer {
     pub clock_skew: Option<Spanned<u32>>,
     #[serde(default)]
     pub paths: PathSyntax,
+    #[serde(default)]
+    pub kid_optional: bool,
 }
 
 /// A parsed policy whose key files have not been read, and need not exist yet.

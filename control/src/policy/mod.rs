@@ -3,6 +3,8 @@
 mod compile;
 mod either;
 mod file;
+mod geo;
+mod players;
 mod route;
 mod sources;
 mod watermark;
@@ -13,6 +15,7 @@ use std::path::{Path, PathBuf};
 use catgate_core::bundle::{Bundle, Issuer, Secrets};
 use catgate_core::url::UrlParts;
 pub use file::PolicyFile;
+pub use geo::LocalGeo;
 pub use sources::Sources;
 
 use crate::keys::KeyRing;
@@ -30,6 +33,8 @@ pub struct Policy {
     pub data: BTreeMap<String, String>,
     /// The origin, where it is a folder.
     pub origin_folder: Option<PathBuf>,
+    /// What the simulator answers location look-ups from.
+    pub local_geo: LocalGeo,
     /// One for each of the bundle's issuers.
     pub key_rings: Vec<KeyRing>,
     /// The policy file, and each file that it names.
@@ -58,7 +63,11 @@ impl Policy {
     /// Each site that the edge sends requests to.
     pub fn outbound_sites(&self) -> Vec<String> {
         let site = |url| Some(UrlParts::split(url)?.site().ok()?.to_string());
-        site(&self.bundle.origin).into_iter().collect()
+        [&self.bundle.origin]
+            .into_iter()
+            .chain(self.bundle.geo.as_ref().map(|geo| &geo.url))
+            .filter_map(|url| site(url))
+            .collect()
     }
 
     pub fn bundle_json(&self) -> String {

@@ -1,8 +1,11 @@
 //! The `[[route]]` tables.
 
 use std::cmp::Reverse;
+use std::collections::BTreeMap;
 
 use catgate_core::bundle::{self, Carriers};
+use catgate_core::geo::rights::Rights;
+use catgate_core::geo::{Action, Fallback, NetworkKind, NetworkRules, Rule};
 use catgate_core::pattern::PathPattern;
 use serde::Deserialize;
 
@@ -11,6 +14,7 @@ use super::either::Either;
 use super::file::Text;
 use super::watermark::Watermark;
 use crate::Result;
+use crate::catalogue::{Catalogue, Offer};
 
 #[derive(Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -20,6 +24,43 @@ pub(super) struct Route {
     public: bool,
     title: Option<Text>,
     watermark: Option<Either<bool, Watermark>>,
+    rights: Option<Text>,
+    #[serde(default)]
+    monetization: Vec<String>,
+    platform: Option<String>,
+    vpn: Option<Either<Action, Networks>>,
+    #[serde(default)]
+    on_unknown: Fallback,
+    #[serde(default)]
+    on_outage: Fallback,
+    #[serde(default)]
+    heights: BTreeMap<Text, u32>,
+    report_only: Option<Either<bool, Vec<Rule>>>,
+}
+
+/// The other ways of hiding follow `vpn` unless they are set. A privacy relay does not.
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Networks {
+    vpn: Action,
+    tor: Option<Action>,
+    hosting: Option<Action>,
+    proxy: Option<Action>,
+    relay: Action,
+}
+
+impl From<Networks> for NetworkRules {
+    fn from(Networks { vpn, tor, hosting, proxy, relay }: Networks) -> Self {
+        use NetworkKind::*;
+        let actions = [
+            (Vpn, vpn),
+            (Tor, tor.unwrap_or(vpn)),
+            (Hosting, hosting.unwrap_or(vpn)),
+            (Proxy, proxy.unwrap_or(vpn)),
+            (Relay, relay),
+        ];
+        Self(actions.into_iter().filter(|&(_, action)| action != Action::Allow).collect())
+    }
 }
 
 impl Compiler<'_> {
@@ -59,14 +100,52 @@ impl Compiler<'_> {
             }
             Some(Either::Long(watermark)) => Some(self.watermark(watermark)?),
         };
-        let needs_title = watermark.is_some();
+        if route.rights.is_none() && (route.platform.is_some() || !route.monetization.is_empty()) {
+            return Err(self.file.mistake(
+                &route.path,
+                "`monetization` and `platform` choose among rights, and this route has no `rights`",
+            ));
+        }
+        let offer = Offer { monetization: route.monetization.clone(), platform: route.platform.clone() };
+        let needs_title = watermark.is_some() || route.rights.is_some();
         Ok(bundle::Route {
             title: if needs_title { self.title(route, &path)? } else { String::new() },
             public: route.public,
             unmarked: matches!(route.watermark, Some(Either::Short(false))),
+            rights: route.rights.as_ref().map(|name| self.rights(name, &offer)).transpose()?,
+            networks: match route.vpn {
+                None => NetworkRules::default(),
+                Some(Either::Short(vpn)) => Networks { vpn, ..Networks::default() }.into(),
+                Some(Either::Long(networks)) => networks.into(),
+            },
+            on_unknown: route.on_unknown,
+            on_outage: route.on_outage,
+            heights: route
+                .heights
+                .iter()
+                .map(|(pattern, &height)| Ok((self.name_pattern(pattern)?, height)))
+                .collect::<Result<_>>()?,
+            report_only: match &route.report_only {
+                None | Some(Either::Short(false)) => Vec::new(),
+                Some(Either::Short(true)) => vec![Rule::Rights, Rule::Vpn, Rule::Quality],
+                Some(Either::Long(rules)) => rules.clone(),
+            },
             watermark,
             path,
         })
+    }
+
+    fn rights(&mut self, file: &Text, offer: &Offer) -> Result<Rights> {
+        let name = super::to_json(&(file.get_ref(), offer));
+        if let Some(rights) = self.rights.get(&name) {
+            return Ok(rights.clone());
+        }
+        let catalogue = self.read(file, |path| Catalogue::read(path, offer))?;
+        let (rights, entries) = Rights::shard(&name, &catalogue.titles);
+        self.warnings.extend(catalogue.warnings);
+        self.data.extend(entries);
+        self.rights.insert(name, rights.clone());
+        Ok(rights)
     }
 
     fn title(&self, route: &Route, path: &PathPattern) -> Result<String> {

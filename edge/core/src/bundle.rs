@@ -8,6 +8,9 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+pub use crate::cors::Cors;
+use crate::geo::GeoService;
+pub use crate::renewal::{Delivery, Renewal};
 pub use crate::route::Route;
 
 /// The version of the bundle and secrets formats.
@@ -26,7 +29,17 @@ pub struct Bundle {
     pub carriers: Carriers,
     #[serde(default, skip_serializing_if = "is_default")]
     pub client: Client,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub cors: Cors,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub manifests: Manifests,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub renewal: Renewal,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub geo: Option<GeoService>,
     pub issuers: Vec<Issuer>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub renewal_keys: Vec<Key>,
     /// Retired ones too, since old leaks must still trace.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub watermark_keys: Vec<Key>,
@@ -42,12 +55,17 @@ impl Bundle {
     /// The secrets that this bundle cannot work without.
     pub fn secret_ids(&self) -> impl Iterator<Item = &SecretId> {
         let of_issuers = self.issuers.iter().flat_map(|issuer| &issuer.keys);
-        let keys = of_issuers.chain(&self.watermark_keys).chain(&self.pattern_keys).filter_map(Key::secret_id);
-        keys.chain(self.origin_auth.iter().map(|auth| &auth.secret))
+        let keys = of_issuers
+            .chain(&self.watermark_keys)
+            .chain(&self.pattern_keys)
+            .chain(&self.renewal_keys)
+            .filter_map(Key::secret_id);
+        let auths = self.origin_auth.iter().chain(self.geo.iter().flat_map(|geo| &geo.auth));
+        keys.chain(auths.map(|auth| &auth.secret))
     }
 }
 
-/// The header by which the origin knows the edge.
+/// The header by which a server knows the edge.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct OriginAuth {
@@ -70,10 +88,37 @@ impl Default for Carriers {
         Self {
             path: vec!["cat".into()],
             query: vec!["CAT".into()],
-            header: vec!["CTA-Common-Access-Token".into()],
+            // The standard's name, and the one that dash.js uses.
+            header: vec!["CTA-Common-Access-Token".into(), "Common-Access-Token".into()],
             cookie: vec!["CAT".into()],
         }
     }
+}
+
+/// Keeping the token on the URLs that a manifest names.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Manifests {
+    /// Put the path token into absolute URLs.
+    pub rewrite: bool,
+    /// Other sites whose URLs may be given the token, as scheme, host and port.
+    pub token_sites: Vec<String>,
+    pub handover: Handover,
+}
+
+impl Default for Manifests {
+    fn default() -> Self {
+        Self { rewrite: true, token_sites: Vec::new(), handover: Handover::Redirect }
+    }
+}
+
+/// Where a token goes that came in the query of a manifest request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Handover {
+    Redirect,
+    Cookie,
+    None,
 }
 
 /// What stands between the viewer and the edge.
@@ -105,6 +150,9 @@ pub struct Issuer {
     pub clock_skew: u32,
     #[serde(default, skip_serializing_if = "is_default")]
     pub paths: PathSyntax,
+    /// A token with no `kid` is tried under this issuer's two newest keys.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub kid_optional: bool,
     pub keys: Vec<Key>,
 }
 
@@ -171,6 +219,12 @@ pub enum KeyMaterial {
 /// Names a secret by its digest, so that a bundle can never be paired with the wrong one.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct SecretId(String);
+
+impl SecretId {
+    pub(crate) fn as_str(&self) -> &str {
+        &self.0
+    }
+}
 
 /// Every symmetric key of one edge. It travels apart from the bundle, and has no `Debug` form.
 #[derive(Clone, Serialize, Deserialize)]

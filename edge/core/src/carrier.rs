@@ -17,6 +17,12 @@ pub(crate) enum Carrier {
     Cookie,
 }
 
+impl Carrier {
+    pub fn is_in_url(self) -> bool {
+        matches!(self, Self::Path | Self::Query)
+    }
+}
+
 impl std::fmt::Display for Carrier {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         formatter.write_str(match self {
@@ -42,12 +48,15 @@ impl Candidate {
     }
 }
 
-/// Each distinct token, in the order of CTA-5007: header, URL, cookies. It stops one past `most`.
+/// Each token of each carrier, in the order of CTA-5007: header, URL, cookies. It stops one past `most`.
 pub(crate) fn candidates(headers: &Headers, in_url: &[UrlToken], names: &Carriers, most: usize) -> Vec<Candidate> {
     let mut found: Vec<Candidate> = Vec::new();
     let mut add = |carrier, value: &str| {
         let text = unwrap(value);
-        if !text.is_empty() && found.len() <= most && !found.iter().any(|earlier| earlier.text == text) {
+        if !text.is_empty()
+            && found.len() <= most
+            && !found.iter().any(|earlier| (earlier.carrier, &earlier.text) == (carrier, &text))
+        {
             found.push(Candidate { carrier, text });
         }
     };

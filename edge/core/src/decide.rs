@@ -1,9 +1,11 @@
-//! The decision, cheapest refusals first: URL, route, token, claims, variant.
+//! The decision, cheapest refusals first: URL, route, token, claims, location, variant.
 
 use crate::bundle::Route;
 use crate::carrier::{self, Candidate};
+use crate::catif::Reaction;
 use crate::claims::{self, Context};
 use crate::config::Edge;
+use crate::geo::{self, Location, NetworkKind};
 use crate::host::Host;
 use crate::http::Request;
 use crate::limits;
@@ -25,7 +27,10 @@ pub(crate) struct Grant<'e> {
     pub candidates: Vec<Candidate>,
     /// The token that was accepted. A public route has none.
     pub token: Option<(Candidate, VerifiedToken<'e>)>,
+    pub route: Option<&'e Route>,
     pub mark: Option<Mark>,
+    /// The kind of network that the app is to be told about.
+    pub warning: Option<NetworkKind>,
 }
 
 /// One decision in progress.
@@ -35,10 +40,15 @@ pub(crate) struct Decision<'e, 'r, H> {
     pub host: &'r H,
     pub record: &'r mut LogRecord,
     pub trace: &'r mut Trace,
+    /// The look-up's answer, once it has been asked.
+    pub located: Option<Result<Location, Refusal>>,
+    pub warning: Option<NetworkKind>,
+    /// The refused token's own choice of response.
+    pub reaction: Option<Reaction>,
 }
 
 impl<'e, H: Host> Decision<'e, '_, H> {
-    pub async fn make(mut self) -> Result<Grant<'e>, Refusal> {
+    pub async fn make(&mut self) -> Result<Grant<'e>, Refusal> {
         let (edge, request) = (self.edge, self.request);
         let (url, candidates) = self.read_request()?;
         let route = self.trace.check("route", route::find(&edge.bundle.routes, &url.path), |route| match route {
@@ -58,11 +68,12 @@ impl<'e, H: Host> Decision<'e, '_, H> {
 
         let marking = watermark::marking_route(&edge.bundle.routes, route, &url.path)
             .or_else(|refusal| self.trace.fail("watermark", refusal))?;
+        self.apply_rules(route, claims, &url).await?;
         let mark = match marking.zip(claims) {
             Some((marking, claims)) => self.mark(marking, claims, &url).await?,
             None => None,
         };
-        Ok(Grant { edge, method, url, candidates, token, mark })
+        Ok(Grant { edge, method, url, candidates, token, route, mark, warning: self.warning })
     }
 
     fn read_request(&mut self) -> Result<(Url, Vec<Candidate>), Refusal> {
@@ -70,12 +81,21 @@ impl<'e, H: Host> Decision<'e, '_, H> {
         let stripped = Stripped::new(&request.url, &bundle.carriers);
         let candidates =
             carrier::candidates(&request.headers, &stripped.tokens, &bundle.carriers, limits::TOKENS_PER_REQUEST);
-        self.record.client_ip = crate::client::address(request, &bundle.client);
 
         let texts: Vec<_> = candidates.iter().map(|candidate| candidate.text.as_str()).collect();
         let url = stripped.normalise(bundle.client.scheme.as_deref(), &texts);
         self.record.path = url.as_ref().map_or_else(|_| stripped.path_for_log(), |url| redact(url.path.as_str()));
         Ok((self.trace.check("url", url, |_| quoted(&self.record.path))?, candidates))
+    }
+
+    /// Asks at most once, and only when a rule or a verified token needs it.
+    pub async fn location(&mut self) -> Result<Location, Refusal> {
+        if let Some(located) = &self.located {
+            return located.clone();
+        }
+        let located = geo::locate(self.edge, self.host, self.record.client_ip, self.request.now_ms).await;
+        located.iter().for_each(|location| self.record.place(location));
+        self.located.insert(located).clone()
     }
 
     async fn mark(
@@ -127,6 +147,10 @@ impl<'e, H: Host> Decision<'e, '_, H> {
         {
             self.record.flag("ip_family");
         }
+        self.reaction = verdict
+            .as_ref()
+            .err()
+            .and_then(|refusal| Reaction::find(token.claims(), refusal.reason, &self.request.url, url));
         verdict.map(|()| (best.candidate, token))
     }
 
@@ -142,7 +166,14 @@ impl<'e, H: Host> Decision<'e, '_, H> {
         };
         let outcome = match verify(self.edge, candidate, self.request.now_ms, &mut trace) {
             Ok(token) => {
-                let verdict = claims::enforce(&token, &context, &mut trace);
+                let mut verdict = claims::enforce(&token, &context, &mut trace);
+                if (verdict.is_ok() || explaining) && token.claims().needs_location(context.client_ip) {
+                    verdict = verdict.and(token.claims().enforce_location(
+                        context.client_ip,
+                        self.location().await,
+                        &mut trace,
+                    ));
+                }
                 Ok((token, verdict))
             }
             Err(refusal) => Err(refusal),
@@ -186,11 +217,11 @@ fn verify<'e>(
     let token = trace.check("token", UnverifiedToken::parse(&candidate.text), |token| {
         format!("{} in {}", token.encoding, candidate.carrier)
     })?;
-    let key = trace.check("key", token.find_key(edge, now_ms), |(issuer, key)| {
-        format!("{} of {}", quoted(&key.kid), quoted(&issuer.name))
+    let signers = trace.check("key", token.find_signers(edge, now_ms), |signers| {
+        signers.iter().map(ToString::to_string).collect::<Vec<_>>().join(", or ")
     })?;
     let authentic =
-        trace.check("signature", token.authenticate(edge, key), |_| key.1.material.algorithm().to_string())?;
+        trace.check("signature", token.authenticate(edge, &signers), |authentic| authentic.algorithm().to_string())?;
     trace.check("claims", authentic.read_claims(), |token| match &token.claims().sub {
         Some(sub) => format!("playback session {}", quoted(sub)),
         None => "well formed".into(),

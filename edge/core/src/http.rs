@@ -137,3 +137,16 @@ impl std::fmt::Display for ByteRange {
         }
     }
 }
+
+/// Whether `name` is safe as the name of a header or a cookie.
+pub(crate) fn is_name(name: &str) -> bool {
+    !name.is_empty() && name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte))
+}
+
+/// Whether a token may choose this response header: not one that frames the message or that the edge sets itself.
+pub(crate) fn is_settable(name: &str) -> bool {
+    let name = name.to_ascii_lowercase();
+    !["content-", "access-control-", "catgate-", "proxy-"].iter().any(|prefix| name.starts_with(prefix))
+        && !["connection", "host", "keep-alive", "te", "trailer", "transfer-encoding", "upgrade"]
+            .contains(&name.as_str())
+}

@@ -9,18 +9,24 @@
 
 pub mod bundle;
 mod carrier;
+mod catif;
 pub mod claims;
 mod client;
 mod config;
+mod cors;
 mod decide;
+mod forward;
 pub mod geo;
 mod host;
 mod http;
 pub mod limits;
 mod log;
+mod manifest;
 pub mod pattern;
 mod proxy;
+mod quality;
 mod reason;
+mod renewal;
 mod route;
 mod serve;
 pub mod text;

@@ -24,3 +24,9 @@ pub const REGEX_GROUPS: usize = 16;
 pub const REGEX_BYTES: usize = 128 * 1024;
 /// Compiled bytes times input bytes, over all of a token's regular expressions. Matching time is linear in it.
 pub const REGEX_WORK: usize = 16 * 1024 * 1024;
+/// Bytes of a manifest that the edge will edit, compressed or not. A day of two-second segments takes about 2 MB.
+pub const MANIFEST_BYTES: usize = 4 * 1024 * 1024;
+/// Bytes of it afterwards, when each absolute URL has gained a token.
+pub const EDITED_MANIFEST_BYTES: usize = 16 * 1024 * 1024;
+/// Elements and texts in a DASH manifest that it will edit.
+pub const MANIFEST_NODES: u32 = 200_000;

@@ -4,6 +4,7 @@ use std::net::IpAddr;
 
 use serde::Serialize;
 
+use crate::geo::{Location, NetworkRules};
 use crate::http::Request;
 use crate::reason::{Reason, Refusal};
 use crate::token::VerifiedToken;
@@ -26,6 +27,18 @@ pub struct LogRecord {
     #[serde(flatten)]
     token: Option<TokenFields>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    country: Option<String>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    regions: Vec<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    asn: Option<u32>,
+    /// `clean`, or the kind that counted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) network: Option<String>,
+    /// What report-only rules would have refused the request for.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    would_deny: Vec<Reason>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) watermark: Option<MarkRecord>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub flags: Vec<&'static str>,
@@ -38,6 +51,8 @@ pub struct LogRecord {
 struct TokenFields {
     #[serde(skip_serializing_if = "Option::is_none")]
     sub: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    acct: Option<String>,
     iss: String,
     kid: String,
     token_id: String,
@@ -57,6 +72,11 @@ impl LogRecord {
             path: String::new(),
             client_ip: None,
             token: None,
+            country: None,
+            regions: Vec::new(),
+            asn: None,
+            network: None,
+            would_deny: Vec::new(),
             watermark: None,
             flags: Vec::new(),
             error: None,
@@ -67,10 +87,36 @@ impl LogRecord {
     pub(crate) fn identify(&mut self, token: &VerifiedToken) {
         self.token = Some(TokenFields {
             sub: token.claims().sub.clone(),
+            acct: token.claims().identity("acct"),
             iss: token.claims().iss.clone().unwrap_or_else(|| token.issuer().name.clone()),
-            kid: token.kid().into(),
+            kid: token.key().kid.clone(),
             token_id: token.id().into(),
         });
+        if token.is_renewed() {
+            self.flag("renewed");
+        }
+    }
+
+    pub(crate) fn place(&mut self, location: &Location) {
+        (self.country, self.regions, self.asn) = (location.country.clone(), location.regions.clone(), location.asn);
+        let principal =
+            |kinds: &Vec<_>| NetworkRules::default().judge(kinds).map_or("clean".into(), |(kind, _)| kind.to_string());
+        self.network = location.network.as_ref().map(principal);
+        if location
+            .country
+            .as_ref()
+            .zip(location.registered_country.as_ref())
+            .is_some_and(|(located, registered)| located != registered)
+        {
+            self.flag("registered_elsewhere");
+        }
+    }
+
+    pub(crate) fn would_deny(&mut self, reason: Reason) {
+        self.flag("report_only");
+        if !self.would_deny.contains(&reason) {
+            self.would_deny.push(reason);
+        }
     }
 
     pub(crate) fn refuse(&mut self, refusal: &Refusal) {

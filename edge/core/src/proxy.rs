@@ -45,6 +45,9 @@ const NOT_RELAYED: [&str; 16] = [
     "upgrade",
 ];
 
+/// The edge answers for CORS and for its own headers, and pace data is for the edge alone.
+const NOT_RELAYED_PREFIXES: [&str; 3] = ["access-control-", "catgate-", "wmpaceinfo"];
+
 /// All that is relayed of a marked segment. Validators, checksums, ages and cache status differ between A and B.
 const RELAYED_WHEN_MARKED: [&str; 5] =
     ["accept-ranges", "content-encoding", "content-length", "content-range", "content-type"];
@@ -67,9 +70,7 @@ impl Edge {
 impl Grant<'_> {
     /// Path and query below the policy's `origin`.
     pub fn origin_path(&self) -> String {
-        self.mark
-            .as_ref()
-            .map_or_else(|| with_query(self.url.path.as_str(), &self.url.query), |mark| mark.target.clone())
+        self.mark.as_ref().map_or_else(|| self.url.target(), |mark| mark.target.clone())
     }
 
     pub fn origin_request(&self, request: &Request) -> Result<OriginRequest, Refusal> {
@@ -108,7 +109,7 @@ impl Grant<'_> {
         headers.retain(|name| {
             !NOT_RELAYED.contains(&name)
                 && name != "host"
-                && !name.starts_with("wmpaceinfo")
+                && !NOT_RELAYED_PREFIXES.iter().any(|prefix| name.starts_with(prefix))
                 && !connection.split(',').any(|listed| listed.trim() == name)
         });
         if let Some(auth) = &self.edge.bundle.origin_auth {
@@ -131,12 +132,28 @@ impl Grant<'_> {
         };
         let path =
             target.strip_prefix(origin.target).filter(|path| path.starts_with('/') && !path.starts_with("//"))?;
-        Some(match (&self.token, self.edge.bundle.carriers.path.first()) {
-            (Some((candidate, _)), Some(name)) if matches!(candidate.carrier, Carrier::Path | Carrier::Query) => {
-                format!("/{name}/{}{path}", candidate.url_safe())
-            }
-            _ => path.into(),
-        })
+        Some(self.path_prefix().unwrap_or_default() + path)
+    }
+
+    /// `/cat/<token>`, where the viewer relies on a token in the path. A stale one beside a renewed cookie will do.
+    pub fn path_prefix(&self) -> Option<String> {
+        let accepted = &self.token.as_ref()?.0;
+        let candidate =
+            [accepted].into_iter().chain(&self.candidates).find(|candidate| candidate.carrier == Carrier::Path)?;
+        Some(format!("/{}/{}", self.edge.bundle.carriers.path.first()?, candidate.url_safe()))
+    }
+
+    /// The request's own path and query, with `token` where the accepted one was.
+    pub fn location_with(&self, token: &str) -> Option<String> {
+        let (names, url) = (&self.edge.bundle.carriers, &self.url);
+        match self.token.as_ref()?.0.carrier {
+            Carrier::Path => Some(format!("/{}/{token}{}", names.path.first()?, url.target())),
+            Carrier::Query => Some(with_query(
+                url.path.as_str(),
+                format!("{}={token}&{}", names.query.first()?, url.query).trim_end_matches('&'),
+            )),
+            Carrier::Header | Carrier::Cookie => None,
+        }
     }
 }
 

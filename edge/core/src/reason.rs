@@ -27,6 +27,9 @@ pub enum Reason {
     Ip,
     UserAgent,
     Header,
+    Geo,
+    Vpn,
+    Quality,
     Watermark,
     Unavailable,
 }
@@ -47,7 +50,9 @@ impl Reason {
     pub(crate) fn for_viewer(self) -> String {
         use Reason::*;
         match self {
-            Ok | NoToken | BadRequest | Expired | NotYetValid | Ip | Unavailable => self.to_string(),
+            Ok | NoToken | BadRequest | Expired | NotYetValid | Ip | Geo | Vpn | Quality | Unavailable => {
+                self.to_string()
+            }
             TooLarge | Malformed | UnknownKey | BadSignature | MissingClaim | UnsupportedClaim | WrongIssuer => {
                 "invalid_token".into()
             }

@@ -3,7 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use crate::bundle::is_default;
-use crate::pattern::{Glob, PathPattern};
+use crate::geo::rights::Rights;
+use crate::geo::{Fallback, NetworkRules, Rule};
+use crate::pattern::{Glob, NamePattern, PathPattern};
 use crate::reason::{Reason, Refusal};
 use crate::text::{one_of, quoted};
 use crate::url::{NormalPath, redact};
@@ -23,6 +25,21 @@ pub struct Route {
     /// The policy says `watermark = false`, so a broader route's mark does not reach in here.
     #[serde(default, skip_serializing_if = "is_default")]
     pub unmarked: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub rights: Option<Rights>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub networks: NetworkRules,
+    /// When the look-up knows nothing.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub on_unknown: Fallback,
+    /// When it fails.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub on_outage: Fallback,
+    /// The height of each rendition, in lines.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub heights: Vec<(NamePattern, u32)>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub report_only: Vec<Rule>,
 }
 
 impl Route {

@@ -7,8 +7,9 @@ use std::time::{SystemTime, UNIX_EPOCH};
 use catgate_core::{
     BUNDLE_ENTRY, ConfigError, Edge, FetchError, Headers, Host, OriginRequest, Request, Response, StoreError,
 };
-use spin_sdk::http::IncomingResponse;
 use spin_sdk::key_value::{self, Store};
+
+use crate::transfer::{self, Unread};
 
 pub struct Spin {
     store: Result<Store, key_value::Error>,
@@ -36,14 +37,14 @@ impl Spin {
 }
 
 impl Host for Spin {
-    type Body = IncomingResponse;
+    type Body = Unread;
 
-    async fn fetch(&self, request: &OriginRequest) -> Result<Response<IncomingResponse>, FetchError> {
-        crate::transfer::send(request)
+    async fn fetch(&self, request: &OriginRequest) -> Result<Response<Unread>, FetchError> {
+        transfer::send(request)
     }
 
-    async fn read_body(&self, body: IncomingResponse, limit: usize) -> Result<Vec<u8>, FetchError> {
-        crate::transfer::read(&body, limit)
+    async fn read_body(&self, body: Unread, limit: usize) -> Result<Vec<u8>, FetchError> {
+        transfer::read(&body, limit)
     }
 
     async fn data(&self, key: &str) -> Result<Option<Vec<u8>>, StoreError> {

@@ -8,13 +8,15 @@ use spin_sdk::http::{
 };
 use spin_sdk::wit::wasi::http0_2_0::outgoing_handler;
 use spin_sdk::wit::wasi::http0_2_0::types::RequestOptions;
+use wasi::clocks::monotonic_clock;
+use wasi::io::poll::{Pollable, poll};
 use wasi::io::streams::{OutputStream, StreamError};
 
 /// The most that WASI takes in one blocking write.
 const WRITE_BYTES: usize = 4096;
 const SPLICE_BYTES: u64 = 1 << 20;
 
-pub fn send(request: &OriginRequest) -> Result<Response<IncomingResponse>, FetchError> {
+pub fn send(request: &OriginRequest) -> Result<Response<Unread>, FetchError> {
     let outgoing = outgoing(request).ok_or(FetchError::Unreachable)?;
     let options = RequestOptions::new();
     let timeout = u64::try_from(request.timeout.as_nanos()).ok();
@@ -25,25 +27,39 @@ pub fn send(request: &OriginRequest) -> Result<Response<IncomingResponse>, Fetch
         options.set_between_bytes_timeout(timeout),
     );
 
+    let deadline = monotonic_clock::now().saturating_add(timeout.unwrap_or(u64::MAX));
     let pending = outgoing_handler::handle(outgoing, Some(options)).map_err(fetch_error)?;
-    pending.subscribe().block();
+    wait(&pending.subscribe(), deadline)?;
     let response = pending.get().and_then(Result::ok).ok_or(FetchError::Unreachable)?.map_err(fetch_error)?;
     let headers = response.headers().entries().into_iter().collect();
-    Ok(Response { status: response.status(), headers, body: response })
+    Ok(Response { status: response.status(), headers, body: Unread { response, deadline } })
 }
 
-pub fn read(response: &IncomingResponse, limit: usize) -> Result<Vec<u8>, FetchError> {
-    let body = response.consume().or(Err(FetchError::Unreachable))?;
+/// A body that has not been read.
+pub struct Unread {
+    response: IncomingResponse,
+    /// For reading it whole, so that a server that trickles cannot stretch the timeout. Streaming has none.
+    deadline: monotonic_clock::Instant,
+}
+
+pub fn read(unread: &Unread, limit: usize) -> Result<Vec<u8>, FetchError> {
+    let body = unread.response.consume().or(Err(FetchError::Unreachable))?;
     let input = body.stream().or(Err(FetchError::Unreachable))?;
     let mut bytes = Vec::new();
     while bytes.len() <= limit {
-        match input.blocking_read(SPLICE_BYTES) {
+        wait(&input.subscribe(), unread.deadline)?;
+        match input.read(SPLICE_BYTES) {
             Ok(chunk) => bytes.extend(chunk),
             Err(StreamError::Closed) => return Ok(bytes),
             Err(StreamError::LastOperationFailed(_)) => return Err(FetchError::Unreachable),
         }
     }
     Err(FetchError::TooLarge)
+}
+
+fn wait(event: &Pollable, deadline: monotonic_clock::Instant) -> Result<(), FetchError> {
+    let ready = poll(&[event, &monotonic_clock::subscribe_instant(deadline)]);
+    if ready.contains(&0) { Ok(()) } else { Err(FetchError::Timeout) }
 }
 
 fn outgoing(request: &OriginRequest) -> Option<OutgoingRequest> {
@@ -75,7 +91,7 @@ fn fields(headers: &Headers) -> Fields {
     fields
 }
 
-pub fn respond(response: Response<Body<IncomingResponse>>, response_out: ResponseOutparam) {
+pub fn respond(response: Response<Body<Unread>>, response_out: ResponseOutparam) {
     let outgoing = OutgoingResponse::new(fields(&response.headers));
     let is_empty = matches!(&response.body, Body::Bytes(bytes) if bytes.is_empty());
     if outgoing.set_status_code(response.status).is_err() {
@@ -92,13 +108,13 @@ pub fn respond(response: Response<Body<IncomingResponse>>, response_out: Respons
     }
 }
 
-fn write(body: &Body<IncomingResponse>, output: &OutputStream) -> Option<()> {
+fn write(body: &Body<Unread>, output: &OutputStream) -> Option<()> {
     match body {
         Body::Bytes(bytes) => {
             bytes.chunks(WRITE_BYTES).try_for_each(|chunk| output.blocking_write_and_flush(chunk).ok())
         }
         Body::Stream(origin) => {
-            let body = origin.consume().ok()?;
+            let body = origin.response.consume().ok()?;
             let input = body.stream().ok()?;
             // Splicing keeps the bytes in the host, out of this module's memory.
             loop {

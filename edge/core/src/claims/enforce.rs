@@ -119,7 +119,7 @@ impl Checks<'_> {
     fn lifetime(&self) -> Verdict {
         let Some(exp) = self.claims.exp_ms else { return Ok(None) };
         let now = self.context.request.now_ms.saturating_add(self.issuer.skew_ms());
-        let start = self.claims.iat_ms.or(self.claims.nbf_ms).unwrap_or(now);
+        let start = self.claims.started_ms().unwrap_or(now);
         let seconds = exp.saturating_sub(start).max(0).unsigned_abs() / 1000;
         let most = u64::from(self.issuer.max_lifetime);
         if seconds > most {
@@ -252,8 +252,11 @@ impl Checks<'_> {
             let refuse =
                 |got: &str| Reason::Ip.because(format!("expected a client in {}, got {got}", one_of(networks)));
             let client = self.context.client_ip.ok_or_else(|| refuse("no client address"))?;
-            let admits = |network: &&Network| matches!(network, Network::Prefix(prefix) if prefix.contains(&client));
-            let Some(network) = networks.iter().find(admits) else {
+            let Some(network) = networks.iter().find(|network| network.contains(client)) else {
+                if networks.iter().any(Network::needs_lookup) {
+                    verdict = self.pass(|| "left to the look-up of the AS number".into());
+                    continue;
+                }
                 let hint = if self.claims.excludes_family_of(client) {
                     ": the token lists no network of that address family"
                 } else {

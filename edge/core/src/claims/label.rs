@@ -42,7 +42,7 @@ const REGISTERED: [(i64, &str); 33] = [
 ];
 
 /// Claims that have a text key in both encodings.
-const TEXT_ONLY: [&str; 6] = ["jti", "cdnid", "paths", "ip", "ua", "max_height"];
+const TEXT_ONLY: [&str; 8] = ["jti", "cdnid", "paths", "ip", "ua", "market", "market_exp", "max_height"];
 
 /// The name of the claim under `key`, which is a label or the name itself.
 pub fn name_of(key: &Value) -> Option<&'static str> {

@@ -2,6 +2,7 @@
 
 mod enforce;
 pub mod label;
+mod located;
 mod matcher;
 mod network;
 
@@ -33,6 +34,10 @@ pub(crate) struct Claims {
     /// One list each for `catnip` and `ip`. Both must hold.
     networks: Vec<Vec<Network>>,
     ua: Option<Vec<[u8; 32]>>,
+    territories: Option<Vec<String>>,
+    market: Option<String>,
+    market_exp_ms: Option<i64>,
+    pub max_height: Option<u32>,
     /// Every claim as written, known or not.
     pub written: Map,
 }
@@ -60,6 +65,11 @@ impl Claims {
             claims.add(name, value).map_err(|fault| fault.reason.because(format!("`{name}`: {fault}")))?;
         }
         Ok(Self { written: map, ..claims })
+    }
+
+    /// When the token's life began, if it says.
+    pub fn started_ms(&self) -> Option<i64> {
+        self.iat_ms.or(self.nbf_ms)
     }
 
     /// Any claim, by its name or by its label in decimal.
@@ -101,6 +111,16 @@ impl Claims {
             "cath" => self.cath = matcher::read_all(value, |name| Ok(text(name)?.to_ascii_lowercase()))?,
             "catnip" | "ip" => self.networks.push(one_or_many(value, Network::read)?),
             "ua" => self.ua = Some(one_or_many(value, user_agent_digest)?),
+            "catgeoiso3166" => self.territories = Some(one_or_many(value, text)?),
+            "market" => self.market = Some(text(value)?.to_ascii_uppercase()),
+            "market_exp" => self.market_exp_ms = Some(time(value)?),
+            "max_height" => {
+                self.max_height = Some(
+                    integer(value)
+                        .and_then(|lines| lines.try_into().ok())
+                        .ok_or_else(|| expected("a number of lines", value))?,
+                )
+            }
             "catv" if integer(value) == Some(1) => {}
             "catv" => return Err(unsupported(format!("expected version 1, got {}", describe(value)))),
             // These shape the response, or tune a claim that is refused by itself.

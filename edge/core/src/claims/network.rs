@@ -19,6 +19,14 @@ pub(super) enum Network {
 }
 
 impl Network {
+    pub fn contains(&self, client: IpAddr) -> bool {
+        matches!(self, Self::Prefix(prefix) if prefix.contains(&client))
+    }
+
+    pub fn needs_lookup(&self) -> bool {
+        matches!(self, Self::AutonomousSystem(_))
+    }
+
     pub fn read(value: &Value) -> Result<Self, Refusal> {
         let network = match value {
             Value::Integer(number) => u32::try_from(*number).ok().map(Self::AutonomousSystem),

@@ -22,6 +22,22 @@ pub struct Location {
     pub network: Option<Vec<NetworkKind>>,
 }
 
+impl Location {
+    /// Reads a geo service's answer. `None` where it breaks the contract.
+    pub(crate) fn from_json(json: &[u8]) -> Option<Self> {
+        let mut fields: serde_json::Map<_, _> = serde_json::from_slice(json).ok()?;
+        fields.retain(|_, value| !value.is_null());
+        let mut location: Self = serde_json::from_value(fields.into()).ok()?;
+        let countries = location.country.iter_mut().chain(&mut location.registered_country).map(|code| (code, 2..=2));
+        let mut codes = countries.chain(location.regions.iter_mut().map(|code| (code, 1..=3)));
+        let is_sound = codes.all(|(code, lengths)| {
+            code.make_ascii_uppercase();
+            lengths.contains(&code.len()) && code.bytes().all(|byte| byte.is_ascii_alphanumeric())
+        });
+        (is_sound && location.regions.len() <= 8).then_some(location)
+    }
+}
+
 /// A way of hiding a viewer's location.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

@@ -7,7 +7,7 @@ use ciborium::Value;
 use super::value::{self, by_label, integer};
 use super::{Algorithm, Encoding, UnverifiedToken};
 use crate::reason::{Reason, Refusal, malformed};
-use crate::text::from_base64;
+use crate::text::{from_base64, to_base64};
 
 const TAG_MAC0: u64 = 17;
 const TAG_SIGN1: u64 = 18;
@@ -15,6 +15,8 @@ const TAG_CWT: u64 = 61;
 const ALG: i64 = 1;
 const CRIT: i64 = 2;
 const KID: i64 = 4;
+const ES256: i64 = -7;
+const HS256: i64 = 5;
 
 pub(super) fn parse(text: &str) -> Result<UnverifiedToken, Refusal> {
     let bytes = from_base64(text).ok_or_else(|| malformed("the token is not base64url"))?;
@@ -41,8 +43,8 @@ pub(super) fn parse(text: &str) -> Result<UnverifiedToken, Refusal> {
     }
     let by_header = match header(ALG).map(integer) {
         None => None,
-        Some(Some(-7)) => Some(Algorithm::Es256),
-        Some(Some(5)) => Some(Algorithm::Hs256),
+        Some(Some(ES256)) => Some(Algorithm::Es256),
+        Some(Some(HS256)) => Some(Algorithm::Hs256),
         Some(other) => {
             let got = other.map_or("something else".into(), |number| number.to_string());
             return Err(Reason::BadSignature.because(format!("expected `alg` -7 (ES256) or 5 (HS256), got {got}")));
@@ -75,4 +77,14 @@ fn untag(value: Value) -> Result<(Option<Algorithm>, Value), Refusal> {
 pub(super) fn signed_bytes(algorithm: Algorithm, protected: &[u8], payload: &[u8]) -> Vec<u8> {
     let context = if algorithm == Algorithm::Es256 { "Signature1" } else { "MAC0" };
     value::to_cbor(&Value::Array(vec![context.into(), protected.into(), Value::Bytes(Vec::new()), payload.into()]))
+}
+
+/// A CWT as a COSE_Mac0, in base64url.
+pub(crate) fn mac0(kid: &str, key: &[u8], claims: value::Map) -> String {
+    let protected = value::to_cbor(&Value::Map(vec![(ALG.into(), HS256.into())]));
+    let payload = value::to_cbor(&Value::Map(claims));
+    let tag = super::hmac(key, &signed_bytes(Algorithm::Hs256, &protected, &payload));
+    let fields =
+        vec![protected.into(), Value::Map(vec![(KID.into(), kid.as_bytes().into())]), payload.into(), tag.into()];
+    to_base64(value::to_cbor(&Value::Tag(TAG_CWT, Box::new(Value::Tag(TAG_MAC0, Box::new(Value::Array(fields)))))))
 }

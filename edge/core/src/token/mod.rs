@@ -3,17 +3,20 @@
 mod cose;
 mod jws;
 mod signature;
+mod signer;
 pub(crate) mod value;
 
 use ciborium::Value;
 use sha2::{Digest, Sha256};
 
+pub(crate) use self::cose::mac0;
+pub(crate) use self::signature::{hmac, keyed_hash};
+use self::signer::Signer;
 use crate::bundle::{Issuer, Key, KeyMaterial};
 use crate::claims::Claims;
 use crate::config::Edge;
 use crate::limits;
 use crate::reason::{Reason, Refusal};
-use crate::text::{one_of, quoted, relative, timestamp};
 
 /// The `typ` of our JWS profile.
 pub const JWS_TYPE: &str = "CATv1";
@@ -90,43 +93,31 @@ impl UnverifiedToken {
         signature::shape_fault(self.algorithm?, &self.signature)
     }
 
-    /// The key that the token names, if it is in force. An unknown `kid` never causes a fetch.
-    pub(crate) fn find_key<'e>(&self, edge: &'e Edge, now_ms: i64) -> Result<(&'e Issuer, &'e Key), Refusal> {
-        let keys = || edge.bundle.issuers.iter().flat_map(|issuer| issuer.keys.iter().map(move |key| (issuer, key)));
-        let unknown = |detail: String| Err(Reason::UnknownKey.because(detail));
-        let Some(kid) = &self.kid else { return unknown("the token has no `kid`".into()) };
-        let Some((issuer, key)) = keys().find(|(_, key)| key.kid.as_bytes() == kid) else {
-            let held = one_of(keys().map(|(_, key)| &key.kid).take(8));
-            return unknown(format!("expected the key {held}, got {}", quoted(&String::from_utf8_lossy(kid))));
-        };
-        let when = |ms| format!("{} ({})", relative(ms, now_ms), timestamp(ms));
-        let in_ms = |seconds: Option<i64>| seconds.map(|seconds| seconds.saturating_mul(1000));
-        if let Some(exp) = in_ms(key.exp).filter(|&exp| now_ms >= exp) {
-            return unknown(format!("key {} was retired {}", quoted(&key.kid), when(exp)));
+    /// Checks the signature under each of `signers`. The payload stays unparsed until this has passed.
+    pub(crate) fn authenticate<'e>(self, edge: &Edge, signers: &[Signer<'e>]) -> Result<AuthenticToken<'e>, Refusal> {
+        let mut refusal = Reason::UnknownKey.because("no key is in force");
+        for &signer in signers {
+            match self.verify(edge, signer) {
+                Ok(signed) => return Ok(AuthenticToken { token: self, signed, signer }),
+                Err(failure) => refusal = failure,
+            }
         }
-        if let Some(nbf) = in_ms(key.nbf).filter(|&nbf| now_ms.saturating_add(issuer.skew_ms()) < nbf) {
-            return unknown(format!("key {} comes into use {}", quoted(&key.kid), when(nbf)));
-        }
-        Ok((issuer, key))
+        Err(refusal)
     }
 
-    /// Checks the signature. The payload stays unparsed until this has passed.
-    pub(crate) fn authenticate<'e>(
-        self,
-        edge: &Edge,
-        (issuer, key): (&'e Issuer, &'e Key),
-    ) -> Result<AuthenticToken<'e>, Refusal> {
-        let algorithm = key.material.algorithm();
+    /// Returns the bytes that were signed.
+    fn verify(&self, edge: &Edge, signer: Signer) -> Result<Vec<u8>, Refusal> {
+        let algorithm = signer.algorithm();
         if let Some(claimed) = self.algorithm.filter(|&claimed| claimed != algorithm) {
-            let detail = format!("key {} is for {algorithm}, and the token says {claimed}", quoted(&key.kid));
-            return Err(Reason::BadSignature.because(detail));
+            return Err(
+                Reason::BadSignature.because(format!("key {signer} is for {algorithm}, and the token says {claimed}"))
+            );
         }
         let signed = match self.encoding {
             Encoding::Cwt => cose::signed_bytes(algorithm, &self.protected, &self.payload),
             Encoding::Jws => self.protected.clone(),
         };
-        signature::verify(edge, key, &signed, &self.signature)?;
-        Ok(AuthenticToken { token: self, signed, issuer, key })
+        signature::verify(edge, signer, &signed, &self.signature).map(|()| signed)
     }
 }
 
@@ -134,24 +125,26 @@ impl UnverifiedToken {
 pub(crate) struct AuthenticToken<'e> {
     token: UnverifiedToken,
     signed: Vec<u8>,
-    issuer: &'e Issuer,
-    key: &'e Key,
+    signer: Signer<'e>,
 }
 
 impl<'e> AuthenticToken<'e> {
+    pub fn algorithm(&self) -> Algorithm {
+        self.signer.algorithm()
+    }
+
     pub fn read_claims(self) -> Result<VerifiedToken<'e>, Refusal> {
         let claims = Claims::read(self.token.danger_unverified_claims()?)?;
         // Not a hash of the text: anyone can re-encode a token, or swap `s` for its negative.
         let id = claims.id.clone().unwrap_or_else(|| hex::encode(Sha256::digest(&self.signed)));
-        Ok(VerifiedToken { encoding: self.token.encoding, issuer: self.issuer, kid: &self.key.kid, id, claims })
+        Ok(VerifiedToken { encoding: self.token.encoding, signer: self.signer, id, claims })
     }
 }
 
 /// Claims that their issuer signed. Only verification can construct one.
 pub(crate) struct VerifiedToken<'e> {
     encoding: Encoding,
-    issuer: &'e Issuer,
-    kid: &'e str,
+    signer: Signer<'e>,
     id: String,
     claims: Claims,
 }
@@ -162,11 +155,16 @@ impl VerifiedToken<'_> {
     }
 
     pub fn issuer(&self) -> &Issuer {
-        self.issuer
+        self.signer.issuer
     }
 
-    pub fn kid(&self) -> &str {
-        self.kid
+    /// The issuer's key, even for a renewed token.
+    pub fn key(&self) -> &Key {
+        self.signer.key
+    }
+
+    pub fn is_renewed(&self) -> bool {
+        self.signer.renewal_key.is_some()
     }
 
     pub fn id(&self) -> &str {

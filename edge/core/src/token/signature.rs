@@ -5,34 +5,41 @@ use p256::ecdsa::signature::Verifier;
 use p256::ecdsa::{Signature, VerifyingKey};
 use sha2::Sha256;
 
-use super::Algorithm;
-use crate::bundle::{Key, KeyMaterial};
+use super::{Algorithm, Signer};
+use crate::bundle::KeyMaterial;
 use crate::config::Edge;
 use crate::reason::{Reason, Refusal};
-use crate::text::{from_base64, quoted};
+use crate::text::from_base64;
 
-pub(super) fn verify(edge: &Edge, key: &Key, signed: &[u8], signature: &[u8]) -> Result<(), Refusal> {
-    if let Some(fault) = shape_fault(key.material.algorithm(), signature) {
+pub(super) fn verify(edge: &Edge, signer: Signer, signed: &[u8], signature: &[u8]) -> Result<(), Refusal> {
+    if let Some(fault) = shape_fault(signer.algorithm(), signature) {
         return Err(Reason::BadSignature.because(fault));
     }
-    let damaged = || Reason::Unavailable.because(format!("key {} in the bundle is damaged", quoted(&key.kid)));
-    let holds = match &key.material {
-        KeyMaterial::Es256(point) => {
+    let is_mac_under = |secret: Vec<u8>| keyed_hash(&secret).chain_update(signed).verify_slice(signature).is_ok();
+    let holds = match (signer.renewal_key, &signer.key.material) {
+        (Some(renewal_key), _) => is_mac_under(crate::renewal::token::mac_key(edge, renewal_key, signer.key)?),
+        (None, KeyMaterial::Hs256(id)) => is_mac_under(edge.secret(id)?),
+        (None, KeyMaterial::Es256(point)) => {
+            let public = from_base64(point).and_then(|point| VerifyingKey::from_sec1_bytes(&point).ok());
             let public =
-                from_base64(point).and_then(|point| VerifyingKey::from_sec1_bytes(&point).ok()).ok_or_else(damaged)?;
+                public.ok_or_else(|| Reason::Unavailable.because(format!("key {signer} in the bundle is damaged")))?;
             Signature::from_slice(signature).is_ok_and(|signature| public.verify(signed, &signature).is_ok())
-        }
-        KeyMaterial::Hs256(id) => {
-            let mac = Hmac::<Sha256>::new_from_slice(&edge.secret(id)?).map_err(|_| damaged())?;
-            mac.chain_update(signed).verify_slice(signature).is_ok()
         }
     };
     if holds {
         return Ok(());
     }
-    let detail =
-        format!("does not verify under key {}: the token was altered, or signed with another key", quoted(&key.kid));
-    Err(Reason::BadSignature.because(detail))
+    Err(Reason::BadSignature
+        .because(format!("does not verify under key {signer}: the token was altered, or signed with another key")))
+}
+
+pub(crate) fn hmac(key: &[u8], message: &[u8]) -> Vec<u8> {
+    keyed_hash(key).chain_update(message).finalize().into_bytes().to_vec()
+}
+
+#[expect(clippy::expect_used, reason = "HMAC takes a key of any length")]
+pub(crate) fn keyed_hash(key: &[u8]) -> Hmac<Sha256> {
+    Hmac::new_from_slice(key).expect("any key length")
 }
 
 pub(super) fn shape_fault(algorithm: Algorithm, signature: &[u8]) -> Option<String> {

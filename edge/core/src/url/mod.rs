@@ -25,6 +25,13 @@ pub struct Url {
     pub query: String,
 }
 
+impl Url {
+    /// Path and query.
+    pub(crate) fn target(&self) -> String {
+        with_query(self.path.as_str(), &self.query)
+    }
+}
+
 /// Scheme, host and port in normal form.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Site {

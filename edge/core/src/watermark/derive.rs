@@ -2,9 +2,11 @@
 //!
 //! A leak from any earlier release must still trace, so version 1 never changes. `docs/watermarking.md` defines it.
 
-use hmac::{Hmac, KeyInit, Mac};
+use hmac::{Hmac, Mac};
 use serde::{Deserialize, Serialize};
 use sha2::Sha256;
+
+use crate::token::keyed_hash;
 
 pub const DERIVATION_VERSION: u32 = 1;
 
@@ -50,7 +52,7 @@ impl TitleKey {
     /// Case is ignored, since on some origins a viewer could change it and get the same files.
     pub fn new(key: &[u8], title: &str) -> Self {
         let title = title.to_ascii_lowercase();
-        Self(keyed(&keyed(key).chain_update(CONTEXT).chain_update(title).finalize().into_bytes()))
+        Self(keyed_hash(&keyed_hash(key).chain_update(CONTEXT).chain_update(title).finalize().into_bytes()))
     }
 
     pub fn variant(&self, bias: Bias, identity: &str, position: u64) -> Variant {
@@ -85,9 +87,4 @@ impl TitleKey {
             .into_bytes()
             .into()
     }
-}
-
-#[expect(clippy::expect_used, reason = "HMAC takes a key of any length")]
-fn keyed(key: &[u8]) -> Hmac<Sha256> {
-    Hmac::new_from_slice(key).expect("any key length")
 }

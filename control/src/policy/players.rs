@@ -1,0 +1,82 @@
+//! The tables that concern players: `[cors]`, `[manifests]` and `[renewal]`.
+
+use catgate_core::bundle::{self, Delivery, Handover};
+use catgate_core::url::UrlParts;
+use serde::Deserialize;
+use toml::Spanned;
+
+use super::compile::Compiler;
+use super::file::Text;
+use crate::Result;
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Cors {
+    origins: Vec<Text>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Manifests {
+    rewrite: Option<bool>,
+    token_hosts: Vec<Text>,
+    handover: Option<Handover>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Renewal {
+    by: Option<Vec<Delivery>>,
+    lifetime: Option<Spanned<u32>>,
+    window: Option<Spanned<u32>>,
+    ceiling: Option<Spanned<u32>>,
+}
+
+impl Compiler<'_> {
+    pub fn cors(&self) -> Result<bundle::Cors> {
+        let Some(cors) = &self.file.settings.cors else { return Ok(bundle::Cors::default()) };
+        let origins =
+            cors.origins.iter().map(|origin| if origin.get_ref() == "*" { Ok("*".into()) } else { self.site(origin) });
+        Ok(bundle::Cors { origins: origins.collect::<Result<_>>()? })
+    }
+
+    pub fn manifests(&self) -> Result<bundle::Manifests> {
+        let (written, usual) = (&self.file.settings.manifests, bundle::Manifests::default());
+        Ok(bundle::Manifests {
+            rewrite: written.rewrite.unwrap_or(usual.rewrite),
+            token_sites: written.token_hosts.iter().map(|host| self.site(host)).collect::<Result<_>>()?,
+            handover: written.handover.unwrap_or(usual.handover),
+        })
+    }
+
+    pub fn renewal(&self, keys: &[bundle::Key]) -> Result<bundle::Renewal> {
+        let usual = bundle::Renewal::default();
+        let Some(table) = &self.file.settings.renewal else { return Ok(usual) };
+        if keys.is_empty() {
+            let help = "name a file with `edge_keys`, and run `catgate keys new --use renewal`";
+            return Err(self
+                .file
+                .mistake(table, "renewal needs a key of the edge's own, and there is none")
+                .help(help));
+        }
+        let written = table.get_ref();
+        let lifetime = self.number(&written.lifetime, usual.lifetime, 2..=u32::MAX)?;
+        Ok(bundle::Renewal {
+            by: written.by.clone().unwrap_or_else(|| vec![Delivery::Header, Delivery::Cookie]),
+            window: self.number(&written.window, lifetime / 2, 1..=lifetime)?,
+            ceiling: self.number(&written.ceiling, usual.ceiling, 1..=u32::MAX)?,
+            lifetime,
+        })
+    }
+
+    /// Scheme, host and port, as a browser writes them. A bare host name means HTTPS.
+    fn site(&self, text: &Text) -> Result<String> {
+        let url =
+            if text.get_ref().contains("://") { text.get_ref().clone() } else { format!("https://{}", text.get_ref()) };
+        let site =
+            UrlParts::split(&url).filter(|parts| matches!(parts.target, "" | "/")).and_then(|parts| parts.site().ok());
+        site.map(|site| site.to_string()).ok_or_else(|| {
+            self.file.mistake(text, "expected one site such as https://app.example.com, with no path or `*`")
+        })
+    }
+}

@@ -1,0 +1,67 @@
+//! CORS, done at the edge so that refusals and renewals reach a web player too.
+
+use serde::{Deserialize, Serialize};
+
+use crate::bundle::Carriers;
+use crate::http::{Body, Headers, Request, Response};
+
+/// Chromium's ceiling, in seconds.
+const PREFLIGHT_LIFETIME: &str = "7200";
+const EXPOSED: &str = "Accept-Ranges, Age, Catgate-Error, Catgate-Request-Id, Catgate-Warning, CMSD-Dynamic, CMSD-Static, \
+                       Content-Range, Date, ETag, Retry-After";
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Cors {
+    /// Sites whose pages may play, with cookies. `*` lets any site play without them.
+    pub origins: Vec<String>,
+}
+
+/// A page that has no token gains nothing by `*`, since the browser then sends no cookies.
+impl Default for Cors {
+    fn default() -> Self {
+        Self { origins: vec!["*".into()] }
+    }
+}
+
+impl Cors {
+    /// The answer to a preflight, which needs no token, origin or look-up. `None` for any other request.
+    pub(crate) fn preflight<S>(request: &Request) -> Option<Response<Body<S>>> {
+        request.headers.joined("access-control-request-method").filter(|_| request.method == "OPTIONS")?;
+        let mut headers = Headers::from_iter([
+            ("access-control-allow-methods", "GET, HEAD"),
+            ("access-control-max-age", PREFLIGHT_LIFETIME),
+        ]);
+        // Any header may be sent: `cath` can name any, and the origin sees only an allow-list.
+        let asked = request.headers.text("access-control-request-headers").unwrap_or_default();
+        let allowed: Vec<_> = asked.split(',').map(str::trim).filter(|name| crate::http::is_name(name)).collect();
+        if !allowed.is_empty() {
+            headers.set("access-control-allow-headers", allowed.join(", "));
+        }
+        headers.set("vary", "Access-Control-Request-Headers");
+        Some(Response { status: 204, headers, body: Body::Bytes(Vec::new()) })
+    }
+
+    pub(crate) fn decorate(&self, request: &Request, carriers: &Carriers, headers: &mut Headers) {
+        if self.origins.iter().any(|origin| origin != "*") {
+            let vary = headers.text("vary").map_or("Origin".into(), |vary| format!("{vary}, Origin"));
+            headers.set("vary", vary);
+        }
+        match request.headers.text("origin").filter(|origin| origin != "*" && self.origins.contains(origin)) {
+            Some(origin) => {
+                headers.set("access-control-allow-origin", origin);
+                headers.set("access-control-allow-credentials", "true");
+            }
+            None if self.origins.iter().any(|origin| origin == "*") => headers.set("access-control-allow-origin", "*"),
+            None => return,
+        }
+        // A renewal may have exposed a header of its own.
+        let exposed = carriers
+            .header
+            .iter()
+            .cloned()
+            .chain(headers.text("access-control-expose-headers"))
+            .chain([EXPOSED.into()]);
+        headers.set("access-control-expose-headers", exposed.collect::<Vec<_>>().join(", "));
+    }
+}

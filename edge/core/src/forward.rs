@@ -1,0 +1,163 @@
+//! Answering a request that was allowed.
+
+use crate::bundle::Handover;
+use crate::carrier::Carrier;
+use crate::decide::Grant;
+use crate::host::{FetchError, Host};
+use crate::http::{Body, ByteRange, Headers, Request, Response};
+use crate::limits;
+use crate::log::LogRecord;
+use crate::manifest::{Editor, Format, Unedited};
+use crate::reason::{Reason, Refusal};
+use crate::renewal::{self, Offer};
+use crate::serve::error_response;
+
+type Answer<H> = Result<Response<Body<<H as Host>::Body>>, Refusal>;
+
+pub(crate) async fn answer<H: Host>(
+    grant: &Grant<'_>,
+    request: &Request,
+    host: &H,
+    record: &mut LogRecord,
+) -> Answer<H> {
+    // These go on after the platform's cache, and never into it.
+    let mut extra = match renewal::offer(grant, request.now_ms, record) {
+        Some(Offer::Redirect { status, location }) => return Ok(redirect(status, location)),
+        Some(Offer::Headers(headers)) => headers,
+        None => Headers::default(),
+    };
+    // A playlist's query is not inherited by the URLs in it, so the token must move to where it will be.
+    if let Some((candidate, token)) = &grant.token
+        && candidate.carrier == Carrier::Query
+        && Format::by_name(&grant.url.path).is_some()
+    {
+        let bundle = &grant.edge.bundle;
+        match (bundle.manifests.handover, bundle.carriers.path.first(), bundle.carriers.cookie.first()) {
+            (Handover::Redirect, Some(name), _) => {
+                record.flag("handover");
+                return Ok(redirect(307, format!("/{name}/{}{}", candidate.url_safe(), grant.url.target())));
+            }
+            (Handover::Cookie, _, Some(name)) if extra.joined("set-cookie").is_none() => {
+                record.flag("handover");
+                let seconds = token.claims().exp_ms.map(|exp| exp.saturating_sub(request.now_ms) / 1000 + 1);
+                extra.append("set-cookie", renewal::cookie(grant, name, &candidate.url_safe(), seconds, &[]));
+            }
+            _ => {}
+        }
+    }
+
+    let mut response = match fetch(grant, request, host, record).await {
+        Ok(answer) => answer?,
+        Err(error) => {
+            let (status, flag) = match error {
+                FetchError::Timeout => (504, "origin_timeout"),
+                FetchError::Unreachable => (502, "origin_unreachable"),
+                FetchError::TooLarge => (502, "manifest_too_large"),
+            };
+            record.flag(flag);
+            error_response(request, status, &Reason::Unavailable.for_viewer())
+        }
+    };
+    if extra != Headers::default() {
+        // From the browser's cache, it would hand the player an old token.
+        response.headers.set("cache-control", "private, no-store");
+    }
+    extra.iter().for_each(|(name, value)| response.headers.append(name, value));
+    if let Some(kind) = grant.warning {
+        response.headers.set("catgate-warning", kind.to_string());
+    }
+    Ok(response)
+}
+
+async fn fetch<H: Host>(
+    grant: &Grant<'_>,
+    request: &Request,
+    host: &H,
+    record: &mut LogRecord,
+) -> Result<Answer<H>, FetchError> {
+    let mut outgoing = match grant.origin_request(request) {
+        Ok(outgoing) => outgoing,
+        Err(refusal) => return Ok(Err(refusal)),
+    };
+    let editor = Editor::for_grant(grant);
+    let named_format = Format::by_name(&grant.url.path);
+    if let Some(editor) = editor.as_ref().filter(|_| named_format.is_some()) {
+        // Editing takes all of the manifest, in an encoding that we can undo. A copy cached under another cap is stale.
+        let takes_gzip = outgoing.headers.text("accept-encoding").is_some_and(|accepted| accepts_gzip(&accepted));
+        outgoing.method = "GET";
+        outgoing
+            .headers
+            .retain(|name| !(matches!(name, "range" | "if-range") || (editor.has_cap() && name.starts_with("if-"))));
+        outgoing.headers.set("accept-encoding", if takes_gzip { "gzip" } else { "identity" });
+    }
+
+    let Response { status, mut headers, body } = host.fetch(&outgoing).await?;
+    if let Some(status) = grant.withheld(status, &headers) {
+        record.flag("origin_error");
+        return Ok(Ok(error_response(request, status, "origin_error")));
+    }
+    grant.relay(&mut headers);
+    let format = named_format.or_else(|| Format::by_type(&headers));
+    let Some((editor, format)) = editor.zip(format).filter(|_| status == 200 && outgoing.method == "GET") else {
+        return Ok(Ok(Response { status, headers, body: Body::Stream(body) }));
+    };
+    if headers.text("content-length").and_then(|length| length.parse::<u64>().ok())
+        > Some(limits::MANIFEST_BYTES as u64)
+    {
+        record.flag("manifest_unedited");
+        return Ok(Ok(Response { status, headers, body: Body::Stream(body) }));
+    }
+
+    let original = host.read_body(body, limits::MANIFEST_BYTES).await?;
+    let bytes = match editor.edit(format, &original, headers.text("content-encoding").as_deref()) {
+        Ok(edited) => {
+            headers.retain(|name| {
+                !matches!(name, "content-encoding" | "etag" | "last-modified" | "content-md5")
+                    && !name.ends_with("digest")
+            });
+            edited
+        }
+        Err(Unedited::Refused(refusal)) => return Ok(Err(refusal)),
+        Err(Unedited::Fine) => original,
+        Err(Unedited::Unreadable) => {
+            record.flag("manifest_unedited");
+            original
+        }
+    };
+    Ok(Ok(in_range(request, headers, bytes)))
+}
+
+fn accepts_gzip(accepted: &str) -> bool {
+    accepted.split(',').any(|coding| {
+        let (name, weight) = coding.split_once(';').unwrap_or((coding, ""));
+        name.trim().eq_ignore_ascii_case("gzip")
+            && weight.trim().strip_prefix("q=").and_then(|weight| weight.parse().ok()) != Some(0.0_f32)
+    })
+}
+
+/// A manifest that the edge holds whole, cut to the viewer's `Range` as the origin would have.
+fn in_range<S>(request: &Request, mut headers: Headers, bytes: Vec<u8>) -> Response<Body<S>> {
+    let size = bytes.len() as u64;
+    let asked = request.headers.text("range").filter(|_| request.headers.joined("if-range").is_none());
+    let (status, bytes) =
+        match asked.as_deref().map(|range| (ByteRange::parse(range, Some(size)), ByteRange::parse(range, None))) {
+            Some((Some(ByteRange { first, last }), _)) => {
+                headers.set("content-range", format!("bytes {first}-{last}/{size}"));
+                (206, bytes.get(first as usize..=last as usize).unwrap_or_default().to_vec())
+            }
+            Some((None, Some(_))) => {
+                headers.set("content-range", format!("bytes */{size}"));
+                headers.remove("content-encoding");
+                (416, Vec::new())
+            }
+            _ => (200, bytes),
+        };
+    headers.set("content-length", bytes.len().to_string());
+    Response { status, headers, body: Body::Bytes(bytes) }
+}
+
+fn redirect<S>(status: u16, location: String) -> Response<Body<S>> {
+    let headers =
+        Headers::from_iter([("location", location.as_str()), ("cache-control", "no-store"), ("content-length", "0")]);
+    Response { status, headers, body: Body::Bytes(Vec::new()) }
+}

@@ -1,0 +1,101 @@
+//! Territory rights as the edge stores them: titles spread by hash over small key-value entries.
+//!
+//! A shard is the line `rights 1`, a line for each title, and the line `end`. A title's line is its id as a JSON
+//! string, a tab, and a JSON list of [`Window`]s. A title is wholly in one shard, so an update never shows half of one.
+
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use crate::host::Host;
+use crate::reason::{Reason, Refusal};
+
+const FIRST_LINE: &str = "rights 1\n";
+const LAST_LINE: &str = "end";
+/// The number of shards is a power of this, so it seldom changes.
+const GROWTH: u32 = 16;
+const MOST_TITLES_PER_SHARD: usize = 64;
+
+/// Names one catalogue's shards.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Rights {
+    set: String,
+    shards: u32,
+}
+
+/// Territories in which a title may play for one stretch of time.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Window {
+    /// Separated by spaces.
+    #[serde(rename = "in")]
+    pub territories: String,
+    /// The first permitted second.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub from: Option<i64>,
+    /// The last permitted second.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub to: Option<i64>,
+}
+
+impl Window {
+    pub(crate) fn is_open(&self, now: i64) -> bool {
+        self.from.is_none_or(|from| from <= now) && self.to.is_none_or(|to| now <= to)
+    }
+}
+
+impl Rights {
+    /// Shards a catalogue, and returns the entries to store. `name` must stay the same from one export to the next.
+    pub fn shard(name: &str, titles: &[(String, Vec<Window>)]) -> (Self, Vec<(String, String)>) {
+        let mut rights = Self { set: format!("{:08x}", hash(name)), shards: 1 };
+        while titles.len() > rights.shards as usize * MOST_TITLES_PER_SHARD {
+            rights.shards *= GROWTH;
+        }
+        let mut shards = vec![String::from(FIRST_LINE); rights.shards as usize];
+        for (title, windows) in titles {
+            if let Some(shard) = shards.get_mut((hash(title) % rights.shards) as usize) {
+                shard.extend([line_start(title), serde_json::to_string(windows).unwrap_or_default(), "\n".into()]);
+            }
+        }
+        let entries = shards
+            .into_iter()
+            .zip(0..)
+            .map(|(shard, index)| (rights.key(rights.shards, index), shard + LAST_LINE))
+            .collect();
+        (rights, entries)
+    }
+
+    /// `None` for a title that the catalogue does not list.
+    pub(crate) async fn windows(&self, title: &str, host: &impl Host) -> Result<Option<Vec<Window>>, Refusal> {
+        let failed = |cause: &str| Reason::Unavailable.because(format!("cannot read the rights: {cause}"));
+        // Just after a catalogue outgrows its shards, the new ones may still be on their way.
+        for shards in [self.shards, self.shards / GROWTH].into_iter().filter(|&shards| shards > 0) {
+            let entry = host
+                .data(&self.key(shards, hash(title) % shards))
+                .await
+                .map_err(|_| failed("the store did not answer"))?;
+            if let Some(shard) = entry {
+                return find(&shard, title).ok_or_else(|| failed("a shard is damaged, or from a newer catgate"));
+            }
+        }
+        Err(failed("a shard is not in the key-value store"))
+    }
+
+    fn key(&self, shards: u32, index: u32) -> String {
+        format!("rights_{}_{shards}_{index}", self.set)
+    }
+}
+
+fn find(shard: &[u8], title: &str) -> Option<Option<Vec<Window>>> {
+    let lines = std::str::from_utf8(shard).ok()?.strip_prefix(FIRST_LINE)?.trim_end().strip_suffix(LAST_LINE)?;
+    let start = line_start(title);
+    lines.lines().find_map(|line| line.strip_prefix(&start)).map(serde_json::from_str).transpose().ok()
+}
+
+fn line_start(title: &str) -> String {
+    format!("{}\t", serde_json::Value::from(title))
+}
+
+fn hash(text: &str) -> u32 {
+    let [a, b, c, d, ..]: [u8; 32] = Sha256::digest(text).into();
+    u32::from_be_bytes([a, b, c, d])
+}

@@ -1,0 +1,146 @@
+//! DASH manifests. The tree is read for its structure, and the edits are made to the original bytes.
+
+use std::collections::HashSet;
+use std::ops::Range;
+
+use roxmltree::{Document, Node, NodeId, ParsingOptions};
+
+use super::links::{Links, Place, resolve};
+use super::{Edit, Editor, Unedited, nothing_left};
+use crate::limits;
+
+const URL_ELEMENTS: [&str; 3] = ["BaseURL", "Location", "PatchLocation"];
+const URL_ATTRIBUTES: [&str; 6] = ["bitstreamSwitching", "href", "index", "initialization", "media", "sourceURL"];
+
+pub(super) fn edits(editor: &Editor, manifest: &[u8]) -> Result<Vec<Edit>, Unedited> {
+    let text = std::str::from_utf8(manifest).map_err(|_| Unedited::Unreadable)?;
+    let options = ParsingOptions { nodes_limit: limits::MANIFEST_NODES, ..ParsingOptions::default() };
+    let document = Document::parse_with_options(text, options).map_err(|_| Unedited::Unreadable)?;
+    // Each URL costs a walk to the root.
+    if document.descendants().any(|node| node.ancestors().nth(2 * limits::NESTING).is_some()) {
+        return Err(Unedited::Unreadable);
+    }
+    let mut edits = if editor.has_cap() { removals(editor, &document)? } else { Vec::new() };
+    edits.extend(editor.links.iter().flat_map(|links| link_edits(links, &document)));
+    Ok(edits)
+}
+
+fn link_edits(links: &Links, document: &Document) -> Vec<Edit> {
+    // A rooted path resolves against the base URL, which may be set on an element above or below the one that has it.
+    let (mut has_foreign_base, mut has_one_below) = (HashSet::new(), HashSet::new());
+    for base in document.descendants().filter(|node| is(node, "BaseURL")) {
+        let url: String = base.children().filter(Node::is_text).filter_map(|text| text.text()).collect();
+        if links.place(url.trim()) == Place::Foreign {
+            has_foreign_base.extend(base.parent().map(|parent| parent.id()));
+            has_one_below.extend(base.ancestors().map(|node| node.id()));
+        }
+    }
+    let is_under = |node: Node, set: &HashSet<NodeId>| node.ancestors().any(|node| set.contains(&node.id()));
+
+    let mut edits = Vec::new();
+    for element in document.descendants().filter(Node::is_element) {
+        let mut edit = |range: Range<usize>, base_is_ours| {
+            let written = document.input_text().get(range.clone()).unwrap_or_default();
+            let from_start = written.trim_start().trim_start_matches("<![CDATA[").trim_start();
+            let reference = from_start.trim_end().trim_end_matches("]]>");
+            edits.extend(links.edit(reference, range.end - from_start.len(), base_is_ours));
+        };
+        if let Some(text) =
+            element.first_child().filter(|child| child.is_text() && URL_ELEMENTS.contains(&element.tag_name().name()))
+        {
+            // Its siblings are alternatives to it, so only the levels above count.
+            edit(
+                text.range(),
+                !element
+                    .parent()
+                    .and_then(|parent| parent.parent())
+                    .is_some_and(|above| is_under(above, &has_foreign_base)),
+            );
+        }
+        for attribute in element.attributes().filter(|attribute| URL_ATTRIBUTES.contains(&attribute.name())) {
+            let level = element
+                .ancestors()
+                .find(|node| ["Representation", "AdaptationSet", "Period", "MPD"].iter().any(|name| is(node, name)));
+            edit(
+                attribute.range_value(),
+                level.is_some_and(|level| !is_under(level, &has_foreign_base) && !has_one_below.contains(&level.id())),
+            );
+        }
+    }
+    edits
+}
+
+fn removals(editor: &Editor, document: &Document) -> Result<Vec<Edit>, Unedited> {
+    let (mut edits, mut has_video) = (Vec::new(), false);
+    for set in document.descendants().filter(|node| is(node, "AdaptationSet")) {
+        let shared =
+            Source::default().within(editor.path.as_str(), set.ancestors().collect::<Vec<_>>().into_iter().rev());
+        let (too_tall, kept): (Vec<_>, Vec<_>) =
+            set.children().filter(|node| is(node, "Representation")).partition(|&representation| {
+                let path = shared.clone().within(&shared.base, [representation].into_iter()).media_path(representation);
+                editor.is_too_tall(height(representation), Some(&path))
+            });
+        has_video |=
+            kept.iter().any(|&representation| height(representation).is_some() || has_type(representation, "video"));
+        let removed = if kept.is_empty() && !too_tall.is_empty() { vec![set] } else { too_tall };
+        edits.extend(removed.iter().map(|node| (node.range(), String::new())));
+    }
+    if edits.is_empty() || has_video { Ok(edits) } else { Err(nothing_left()) }
+}
+
+/// A sheet of thumbnails is tall, and is not a rendition.
+fn height(representation: Node) -> Option<u32> {
+    inherited(representation, "height").filter(|_| !has_type(representation, "image"))?.trim().parse().ok()
+}
+
+fn has_type(representation: Node, kind: &str) -> bool {
+    ["mimeType", "contentType"]
+        .iter()
+        .any(|name| inherited(representation, name).is_some_and(|value| value.starts_with(kind)))
+}
+
+fn inherited<'a>(representation: Node<'a, '_>, name: &str) -> Option<&'a str> {
+    representation.ancestors().take(2).find_map(|node| node.attribute(name))
+}
+
+/// Where a representation's segments are, as each level of the manifest narrows it down.
+#[derive(Clone, Default)]
+struct Source<'a> {
+    base: String,
+    media: Option<&'a str>,
+}
+
+impl<'a> Source<'a> {
+    fn within<'input: 'a>(mut self, base: &str, levels: impl Iterator<Item = Node<'a, 'input>>) -> Self {
+        self.base = base.into();
+        for level in levels {
+            let child = |name| level.children().find(|node| is(node, name));
+            if let Some(url) = child("BaseURL").and_then(|base| base.text()) {
+                self.base = resolve(&self.base, url);
+            }
+            let listed = || child("SegmentList")?.children().find_map(|segment| segment.attribute("media"));
+            self.media = child("SegmentTemplate")
+                .and_then(|template| template.attribute("media"))
+                .or_else(listed)
+                .or(self.media);
+        }
+        self
+    }
+
+    fn media_path(&self, representation: Node) -> String {
+        let Some(media) = self.media else { return self.base.clone() };
+        // Identifiers stand between dollar signs.
+        let filled =
+            media.split('$').zip([false, true].into_iter().cycle()).map(|(piece, is_identifier)| match piece {
+                _ if !is_identifier => piece,
+                "RepresentationID" => representation.attribute("id").unwrap_or_default(),
+                "Bandwidth" => representation.attribute("bandwidth").unwrap_or_default(),
+                _ => "1",
+            });
+        resolve(&self.base, &filled.collect::<String>())
+    }
+}
+
+fn is(node: &Node, name: &str) -> bool {
+    node.is_element() && node.tag_name().name() == name
+}

@@ -1,0 +1,129 @@
+//! Editing HLS and DASH manifests for one viewer: keeping the path token in absolute URLs, and removing renditions
+//! above the token's cap. Every other byte stays as it was.
+
+mod dash;
+mod hls;
+mod links;
+
+use std::io::Read;
+use std::ops::Range;
+
+use self::links::Links;
+use crate::bundle::Route;
+use crate::decide::Grant;
+use crate::geo::Rule;
+use crate::http::Headers;
+use crate::limits;
+use crate::reason::{Reason, Refusal};
+use crate::url::NormalPath;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Format {
+    Hls,
+    Dash,
+}
+
+impl Format {
+    pub fn by_name(path: &NormalPath) -> Option<Self> {
+        match path.decoded().rsplit_once('.')?.1.to_ascii_lowercase().as_str() {
+            "m3u8" | "m3u" => Some(Self::Hls),
+            "mpd" => Some(Self::Dash),
+            _ => None,
+        }
+    }
+
+    pub fn by_type(headers: &Headers) -> Option<Self> {
+        let media_type = headers.text("content-type")?.to_ascii_lowercase();
+        [("mpegurl", Self::Hls), ("dash+xml", Self::Dash)]
+            .into_iter()
+            .find(|(name, _)| media_type.contains(name))
+            .map(|(_, format)| format)
+    }
+}
+
+/// The edits that one viewer's manifests need.
+pub(crate) struct Editor<'g> {
+    links: Option<Links<'g>>,
+    cap: Option<(&'g Route, u32)>,
+    path: &'g NormalPath,
+}
+
+/// What to put in place of some bytes.
+type Edit = (Range<usize>, String);
+
+/// Why a manifest was not edited.
+pub(crate) enum Unedited {
+    /// It needs no change.
+    Fine,
+    /// It is not what its name says, or is in an encoding that we cannot undo.
+    Unreadable,
+    Refused(Refusal),
+}
+
+impl<'g> Editor<'g> {
+    /// `None` where no manifest could need a change, so that it can stream.
+    pub fn for_grant(grant: &'g Grant) -> Option<Self> {
+        let (_, token) = grant.token.as_ref().filter(|_| grant.mark.is_none())?;
+        let cap =
+            grant.route.filter(|route| !route.report_only.contains(&Rule::Quality)).zip(token.claims().max_height);
+        let links = Links::for_grant(grant).filter(|_| grant.edge.bundle.manifests.rewrite);
+        (links.is_some() || cap.is_some()).then_some(Self { links, cap, path: &grant.url.path })
+    }
+
+    pub fn has_cap(&self) -> bool {
+        self.cap.is_some()
+    }
+
+    /// The edited manifest, uncompressed.
+    pub fn edit(&self, format: Format, body: &[u8], encoding: Option<&str>) -> Result<Vec<u8>, Unedited> {
+        let mut unzipped = Vec::new();
+        let body = match encoding.map(str::to_ascii_lowercase).as_deref() {
+            None | Some("identity") => body,
+            Some("gzip" | "x-gzip") => {
+                let mut decoder = flate2::bufread::MultiGzDecoder::new(body).take(limits::MANIFEST_BYTES as u64 + 1);
+                decoder
+                    .read_to_end(&mut unzipped)
+                    .ok()
+                    .filter(|&bytes| bytes <= limits::MANIFEST_BYTES)
+                    .ok_or(Unedited::Unreadable)?;
+                &unzipped
+            }
+            Some(_) => return Err(Unedited::Unreadable),
+        };
+        let mut edits = match format {
+            Format::Hls => hls::edits(self, body)?,
+            Format::Dash => dash::edits(self, body)?,
+        };
+        if edits.is_empty() {
+            return Err(Unedited::Fine);
+        }
+        // A removal swallows the edits inside it.
+        edits.sort_by_key(|(range, _)| (range.start, std::cmp::Reverse(range.end)));
+        let (mut edited, mut done) = (Vec::with_capacity(body.len()), 0);
+        for (range, replacement) in edits {
+            if let Some(kept) = body.get(done..range.start) {
+                edited.extend(kept.iter().chain(replacement.as_bytes()));
+                done = range.end;
+            }
+            if edited.len() > limits::EDITED_MANIFEST_BYTES {
+                return Err(Unedited::Unreadable);
+            }
+        }
+        edited.extend(body.get(done..).unwrap_or_default());
+        Ok(edited)
+    }
+
+    /// Whether a rendition is over the cap, by its own account or by the route's.
+    fn is_too_tall(&self, declared: Option<u32>, reference: Option<&str>) -> bool {
+        self.cap.is_some_and(|(route, cap)| {
+            let path =
+                reference.and_then(|reference| NormalPath::parse(&links::resolve(self.path.as_str(), reference)).ok());
+            let mapped = path.filter(|path| route.path.covers(path)).and_then(|path| route.height_of(&path));
+            declared.max(mapped).is_some_and(|height| height > cap)
+        })
+    }
+}
+
+fn nothing_left() -> Unedited {
+    Unedited::Refused(Reason::Quality.because("every rendition is above the token's cap"))
+}
