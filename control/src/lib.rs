@@ -3,8 +3,8 @@
 //! It is internal to catgate: `docs/compatibility.md` lists the interfaces that stay stable.
 
 pub mod cases;
-pub mod deploy;
 mod catalogue;
+pub mod deploy;
 mod error;
 pub mod files;
 pub mod init;

@@ -43,7 +43,7 @@ fn whatever_has_arrived_the_edge_runs_one_whole_release() {
     let (edge, token) = (Edge::with(Deployment::default(), Options::default()), project.token());
     let everything = (1 << (changed.len() + 1)) - 1;
     for arrived in 0..=everything {
-        let mut deployment = Deployment::from(&project.policy());
+        let mut deployment = Deployment::of(&project.policy()).unwrap();
         let entries = changed.iter().enumerate().filter(|(index, _)| arrived & (2 << index) != 0);
         deployment.store = old.clone().into_iter().chain(entries.map(|(_, entry)| entry.clone())).collect();
         let secrets = if arrived & 1 == 1 { project.read("fastly/secrets.json") } else { old_secrets.clone() };

@@ -5,4 +5,5 @@ mod fastly;
 mod stores;
 mod table;
 mod transfer;
+mod vectors;
 mod workers;

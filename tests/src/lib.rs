@@ -3,6 +3,7 @@
 pub mod client;
 pub mod edge;
 pub mod hosts;
+pub mod native;
 pub mod origin;
 pub mod project;
 pub mod table;

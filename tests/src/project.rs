@@ -101,11 +101,21 @@ impl Project {
     }
 
     pub fn token_with(&self, edit: impl FnOnce(&mut TokenSpec)) -> String {
-        let (policy, now) = (self.policy(), time::now());
-        let (issuer, ring) = policy.issuer(None).unwrap();
-        let mut spec = TokenSpec::new(issuer, &policy.bundle.cdn_id, Encoding::Cwt, now).unwrap();
-        spec.paths = vec![TITLE.into()];
+        let policy = self.policy();
+        let mut spec = self.spec(&policy);
         edit(&mut spec);
-        spec.danger_mint_unchecked(&ring.signer(None, now).unwrap()).unwrap()
+        spec.danger_mint_unchecked(&policy.key_rings[0].signer(None, time::now()).unwrap()).unwrap()
+    }
+
+    /// The claims of [`Self::token`].
+    pub fn spec(&self, policy: &Policy) -> TokenSpec {
+        let usual = TokenSpec::new(&policy.bundle.issuers[0], &policy.bundle.cdn_id, Encoding::Cwt, time::now());
+        TokenSpec { paths: vec![TITLE.into()], ..usual.unwrap() }
+    }
+
+    /// The policy, loaded into the native core.
+    pub fn core(&self) -> catgate_core::Edge {
+        let policy = self.policy();
+        catgate_core::Edge::load(Some(&policy.bundle_json()), Some(&policy.secrets_json()), |_| None).unwrap()
     }
 }

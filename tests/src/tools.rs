@@ -7,6 +7,11 @@ pub fn workspace() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR")).parent().unwrap()
 }
 
+/// Cargo's target folder.
+pub fn target() -> PathBuf {
+    std::env::current_exe().unwrap().ancestors().nth(3).unwrap().into()
+}
+
 /// The binary of the same build as this test.
 pub fn catgate() -> PathBuf {
     let binary = std::env::current_exe().unwrap().ancestors().nth(2).unwrap().join("catgate");

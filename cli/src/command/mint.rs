@@ -59,7 +59,7 @@ pub struct Mint {
     /// When it expires, in place of --ttl
     #[arg(long, value_name = "TIME", value_parser = time::parse_time, conflicts_with_all = ["ttl", "profile", "runtime"])]
     exp: Option<i64>,
-    /// When it starts to work
+    /// When it starts to work; its lifetime counts from then
     #[arg(long, value_name = "TIME", value_parser = time::parse_time)]
     nbf: Option<i64>,
     /// A network that the viewer must be in; repeat for several
@@ -131,8 +131,9 @@ impl Mint {
             (Profile::Short, None) => DEFAULT_LIFETIME,
             (_, runtime) => runtime.unwrap_or(2 * HOUR) + PROGRAMME_GRACE,
         });
-        let exp = self.exp.unwrap_or(now + ttl);
-        let claims = [self.named_claims(now, exp), self.claims].concat();
+        let start = self.nbf.map_or(now, |nbf| nbf.max(now));
+        let exp = self.exp.unwrap_or(start + ttl);
+        let claims = [self.named_claims(start, exp), self.claims].concat();
         let spec = TokenSpec {
             sub: self.sub.or(usual.sub),
             cdn: if self.cdn.is_empty() { usual.cdn } else { self.cdn },

@@ -2,6 +2,7 @@
 
 mod leak;
 mod stage;
+mod territories;
 mod tokens;
 
 use std::net::SocketAddr;
@@ -32,6 +33,7 @@ impl Args {
         tokens::playback(&stage)?;
         tokens::refusals(&stage)?;
         tokens::rotation(&stage)?;
+        territories::rights_and_networks()?;
         leak::trace()?;
         if !self.serve {
             println!(

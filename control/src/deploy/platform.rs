@@ -1,5 +1,6 @@
 //! What each platform can hold and knows, and whether that is enough for a policy.
 
+use catgate_core::geo::Action;
 use serde::{Deserialize, Serialize};
 
 use super::fastly;
@@ -52,12 +53,34 @@ impl Target {
 
     /// Each thing that a policy can need and a platform can lack has a row here.
     fn check_needs(self, policy: &Policy) -> Result<()> {
+        let (routes, service) = (&policy.bundle.routes, policy.bundle.geo.as_ref());
+        let needs_network = routes.iter().any(|route| route.networks.strictest() != Action::Allow);
+        let needs_country = routes.iter().any(|route| route.rights.is_some());
+        let is_workers = self == Self::Workers;
+        let name_a_service = "name a geo service with `service` under [geo]";
         // Whether it is needed and lacking, what it is, and what to do.
-        let needs = [(
-            policy.origin_folder.is_some(),
-            "a folder as its origin",
-            "only the simulator serves a folder: set `origin` to a URL such as https://origin.example.com",
-        )];
+        let needs = [
+            (
+                policy.origin_folder.is_some(),
+                "a folder as its origin",
+                "only the simulator serves a folder: set `origin` to a URL such as https://origin.example.com",
+            ),
+            (
+                self == Self::Spin && (needs_country || needs_network) && service.is_none(),
+                "the viewer's location",
+                name_a_service,
+            ),
+            (
+                is_workers && needs_country && policy.bundle.client.trusted_hops > 0 && service.is_none(),
+                "the location of a viewer behind a proxy",
+                name_a_service,
+            ),
+            (
+                is_workers && needs_network && !service.is_some_and(|service| service.always),
+                "the viewer's kind of network",
+                "under [geo], name a `service` and set `always_use_service = true`",
+            ),
+        ];
         match needs.into_iter().find(|(is_lacking, ..)| *is_lacking) {
             Some((_, need, help)) => Err(Error::new(format!("the policy needs {need}, which {self} lacks")).help(help)),
             None => Ok(()),

@@ -104,6 +104,8 @@ fn path_match(scopes: &[Scope]) -> Result<Option<Value>> {
     let (mut alternatives, mut unterminated) = (Vec::new(), Vec::new());
     for scope in scopes {
         match scope {
+            // A flag such as `(?i)` would carry on into the next alternative.
+            Scope::Regex(pattern) if pattern.contains("(?") => alternatives.push(format!("({pattern})")),
             Scope::Regex(pattern) => alternatives.push(pattern.strip_prefix('^').unwrap_or(pattern).to_owned()),
             Scope::Prefix(prefix) => {
                 let pattern = prefix.as_str().split('*').map(escape).collect::<Vec<_>>().join("[^/]*");

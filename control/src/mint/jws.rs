@@ -1,5 +1,6 @@
 //! Our JWS profile.
 
+use catgate_core::claims::label;
 use catgate_core::text::to_base64;
 use catgate_core::token::JWS_TYPE;
 use serde_json::{Map, Value, json};
@@ -33,7 +34,11 @@ pub(super) fn mint(spec: &TokenSpec, key: &Key) -> Result<String> {
     ];
     let stated =
         standard.into_iter().filter(|(_, value)| *value != json!([])).map(|(name, value)| (name.to_owned(), value));
-    let mut claims: Map<_, _> = stated.chain(spec.claims.clone()).collect();
+    let by_name = spec
+        .claims
+        .iter()
+        .map(|(key, value)| (label::name_of(&key.as_str().into()).unwrap_or(key).to_owned(), value.clone()));
+    let mut claims: Map<_, _> = stated.chain(by_name).collect();
     claims.retain(|_, value| !value.is_null());
 
     let header = format!(r#"{{"alg":"{}","typ":"{JWS_TYPE}","kid":{}}}"#, key.material.algorithm(), json!(key.kid));

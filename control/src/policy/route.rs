@@ -82,6 +82,21 @@ impl Compiler<'_> {
             }
             routes.push(route);
         }
+        for (route, written) in routes.iter().zip(&self.file.settings.route).filter(|(route, _)| !route.public) {
+            for broader in routes.iter().filter(|broader| broader.path.is_above(&route.path)) {
+                let lost = [
+                    ("rights", broader.rights.is_some() && route.rights.is_none()),
+                    ("vpn", broader.networks.strictest() != Action::Allow && written.vpn.is_none()),
+                ];
+                self.warnings.extend(lost.iter().filter(|(_, is_lost)| *is_lost).map(|(rule, _)| {
+                    format!(
+                        "route `{}` is inside `{}` and does not inherit its `{rule}`: set it there too",
+                        route.path.as_str(),
+                        broader.path.as_str()
+                    )
+                }));
+            }
+        }
         // So that a broad route listed first cannot open up a stricter one below it.
         routes.sort_by_key(|route| Reverse(route.path.specificity()));
         Ok(routes)

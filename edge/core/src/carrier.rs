@@ -4,7 +4,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC};
 
 use crate::bundle::Carriers;
 use crate::http::Headers;
-use crate::url::{UrlToken, decode};
+use crate::url::{SHORTEST_TOKEN, UrlToken, decode};
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
 
@@ -79,6 +79,15 @@ pub(crate) fn candidates(headers: &Headers, in_url: &[UrlToken], names: &Carrier
         }
     }
     found
+}
+
+/// The texts to look for copies of. Anything too short to be signed is no token.
+pub(crate) fn searchable(candidates: &[Candidate]) -> Vec<&str> {
+    candidates
+        .iter()
+        .map(|candidate| candidate.text.trim_end_matches('='))
+        .filter(|text| text.len() >= SHORTEST_TOKEN)
+        .collect()
 }
 
 /// Takes off quotes and `Bearer`, and puts back any `+` that form decoding made a space.

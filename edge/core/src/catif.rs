@@ -30,9 +30,7 @@ impl Reaction {
             Reason::Geo => "catgeoiso3166",
             _ => return None,
         };
-        // In a JWS a label is text.
-        let as_label = |key: &Value| key.as_text().and_then(|text| text.parse::<i64>().ok()).map(Value::from);
-        let names_it = |key: &Value| label::name_of(as_label(key).as_ref().unwrap_or(key)) == Some(failed);
+        let names_it = |key: &Value| label::name_of(key) == Some(failed);
         let actions = claims.get("catif")?.as_map()?;
         let in_a_list =
             || actions.iter().find(|(keys, _)| keys.as_array().is_some_and(|keys| keys.iter().any(names_it)));

@@ -15,7 +15,7 @@ use crate::route;
 use crate::text::{one_of, quoted};
 use crate::token::{UnverifiedToken, VerifiedToken};
 use crate::trace::{Outcome, Trace};
-use crate::url::{Stripped, Url, redact};
+use crate::url::{Stripped, Url, UrlParts, redact};
 use crate::watermark::{self, Mark, Watermark};
 
 /// Leave to fetch one URL for one viewer.
@@ -23,6 +23,8 @@ pub(crate) struct Grant<'e> {
     pub edge: &'e Edge,
     pub method: &'static str,
     pub url: Url,
+    /// Path and query as the viewer spelled them, tokens and all.
+    pub requested: String,
     /// Every token in the request, good or not.
     pub candidates: Vec<Candidate>,
     /// The token that was accepted. A public route has none.
@@ -73,7 +75,8 @@ impl<'e, H: Host> Decision<'e, '_, H> {
             Some((marking, claims)) => self.mark(marking, claims, &url).await?,
             None => None,
         };
-        Ok(Grant { edge, method, url, candidates, token, route, mark, warning: self.warning })
+        let requested = UrlParts::split(&request.url).map_or("", |parts| parts.target).into();
+        Ok(Grant { edge, method, url, requested, candidates, token, route, mark, warning: self.warning })
     }
 
     fn read_request(&mut self) -> Result<(Url, Vec<Candidate>), Refusal> {
@@ -82,7 +85,7 @@ impl<'e, H: Host> Decision<'e, '_, H> {
         let candidates =
             carrier::candidates(&request.headers, &stripped.tokens, &bundle.carriers, limits::TOKENS_PER_REQUEST);
 
-        let texts: Vec<_> = candidates.iter().map(|candidate| candidate.text.as_str()).collect();
+        let texts = carrier::searchable(&candidates);
         let url = stripped.normalise(bundle.client.scheme.as_deref(), &texts);
         self.record.path = url.as_ref().map_or_else(|_| stripped.path_for_log(), |url| redact(url.path.as_str()));
         Ok((self.trace.check("url", url, |_| quoted(&self.record.path))?, candidates))

@@ -4,7 +4,7 @@ use crate::bundle::Handover;
 use crate::carrier::Carrier;
 use crate::decide::Grant;
 use crate::host::{FetchError, Host};
-use crate::http::{Body, ByteRange, Headers, Request, Response};
+use crate::http::{Body, ByteRange, Headers, OriginRequest, Request, Response};
 use crate::limits;
 use crate::log::LogRecord;
 use crate::manifest::{Editor, Format, Unedited};
@@ -21,43 +21,21 @@ pub(crate) async fn answer<H: Host>(
     record: &mut LogRecord,
 ) -> Answer<H> {
     // These go on after the platform's cache, and never into it.
-    let mut extra = match renewal::offer(grant, request.now_ms, record) {
-        Some(Offer::Redirect { status, location }) => return Ok(redirect(status, location)),
-        Some(Offer::Headers(headers)) => headers,
-        None => Headers::default(),
+    let Offer { headers: mut extra, redirect: renewed } =
+        renewal::offer(grant, request.now_ms, record).unwrap_or_default();
+    let is_named_manifest = Format::by_name(&grant.url.path).is_some();
+    let redirected =
+        renewed.or_else(|| is_named_manifest.then(|| hand_over(grant, request, &mut extra, record)).flatten());
+    let mut response = match redirected {
+        Some(to) => redirect(to),
+        None => content(grant, request, host, record).await?,
     };
-    // A playlist's query is not inherited by the URLs in it, so the token must move to where it will be.
-    if let Some((candidate, token)) = &grant.token
-        && candidate.carrier == Carrier::Query
-        && Format::by_name(&grant.url.path).is_some()
+    if !is_named_manifest
+        && Format::by_type(&response.headers).is_some()
+        && let Some(to) = hand_over(grant, request, &mut extra, record)
     {
-        let bundle = &grant.edge.bundle;
-        match (bundle.manifests.handover, bundle.carriers.path.first(), bundle.carriers.cookie.first()) {
-            (Handover::Redirect, Some(name), _) => {
-                record.flag("handover");
-                return Ok(redirect(307, format!("/{name}/{}{}", candidate.url_safe(), grant.url.target())));
-            }
-            (Handover::Cookie, _, Some(name)) if extra.joined("set-cookie").is_none() => {
-                record.flag("handover");
-                let seconds = token.claims().exp_ms.map(|exp| exp.saturating_sub(request.now_ms) / 1000 + 1);
-                extra.append("set-cookie", renewal::cookie(grant, name, &candidate.url_safe(), seconds, &[]));
-            }
-            _ => {}
-        }
+        response = redirect(to);
     }
-
-    let mut response = match fetch(grant, request, host, record).await {
-        Ok(answer) => answer?,
-        Err(error) => {
-            let (status, flag) = match error {
-                FetchError::Timeout => (504, "origin_timeout"),
-                FetchError::Unreachable => (502, "origin_unreachable"),
-                FetchError::TooLarge => (502, "manifest_too_large"),
-            };
-            record.flag(flag);
-            error_response(request, status, &Reason::Unavailable.for_viewer())
-        }
-    };
     if extra != Headers::default() {
         // From the browser's cache, it would hand the player an old token.
         response.headers.set("cache-control", "private, no-store");
@@ -69,29 +47,71 @@ pub(crate) async fn answer<H: Host>(
     Ok(response)
 }
 
+/// A manifest's query is not inherited by the URLs in it, so a token there must move: by a redirect, or to a cookie.
+fn hand_over(grant: &Grant, request: &Request, extra: &mut Headers, record: &mut LogRecord) -> Option<(u16, String)> {
+    let (candidate, token) = grant.token.as_ref().filter(|(candidate, _)| candidate.carrier == Carrier::Query)?;
+    let bundle = &grant.edge.bundle;
+    match (bundle.manifests.handover, bundle.carriers.path.first(), bundle.carriers.cookie.first()) {
+        (Handover::Redirect, Some(name), _) => {
+            record.flag("handover");
+            return Some((307, format!("/{name}/{}{}", candidate.url_safe(), grant.url.target())));
+        }
+        (Handover::Cookie, _, Some(name)) if extra.joined("set-cookie").is_none() => {
+            record.flag("handover");
+            let seconds = token.claims().exp_ms.map(|exp| exp.saturating_sub(request.now_ms) / 1000 + 1);
+            extra.append("set-cookie", renewal::cookie(grant, name, &candidate.url_safe(), seconds, &[]));
+        }
+        _ => {}
+    }
+    None
+}
+
+async fn content<H: Host>(grant: &Grant<'_>, request: &Request, host: &H, record: &mut LogRecord) -> Answer<H> {
+    let outgoing = grant.origin_request(request)?;
+    fetch(grant, request, outgoing, host, record).await.unwrap_or_else(|error| {
+        let (status, flag) = match error {
+            FetchError::Timeout => (504, "origin_timeout"),
+            FetchError::Unreachable => (502, "origin_unreachable"),
+            FetchError::TooLarge => (502, "manifest_too_large"),
+        };
+        record.flag(flag);
+        Ok(error_response(request, status, &Reason::Unavailable.for_viewer()))
+    })
+}
+
+/// Editing takes all of a manifest, in an encoding that we can undo. A copy cached under another cap is stale.
+fn ask_for_all(outgoing: &mut OriginRequest, editor: &Editor) {
+    let takes_gzip = outgoing.headers.text("accept-encoding").is_some_and(|accepted| accepts_gzip(&accepted));
+    outgoing.method = "GET";
+    outgoing
+        .headers
+        .retain(|name| !(matches!(name, "range" | "if-range") || (editor.has_cap() && name.starts_with("if-"))));
+    outgoing.headers.set("accept-encoding", if takes_gzip { "gzip" } else { "identity" });
+}
+
 async fn fetch<H: Host>(
     grant: &Grant<'_>,
     request: &Request,
+    mut outgoing: OriginRequest,
     host: &H,
     record: &mut LogRecord,
 ) -> Result<Answer<H>, FetchError> {
-    let mut outgoing = match grant.origin_request(request) {
-        Ok(outgoing) => outgoing,
-        Err(refusal) => return Ok(Err(refusal)),
-    };
     let editor = Editor::for_grant(grant);
     let named_format = Format::by_name(&grant.url.path);
     if let Some(editor) = editor.as_ref().filter(|_| named_format.is_some()) {
-        // Editing takes all of the manifest, in an encoding that we can undo. A copy cached under another cap is stale.
-        let takes_gzip = outgoing.headers.text("accept-encoding").is_some_and(|accepted| accepts_gzip(&accepted));
-        outgoing.method = "GET";
-        outgoing
-            .headers
-            .retain(|name| !(matches!(name, "range" | "if-range") || (editor.has_cap() && name.starts_with("if-"))));
-        outgoing.headers.set("accept-encoding", if takes_gzip { "gzip" } else { "identity" });
+        ask_for_all(&mut outgoing, editor);
     }
-
-    let Response { status, mut headers, body } = host.fetch(&outgoing).await?;
+    let mut response = host.fetch(&outgoing).await?;
+    // A manifest that only its media type gave away may have come in a form that cannot be edited.
+    if let Some(editor) =
+        editor.as_ref().filter(|_| named_format.is_none() && Format::by_type(&response.headers).is_some())
+        && (response.status == 206
+            || response.headers.text("content-encoding").is_some_and(|encoding| encoding != "gzip"))
+    {
+        ask_for_all(&mut outgoing, editor);
+        response = host.fetch(&outgoing).await?;
+    }
+    let Response { status, mut headers, body } = response;
     if let Some(status) = grant.withheld(status, &headers) {
         record.flag("origin_error");
         return Ok(Ok(error_response(request, status, "origin_error")));
@@ -156,7 +176,7 @@ fn in_range<S>(request: &Request, mut headers: Headers, bytes: Vec<u8>) -> Respo
     Response { status, headers, body: Body::Bytes(bytes) }
 }
 
-fn redirect<S>(status: u16, location: String) -> Response<Body<S>> {
+fn redirect<S>((status, location): (u16, String)) -> Response<Body<S>> {
     let headers =
         Headers::from_iter([("location", location.as_str()), ("cache-control", "no-store"), ("content-length", "0")]);
     Response { status, headers, body: Body::Bytes(Vec::new()) }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::carrier::Carrier;
+use crate::carrier::{self, Carrier};
 use crate::config::Edge;
 use crate::decide::Grant;
 use crate::http::{Destination, Headers, OriginRequest, Request};
@@ -74,7 +74,7 @@ impl Grant<'_> {
     }
 
     pub fn origin_request(&self, request: &Request) -> Result<OriginRequest, Refusal> {
-        let tokens: Vec<_> = self.candidates.iter().map(|candidate| candidate.text.as_str()).collect();
+        let tokens = carrier::searchable(&self.candidates);
         let mut headers: Headers = (request.headers.iter())
             .filter(|(name, value)| FORWARDED.contains(name) && !holds_token(&String::from_utf8_lossy(value), &tokens))
             .collect();
@@ -138,8 +138,9 @@ impl Grant<'_> {
     /// `/cat/<token>`, where the viewer relies on a token in the path. A stale one beside a renewed cookie will do.
     pub fn path_prefix(&self) -> Option<String> {
         let accepted = &self.token.as_ref()?.0;
-        let candidate =
-            [accepted].into_iter().chain(&self.candidates).find(|candidate| candidate.carrier == Carrier::Path)?;
+        let candidate = [accepted].into_iter().chain(&self.candidates).find(|candidate| {
+            candidate.carrier == Carrier::Path && candidate.text.len() <= crate::limits::TOKEN_CHARS
+        })?;
         Some(format!("/{}/{}", self.edge.bundle.carriers.path.first()?, candidate.url_safe()))
     }
 

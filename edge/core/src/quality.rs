@@ -1,19 +1,24 @@
 //! Capping resolution: the `max_height` claim against a route's map of renditions.
 
 use crate::bundle::Route;
+use crate::manifest::Format;
 use crate::reason::{Reason, Refusal};
 use crate::url::NormalPath;
 
 impl Route {
-    /// The height of the rendition that a path of this route belongs to. `None` for audio and master playlists.
+    /// The height of the rendition that a path of this route belongs to. `None` where it is not listed.
     pub(crate) fn height_of(&self, path: &NormalPath) -> Option<u32> {
         let inside = self.path.split(path.decoded()).1;
-        // In any case, since some origins would serve `1080P/` too.
-        self.heights
-            .iter()
-            .filter(|(pattern, _)| pattern.matches_ignoring_case(inside))
-            .map(|&(_, height)| height)
-            .max()
+        // In any case and at any depth, since some origins serve `1080P/`, and `1080.mp4/x` too.
+        let ends = inside
+            .match_indices('/')
+            .filter_map(|(index, _)| inside.get(..index))
+            .filter(|end| end.contains('.'))
+            .take(8)
+            .chain([inside]);
+        let fitting =
+            ends.flat_map(|end| self.heights.iter().filter(|(pattern, _)| pattern.matches_ignoring_case(end)));
+        fitting.map(|&(_, height)| height).max()
     }
 }
 
@@ -27,6 +32,9 @@ pub(crate) fn check(route: Option<&Route>, cap: u32, path: &NormalPath) -> Resul
             Err(Reason::Quality.because(format!("expected a rendition of at most {cap} lines, got {height}")))
         }
         Some(height) => Ok(format!("{height} lines, within the cap of {cap}")),
-        None => Ok("the path belongs to no rendition with a height".into()),
+        None if Format::by_name(path).is_some() => Ok("a manifest, which loses the renditions above the cap".into()),
+        // Otherwise a rendition that nobody listed would be open to every device.
+        None => Err(Reason::Quality
+            .because("the path is in none of the route's `heights`; list audio and subtitles with height 0")),
     }
 }

@@ -83,7 +83,7 @@ impl<'a> Hosts<'a> {
         let (record, reply) = match host {
             HostName::Simulator => {
                 let edge = self.simulator();
-                edge.simulator.deploy(self.policy.into());
+                edge.simulator.deploy(Deployment::of(self.policy).unwrap());
                 edge.simulator.set_clock(case.now);
                 edge.simulator.set_client_ip(Some(case.ip));
                 let reply = send(edge.address, request, &[]);

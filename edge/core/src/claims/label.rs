@@ -46,6 +46,9 @@ const TEXT_ONLY: [&str; 8] = ["jti", "cdnid", "paths", "ip", "ua", "market", "ma
 
 /// The name of the claim under `key`, which is a label or the name itself.
 pub fn name_of(key: &Value) -> Option<&'static str> {
+    // In a JWS a label can only be text.
+    let as_label = key.as_text().and_then(|text| text.parse::<i64>().ok()).map(Value::from);
+    let key = as_label.as_ref().unwrap_or(key);
     match key.as_text() {
         Some(text) => REGISTERED.iter().map(|&(_, name)| name).chain(TEXT_ONLY).find(|&name| name == text),
         None => REGISTERED.iter().find(|&&(label, _)| Some(label) == integer(key)).map(|&(_, name)| name),

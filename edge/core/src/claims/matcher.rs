@@ -61,7 +61,7 @@ impl Component {
             Self::Host => ("host", &url.site.host),
             Self::Port => ("port", &url.site.port),
             Self::Path => ("path", url.path.as_str()),
-            Self::Query => ("query", &url.query),
+            Self::Query => ("query", &url.stable_query),
             Self::ParentPath => ("parent path", parent),
             Self::Filename => ("file name", filename),
             Self::Stem => ("stem", stem),

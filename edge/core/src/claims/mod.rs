@@ -23,7 +23,7 @@ pub(crate) struct Claims {
     pub sub: Option<String>,
     pub id: Option<String>,
     pub exp_ms: Option<i64>,
-    nbf_ms: Option<i64>,
+    pub nbf_ms: Option<i64>,
     pub iat_ms: Option<i64>,
     aud: Option<Vec<String>>,
     cdnid: Option<Vec<String>>,

@@ -12,7 +12,7 @@ use crate::limits;
 const URL_ELEMENTS: [&str; 3] = ["BaseURL", "Location", "PatchLocation"];
 const URL_ATTRIBUTES: [&str; 6] = ["bitstreamSwitching", "href", "index", "initialization", "media", "sourceURL"];
 
-pub(super) fn edits(editor: &Editor, manifest: &[u8]) -> Result<Vec<Edit>, Unedited> {
+pub(super) fn edits<'e>(editor: &'e Editor, manifest: &[u8]) -> Result<Vec<Edit<'e>>, Unedited> {
     let text = std::str::from_utf8(manifest).map_err(|_| Unedited::Unreadable)?;
     let options = ParsingOptions { nodes_limit: limits::MANIFEST_NODES, ..ParsingOptions::default() };
     let document = Document::parse_with_options(text, options).map_err(|_| Unedited::Unreadable)?;
@@ -25,7 +25,7 @@ pub(super) fn edits(editor: &Editor, manifest: &[u8]) -> Result<Vec<Edit>, Unedi
     Ok(edits)
 }
 
-fn link_edits(links: &Links, document: &Document) -> Vec<Edit> {
+fn link_edits<'l>(links: &'l Links, document: &Document) -> Vec<Edit<'l>> {
     // A rooted path resolves against the base URL, which may be set on an element above or below the one that has it.
     let (mut has_foreign_base, mut has_one_below) = (HashSet::new(), HashSet::new());
     for base in document.descendants().filter(|node| is(node, "BaseURL")) {
@@ -70,22 +70,42 @@ fn link_edits(links: &Links, document: &Document) -> Vec<Edit> {
     edits
 }
 
-fn removals(editor: &Editor, document: &Document) -> Result<Vec<Edit>, Unedited> {
-    let (mut edits, mut has_video) = (Vec::new(), false);
-    for set in document.descendants().filter(|node| is(node, "AdaptationSet")) {
-        let shared =
-            Source::default().within(editor.path.as_str(), set.ancestors().collect::<Vec<_>>().into_iter().rev());
-        let (too_tall, kept): (Vec<_>, Vec<_>) =
-            set.children().filter(|node| is(node, "Representation")).partition(|&representation| {
-                let path = shared.clone().within(&shared.base, [representation].into_iter()).media_path(representation);
-                editor.is_too_tall(height(representation), Some(&path))
-            });
-        has_video |=
-            kept.iter().any(|&representation| height(representation).is_some() || has_type(representation, "video"));
-        let removed = if kept.is_empty() && !too_tall.is_empty() { vec![set] } else { too_tall };
-        edits.extend(removed.iter().map(|node| (node.range(), String::new())));
+fn removals(editor: &Editor, document: &Document) -> Result<Vec<Edit<'static>>, Unedited> {
+    let (mut edits, mut any_fits, mut any_too_tall) = (Vec::new(), false, false);
+    let whole = Source { base: editor.path.as_str().into(), media: None }.within(document.root_element());
+    for period in children(document.root_element(), "Period") {
+        let in_period = whole.clone().within(period);
+        let (mut too_tall, mut has_video) = (Vec::new(), false);
+        for set in children(period, "AdaptationSet") {
+            let in_set = in_period.clone().within(set);
+            for representation in children(set, "Representation") {
+                let path = in_set.clone().within(representation).media_path(representation);
+                match editor.is_too_tall(height(representation), Some(&path)) {
+                    true => too_tall.push(representation),
+                    false => has_video |= height(representation).is_some() || has_type(representation, "video"),
+                }
+            }
+        }
+        (any_fits, any_too_tall) = (any_fits || has_video, any_too_tall || !too_tall.is_empty());
+        // A period with no video stalls the player, and an advert from another host may come in one size only.
+        let spared =
+            too_tall.iter().min_by_key(|&&representation| height(representation)).filter(|_| !has_video).map(Node::id);
+        let removed: HashSet<_> = too_tall.iter().map(Node::id).filter(|&id| Some(id) != spared).collect();
+        for set in children(period, "AdaptationSet") {
+            let (gone, kept): (Vec<_>, Vec<_>) =
+                children(set, "Representation").partition(|node| removed.contains(&node.id()));
+            edits.extend(
+                if kept.is_empty() && !gone.is_empty() { vec![set] } else { gone }
+                    .iter()
+                    .map(|node| (node.range(), "")),
+            );
+        }
     }
-    if edits.is_empty() || has_video { Ok(edits) } else { Err(nothing_left()) }
+    if any_too_tall && !any_fits { Err(nothing_left()) } else { Ok(edits) }
+}
+
+fn children<'a, 'input>(parent: Node<'a, 'input>, name: &'static str) -> impl Iterator<Item = Node<'a, 'input>> {
+    parent.children().filter(move |node| is(node, name))
 }
 
 /// A sheet of thumbnails is tall, and is not a rendition.
@@ -104,27 +124,26 @@ fn inherited<'a>(representation: Node<'a, '_>, name: &str) -> Option<&'a str> {
 }
 
 /// Where a representation's segments are, as each level of the manifest narrows it down.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 struct Source<'a> {
     base: String,
     media: Option<&'a str>,
 }
 
 impl<'a> Source<'a> {
-    fn within<'input: 'a>(mut self, base: &str, levels: impl Iterator<Item = Node<'a, 'input>>) -> Self {
-        self.base = base.into();
-        for level in levels {
-            let child = |name| level.children().find(|node| is(node, name));
-            if let Some(url) = child("BaseURL").and_then(|base| base.text()) {
-                self.base = resolve(&self.base, url);
-            }
-            let listed = || child("SegmentList")?.children().find_map(|segment| segment.attribute("media"));
-            self.media = child("SegmentTemplate")
+    fn within<'input: 'a>(self, level: Node<'a, 'input>) -> Self {
+        let child = |name| children(level, name).next();
+        let listed = || child("SegmentList")?.children().find_map(|segment| segment.attribute("media"));
+        Self {
+            media: child("SegmentTemplate")
                 .and_then(|template| template.attribute("media"))
                 .or_else(listed)
-                .or(self.media);
+                .or(self.media),
+            base: child("BaseURL")
+                .and_then(|base| base.text())
+                .map(|url| resolve(&self.base, url))
+                .unwrap_or(self.base),
         }
-        self
     }
 
     fn media_path(&self, representation: Node) -> String {

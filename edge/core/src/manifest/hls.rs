@@ -5,7 +5,7 @@ use super::{Edit, Editor, Unedited, nothing_left};
 /// Tags that name another rendition in a `URI` attribute, and that a player can do without.
 const OPTIONAL_RENDITIONS: [&str; 3] = ["#EXT-X-I-FRAME-STREAM-INF", "#EXT-X-MEDIA", "#EXT-X-RENDITION-REPORT"];
 
-pub(super) fn edits(editor: &Editor, playlist: &[u8]) -> Result<Vec<Edit>, Unedited> {
+pub(super) fn edits<'e>(editor: &'e Editor, playlist: &[u8]) -> Result<Vec<Edit<'e>>, Unedited> {
     if !playlist.strip_prefix("\u{feff}".as_bytes()).unwrap_or(playlist).trim_ascii_start().starts_with(b"#EXTM3U") {
         return Err(Unedited::Unreadable);
     }
@@ -34,7 +34,7 @@ pub(super) fn edits(editor: &Editor, playlist: &[u8]) -> Result<Vec<Edit>, Unedi
             match variant.take() {
                 Some((tag, height)) if editor.is_too_tall(height, Some(line)) => {
                     removed += 1;
-                    edits.extend([(tag, String::new()), (whole, String::new())]);
+                    edits.extend([(tag, ""), (whole, "")]);
                 }
                 other => {
                     kept += usize::from(other.is_some());
@@ -50,7 +50,7 @@ pub(super) fn edits(editor: &Editor, playlist: &[u8]) -> Result<Vec<Edit>, Unedi
         if tag == "#EXT-X-STREAM-INF" {
             variant = Some((whole, height));
         } else if OPTIONAL_RENDITIONS.contains(&tag) && editor.is_too_tall(height, value("URI")) {
-            edits.push((whole, String::new()));
+            edits.push((whole, ""));
         } else {
             let references = attributes.iter().filter(|(name, ..)| name.ends_with("URI") || *name == "X-ASSET-LIST");
             edits.extend(references.filter_map(|&(_, value, offset)| link(value, offset)));

@@ -6,7 +6,7 @@ use crate::decide::Grant;
 use crate::url::{Site, Url, UrlParts};
 
 pub(super) struct Links<'g> {
-    /// `/cat/<token>`.
+    /// `/cat/<token>/`.
     prefix: String,
     bundle: &'g Bundle,
     url: &'g Url,
@@ -25,7 +25,7 @@ pub(super) enum Place {
 
 impl<'g> Links<'g> {
     pub fn for_grant(grant: &'g Grant) -> Option<Self> {
-        Some(Self { prefix: grant.path_prefix()?, bundle: &grant.edge.bundle, url: &grant.url })
+        Some(Self { prefix: grant.path_prefix()? + "/", bundle: &grant.edge.bundle, url: &grant.url })
     }
 
     pub fn place(&self, reference: &str) -> Place {
@@ -54,7 +54,7 @@ impl<'g> Links<'g> {
     }
 
     /// The edit for a reference that starts at `offset`. `base_is_ours` says that a rooted path comes back here.
-    pub fn edit(&self, reference: &str, offset: usize, base_is_ours: bool) -> Option<Edit> {
+    pub fn edit(&self, reference: &str, offset: usize, base_is_ours: bool) -> Option<Edit<'_>> {
         let (replaced_from, path_start) = match self.place(reference) {
             Place::Rooted(path_start) if base_is_ours => (0, path_start),
             Place::Trusted(path_start) => (path_start, path_start),
@@ -62,17 +62,19 @@ impl<'g> Links<'g> {
         };
         let first_segment = reference.get(path_start..)?.split('/').nth(1).unwrap_or_default();
         let has_token = self.bundle.carriers.path.iter().any(|name| name == first_segment);
-        (!has_token).then(|| (offset + replaced_from..offset + path_start, self.prefix.clone()))
+        // A bare site gains a slash too, or the token would be its last segment, which relative URLs replace.
+        let slash = usize::from(reference.get(path_start..)?.starts_with('/'));
+        (!has_token).then(|| (offset + replaced_from..offset + path_start + slash, self.prefix.as_str()))
     }
 
     /// A relative reference with more `..` than the path has folders stops at the root on the origin, and here it
     /// would climb on past the token.
-    pub fn edit_climber(&self, reference: &str, offset: usize) -> Option<Edit> {
+    pub fn edit_climber(&self, reference: &str, offset: usize) -> Option<Edit<'_>> {
         let steps = reference.split('/').take_while(|&name| matches!(name, ".." | "."));
         let (climbed, length) = steps
             .fold((0, 0), |(climbed, length), name| (climbed + usize::from(name == ".."), length + name.len() + 1));
         let folders = self.url.path.as_str().matches('/').count() - 1;
-        (climbed > folders && length <= reference.len()).then(|| (offset..offset + length, format!("{}/", self.prefix)))
+        (climbed > folders && length <= reference.len()).then(|| (offset..offset + length, self.prefix.as_str()))
     }
 
     fn is_listed(&self, site: &Site) -> bool {

@@ -49,7 +49,7 @@ pub(crate) struct Editor<'g> {
 }
 
 /// What to put in place of some bytes.
-type Edit = (Range<usize>, String);
+type Edit<'a> = (Range<usize>, &'a str);
 
 /// Why a manifest was not edited.
 pub(crate) enum Unedited {

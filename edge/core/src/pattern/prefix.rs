@@ -54,6 +54,11 @@ impl PathPattern {
             && (!self.is_folder || names.next().is_some())
     }
 
+    /// Whether `other` lies inside a folder that this covers, as `/vod/*/uhd/` does inside `/vod/*/`.
+    pub fn is_above(&self, other: &Self) -> bool {
+        other.segments.len() > self.segments.len() && self.covers_by(&other.fill(&[]), Glob::matches)
+    }
+
     pub fn stars(&self) -> usize {
         self.segments.iter().map(|glob| glob.0.len() - 1).sum()
     }

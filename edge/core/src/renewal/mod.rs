@@ -11,6 +11,7 @@ use crate::decide::Grant;
 use crate::http::Headers;
 use crate::limits;
 use crate::log::LogRecord;
+use crate::manifest::Format;
 
 /// Browsers drop a larger cookie.
 const MOST_COOKIE_BYTES: usize = 4096;
@@ -27,7 +28,7 @@ pub struct Renewal {
     pub lifetime: u32,
     /// Seconds before expiry at which renewal starts.
     pub window: u32,
-    /// Seconds from the first token's `iat` to the last expiry, with `catr` or without.
+    /// Seconds from the first token's start to the last expiry, with `catr` or without.
     pub ceiling: u32,
 }
 
@@ -46,11 +47,11 @@ pub enum Delivery {
 }
 
 /// A renewed token, ready to send.
-pub(crate) enum Offer {
-    /// Beside the content.
-    Headers(Headers),
-    /// In place of it.
-    Redirect { status: u16, location: String },
+#[derive(Default)]
+pub(crate) struct Offer {
+    pub headers: Headers,
+    /// A status and a location, in place of the content.
+    pub redirect: Option<(u16, String)>,
 }
 
 /// The offer for this response, if a renewal is due. Nothing here can refuse a request.
@@ -63,7 +64,10 @@ pub(crate) fn offer(grant: &Grant, now_ms: i64, record: &mut LogRecord) -> Optio
         return None;
     }
     let started = claims.started_ms().map_or(now, |started| started / 1000);
-    let ceiling = started.saturating_add(bundle.renewal.ceiling.min(verified.issuer().max_lifetime).into());
+    let usable_from = claims.nbf_ms.map_or(started, |nbf| started.max(nbf / 1000));
+    let ceiling = usable_from
+        .saturating_add(bundle.renewal.ceiling.into())
+        .min(started.saturating_add(verified.issuer().max_lifetime.into()));
     let exp = now.saturating_add(plan.lifetime).min(ceiling);
     if exp <= old_exp {
         if exp == ceiling {
@@ -80,17 +84,18 @@ pub(crate) fn offer(grant: &Grant, now_ms: i64, record: &mut LogRecord) -> Optio
 
     // Otherwise a window longer than the lifetime would send the player round in circles.
     let is_worth_a_redirect = exp - old_exp >= (plan.lifetime / 2).min(ceiling - old_exp);
-    let offer = match (plan.redirect, grant.location_with(&renewed)) {
-        (Some(status), Some(location)) if is_worth_a_redirect => Offer::Redirect { status, location },
-        _ => Offer::Headers(
-            Some(headers(grant, &plan, &renewed, exp - now)).filter(|headers| *headers != Headers::default())?,
-        ),
-    };
+    let headers = headers(grant, &plan, &renewed, exp - now);
+    // Redirecting a segment leaves the playlist's URL as it was, so any other way is better there.
+    let is_best_way = headers == Headers::default() || Format::by_name(&grant.url.path).is_some();
+    let redirect = plan.redirect.filter(|_| is_worth_a_redirect && is_best_way).zip(grant.location_with(&renewed));
+    if redirect.is_none() && headers == Headers::default() {
+        return None;
+    }
     record.flag("renewal_offered");
     if !plan.is_readable(&bundle.carriers) {
         record.flag("renewal_name_unread");
     }
-    Some(offer)
+    Some(Offer { headers, redirect })
 }
 
 fn headers(grant: &Grant, plan: &Plan, token: &str, seconds: i64) -> Headers {
@@ -115,8 +120,9 @@ pub(crate) fn cookie(grant: &Grant, name: &str, token: &str, seconds: Option<i64
     // As narrow as can be, so that two titles in one browser do not overwrite each other's token.
     let in_title = || grant.route.map_or("/", |route| route.path.split(grant.url.path.as_str()).0).to_owned();
     let path = grant.path_prefix().map_or_else(in_title, |prefix| prefix + "/");
-    let mut ours =
-        vec![format!("Path={}", if path.len() <= MOST_COOKIE_PATH_BYTES { &path } else { "/" }), "HttpOnly".into()];
+    // Browsers compare it byte for byte with the URL as the player spells it.
+    let fits = grant.requested.starts_with(&path) && path.len() <= MOST_COOKIE_PATH_BYTES;
+    let mut ours = vec![format!("Path={}", if fits { &path } else { "/" }), "HttpOnly".into()];
     ours.extend(seconds.map(|seconds| format!("Max-Age={seconds}")));
     if grant.url.site.scheme == "https" {
         // `Partitioned` keeps it working where third-party cookies are blocked.

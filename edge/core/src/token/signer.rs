@@ -66,9 +66,19 @@ impl UnverifiedToken {
                 self.algorithm.is_none_or(|algorithm| algorithm == signer.algorithm())
                     && signer.check_windows(now_ms).is_ok()
             };
-            let mut signers: Vec<_> = all().filter(|signer| signer.issuer.kid_optional && fits(signer)).rev().collect();
-            signers.sort_by_key(|signer| Reverse(signer.key.nbf));
-            signers.truncate(TRIED_WITHOUT_KID);
+            let of_issuer = |issuer: &'e Issuer| {
+                let mut signers: Vec<_> = issuer
+                    .keys
+                    .iter()
+                    .rev()
+                    .map(|key| Signer { issuer, key, renewal_key: None })
+                    .filter(fits)
+                    .collect();
+                signers.sort_by_key(|signer| Reverse(signer.key.nbf));
+                signers.into_iter().take(TRIED_WITHOUT_KID)
+            };
+            let signers: Vec<_> =
+                edge.bundle.issuers.iter().filter(|issuer| issuer.kid_optional).flat_map(of_issuer).collect();
             return if signers.is_empty() {
                 Err(Reason::UnknownKey.because("the token has no `kid`"))
             } else {

@@ -6,7 +6,7 @@ mod redact;
 pub use path::NormalPath;
 pub(crate) use path::decode_segment;
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
-pub(crate) use redact::redact;
+pub(crate) use redact::{SHORTEST_TOKEN, redact};
 
 use crate::bundle::Carriers;
 use crate::limits;
@@ -23,6 +23,8 @@ pub struct Url {
     pub path: NormalPath,
     /// Without the `?`, tokens or CMCD.
     pub query: String,
+    /// Also without the LL-HLS directives, which a player adds and an issuer cannot foresee.
+    pub(crate) stable_query: String,
 }
 
 impl Url {
@@ -182,7 +184,9 @@ impl<'a> Stripped<'a> {
         let query: Vec<_> =
             self.query.iter().copied().filter(|parameter| !holds_token(&decode(parameter), tokens)).collect();
         let query = utf8_percent_encode(&query.join("&"), ESCAPED_IN_QUERY).to_string();
-        Ok(Url { site, path, query })
+        let stable_query =
+            query.split('&').filter(|parameter| !parameter.starts_with("_HLS_")).collect::<Vec<_>>().join("&");
+        Ok(Url { site, path, query, stable_query })
     }
 }
 
@@ -194,9 +198,9 @@ pub fn first_token(url: &str) -> Option<String> {
     Some(token)
 }
 
-/// Whether `text` has a copy of one of the request's tokens. Anything too short to be signed is no token.
+/// Whether `text` has a copy of one of the request's tokens.
 pub(crate) fn holds_token(text: &str, tokens: &[&str]) -> bool {
-    tokens.iter().any(|token| token.len() >= redact::SHORTEST_TOKEN && text.contains(token.trim_end_matches('=')))
+    tokens.iter().any(|token| token.len() <= text.len() && text.contains(token))
 }
 
 pub(crate) fn with_query(path: &str, query: &str) -> String {

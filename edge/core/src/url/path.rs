@@ -39,8 +39,11 @@ impl NormalPath {
             }
             let name = decode_segment(segment)?;
             // Windows drops trailing dots and spaces. A `..` can be left over from `..;CAT=…`.
-            if !name.is_empty() && name.chars().all(|character| matches!(character, '.' | ' ')) {
-                return Err(bad_request(format!("some origins read the path segment {} as a step up", quoted(&name))));
+            if name.ends_with(['.', ' ']) {
+                return Err(bad_request(format!(
+                    "the path segment {} ends in a dot or a space, which some origins drop",
+                    quoted(&redact(&name))
+                )));
             }
             decoded.extend(["/", &name]);
             encoded.push('/');
@@ -162,6 +165,8 @@ mod tests {
             "/a/..%20/b",
             "/a.ts%3F.m3u8",
             "/a.ts%23",
+            "/vod./a",
+            "/vod%20/a",
         ] {
             assert_eq!(NormalPath::parse(path).unwrap_err().reason, crate::Reason::BadRequest, "{path}");
         }

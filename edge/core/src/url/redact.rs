@@ -1,7 +1,7 @@
 //! Keeping tokens that arrive in the wrong place out of logs.
 
 /// A MAC alone takes 43 characters.
-pub(super) const SHORTEST_TOKEN: usize = 56;
+pub(crate) const SHORTEST_TOKEN: usize = 56;
 
 /// How a JWS, and each wire form of a CWT, starts in base64.
 const TOKEN_STARTS: [&str; 6] = ["eyJ", "2D3", "0oR", "0YR", "hE", "hF"];
