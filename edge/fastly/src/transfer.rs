@@ -29,6 +29,7 @@ pub fn read_request(client: &fastly::Request) -> Request {
 
 /// The SDK's `get_url` rewrites some URLs, and panics on a `Host` header such as `a:99999`.
 #[expect(unsafe_code, reason = "the SDK has no safe way to read a URL without parsing it")]
+#[allow(deprecated, reason = "only the wasip1 build, which Fastly's CLI requires, has raw handles")]
 fn raw_url(client: &fastly::Request) -> Option<String> {
     let (mut url, mut length) = (vec![0; 4 * limits::URL_BYTES], 0);
     let handle = client.as_handles().0.as_u32();
