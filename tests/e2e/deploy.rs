@@ -73,7 +73,7 @@ fn a_third_release_drops_the_first_and_its_secret() {
     });
     assert!(!releases[0].is_empty() && releases[0].is_subset(&releases[1]) && releases[0].is_disjoint(&releases[2]));
     let secrets: serde_json::Value = serde_json::from_str(&project.read("fastly/secrets.json")).unwrap();
-    assert_eq!(secrets["keys"].as_object().unwrap().len(), 2);
+    assert_eq!(secrets["keys"].as_object().unwrap().len(), 3, "two origin secrets, and the renewal key");
 }
 
 #[test]

@@ -2,6 +2,7 @@
 
 mod dist;
 mod fastly;
+mod peers;
 mod stores;
 mod table;
 mod transfer;

@@ -51,7 +51,10 @@ impl Test {
                 Error::new(format!("`{}` names no policy", file.display()))
                     .help(format!("name one with --policy, or call the file NAME{SUFFIX} after NAME.toml"))
             })?;
-            let trial = suite.against(PolicyArg { path }.load()?)?;
+            let mut policy = PolicyArg { path }.load()?;
+            // The cases supply the facts, so a run never calls the real geo service.
+            policy.bundle.geo = None;
+            let trial = suite.against(policy)?;
             println!("{STRONG}{}{STRONG:#}", file.display());
             for case in &suite.cases {
                 if run_case(&simulator, &trial, case)? { passed += 1 } else { failed += 1 }
@@ -69,6 +72,7 @@ fn run_case(simulator: &Simulator, trial: &Trial<NoHttp>, case: &Case<NoHttp>) -
     // Afresh, so that nothing the edge remembers carries over from the case before.
     simulator.deploy(Deployment::of(&trial.policy)?);
     simulator.set_clock(Some(now));
+    simulator.set_location(case.location.clone().unwrap_or_default());
     let verdict = simulator.decide(&Request {
         method: request.method,
         url: request.url,

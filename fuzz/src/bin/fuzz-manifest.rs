@@ -1,0 +1,28 @@
+//! Any bytes as an HLS or DASH manifest, for a viewer with a path token.
+
+#![no_main]
+
+use catgate_fuzz::native::Native;
+use catgate_fuzz::{EDGE, NOW, signed_jws};
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    let mut origin = Native::serving(bytes);
+    if bytes.starts_with(b"\x1f\x8b") {
+        origin.headers.set("content-encoding", "gzip");
+    }
+    let name = if bytes.contains(&b'<') { "a.mpd" } else { "a.m3u8" };
+    for claims in [r#"{"iss":"i"}"#, r#"{"iss":"i","max_height":480}"#] {
+        let token = signed_jws(claims.as_bytes());
+        let served = origin.get(&EDGE, NOW, &format!("/cat/{token}/vod/{name}"), &[]);
+        assert!(matches!(served.status, 200 | 403));
+        // A token goes only at the start of a reference, or just after this edge's own name.
+        let body = String::from_utf8_lossy(&served.body).to_ascii_lowercase();
+        for (index, _) in body.match_indices(&format!("/cat/{}", token.to_ascii_lowercase())) {
+            let before = body[..index].trim_end_matches(|last: char| last.is_ascii_digit() || ":+".contains(last));
+            assert!(
+                before.ends_with("//cdn.example.com")
+                    || before.ends_with(|last: char| last.is_whitespace() || "\"'>[=".contains(last))
+            );
+        }
+    }
+});

@@ -1,0 +1,51 @@
+//! An edge with a known HS256 key, so that the fuzzer gets past the signature.
+
+#[path = "../../tests/src/native.rs"]
+pub mod native;
+
+use std::sync::LazyLock;
+
+use catgate_core::Edge;
+use catgate_core::bundle::Secrets;
+use catgate_core::text::to_base64;
+use ciborium::Value;
+use hmac::{Hmac, KeyInit, Mac};
+use serde_json::json;
+
+pub const NOW: i64 = 1000;
+const KEY: [u8; 32] = [7; 32];
+
+pub static EDGE: LazyLock<Edge> = LazyLock::new(|| {
+    let mut secrets = Secrets::default();
+    let key = |kid, id| json!([{"kid": kid, "material": {"hs256": id}}]);
+    let id = secrets.insert(&KEY);
+    let segments = json!([{"name": "s*_{number}.m4s", "step": 1}, {"name": "t{time}.m4s", "step": 9, "timescale": 9}, {"name": "*.mp4", "step": 1}]);
+    let watermark = json!({"v": 1, "segments": segments, "unmarked": ["*.m3u8"], "a": "unlabelled", "b": {"before_file": "b/"}, "identity": "sub"});
+    let bundle = json!({
+        "v": 1, "cdn_id": "c", "origin": "https://origin.example.com", "renewal": {"by": ["header", "cookie", "redirect"]},
+        "issuers": [{"name": "i", "audience": "c", "require": [], "max_lifetime": 9999, "clock_skew": 5, "keys": key("k", &id)}],
+        "renewal_keys": key("r", &id), "watermark_keys": key("w", &id), "pattern_keys": key("p", &id),
+        "routes": [{"path": "/marked/*/", "title": "{1}", "watermark": watermark}, {"path": "/", "heights": [["hd/", 1080], ["sd/", 480]]}],
+    });
+    Edge::load(Some(&bundle.to_string()), Some(&json!(secrets).to_string()), |_| None).unwrap()
+});
+
+fn mac(message: &[u8]) -> Vec<u8> {
+    Hmac::<sha2::Sha256>::new_from_slice(&KEY).unwrap().chain_update(message).finalize().into_bytes().to_vec()
+}
+
+pub fn signed_cwt(payload: &[u8]) -> String {
+    let encode = |fields: Vec<Value>| {
+        let mut bytes = Vec::new();
+        ciborium::into_writer(&Value::Array(fields), &mut bytes).unwrap();
+        bytes
+    };
+    let empty = || Value::Bytes(Vec::new());
+    let tag = mac(&encode(vec!["MAC0".into(), empty(), empty(), payload.into()]));
+    to_base64(encode(vec![empty(), Value::Map(vec![(4.into(), "k".into())]), payload.into(), tag.into()]))
+}
+
+pub fn signed_jws(payload: &[u8]) -> String {
+    let signed = format!("{}.{}", to_base64(r#"{"alg":"HS256","typ":"CATv1","kid":"k"}"#), to_base64(payload));
+    format!("{signed}.{}", to_base64(mac(signed.as_bytes())))
+}
