@@ -5,6 +5,7 @@ mod deploy;
 mod envelopes;
 mod formats;
 mod playback;
+mod players;
 mod policy_test;
 mod properties;
 mod renewal;

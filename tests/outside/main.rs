@@ -3,6 +3,7 @@
 mod dist;
 mod fastly;
 mod peers;
+mod players;
 mod stores;
 mod table;
 mod transfer;

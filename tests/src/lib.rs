@@ -1,5 +1,7 @@
 //! What the end-to-end tests share: a project folder, a recording origin, a literal HTTP client, and real tools.
 
+pub mod browser;
+pub mod cinema;
 pub mod client;
 pub mod edge;
 pub mod hosts;
