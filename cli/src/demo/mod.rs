@@ -1,6 +1,7 @@
 //! `catgate demo`. Every verdict comes from the compiled module, and the demo fails if one is not as announced.
 
 mod leak;
+mod page;
 mod stage;
 mod territories;
 mod tokens;
@@ -9,16 +10,14 @@ use std::net::SocketAddr;
 
 use anstream::println;
 use catgate_control::Result;
-use catgate_control::time::HOUR;
 
 use self::stage::Stage;
 use crate::command::sim::{DEFAULT_ADDRESS, parse_address};
 use crate::print::STRONG;
-use crate::sample::MASTER;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Afterwards, keep serving, and print a URL for a player
+    /// Afterwards, keep serving, and print URLs for the demo page and for a player
     #[arg(long)]
     serve: bool,
     /// The address to keep serving on
@@ -41,11 +40,7 @@ impl Args {
             );
             return Ok(());
         }
-
-        let token = stage.mint(|token| token.exp = Some(token.iat + 12 * HOUR))?;
-        heading("Play it in ffplay, VLC, Safari or Chrome. Log lines follow; Ctrl-C stops.");
-        println!("{}\n", stage.url(Some(&token), MASTER));
-        stage.run_until_interrupted()
+        page::serve(stage)
     }
 }
 

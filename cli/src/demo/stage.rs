@@ -2,7 +2,6 @@
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
@@ -26,7 +25,6 @@ pub struct Stage {
     /// Scheme, host and port.
     pub base: String,
     log: mpsc::Receiver<String>,
-    prints_log: Arc<AtomicBool>,
     client: ureq::Agent,
     _folder: tempfile::TempDir,
 }
@@ -48,18 +46,14 @@ impl Stage {
             sample::write(&folder.path().join(MEDIA_FOLDER), title)?;
         }
         let (sender, log) = mpsc::channel();
-        let prints_log = Arc::new(AtomicBool::new(false));
-        let prints = Arc::clone(&prints_log);
-        let sink = move |line: &str| {
-            if prints.load(Ordering::Relaxed) { println!("{line}") } else { drop(sender.send(line.to_owned())) }
-        };
+        let sink = move |line: &str| drop(sender.send(line.to_owned()));
         let simulator = Simulator::watching(&policy, Options { log: Arc::new(sink), ..Options::default() })?;
         let base = format!("http://{}", simulator.listen(address)?);
         let client = ureq::Agent::config_builder()
             .proxy(None)
             .http_status_as_error(false)
             .timeout_global(Some(Duration::from_secs(30)));
-        Ok(Self { simulator, policy, base, log, prints_log, client: client.build().into(), _folder: folder })
+        Ok(Self { simulator, policy, base, log, client: client.build().into(), _folder: folder })
     }
 
     /// A token for the sample title under the current key, after `edit` has had its way.
@@ -107,9 +101,9 @@ impl Stage {
         Ok(seen)
     }
 
-    pub fn run_until_interrupted(&self) -> Result<()> {
-        self.prints_log.store(true, Ordering::Relaxed);
-        self.simulator.run_until_interrupted()
+    /// The log lines since the last request or call.
+    pub fn take_log(&self) -> Vec<String> {
+        self.log.try_iter().collect()
     }
 }
 
