@@ -10,7 +10,7 @@ const PLAYERS = {
     video.src = url;
   },
 
-  "hls.js"(video, { url, token, sendsHeader, sendsCookies }, fail) {
+  "hls.js"(video, { url, token, sendsHeader, sendsCookies }, finish) {
     const edge = new URL(url).origin;
     let latest = sendsHeader ? token : null;
     const hls = new Hls({
@@ -22,12 +22,12 @@ const PLAYERS = {
         xhr.addEventListener("readystatechange", () => (latest = xhr.getResponseHeader(HEADER) ?? latest));
       },
     });
-    hls.on(Hls.Events.ERROR, (_, { fatal, details }) => fatal && fail(details));
+    hls.on(Hls.Events.ERROR, (_, { fatal, details }) => fatal && finish(details));
     hls.loadSource(url);
     hls.attachMedia(video);
   },
 
-  async shaka(video, { url, token, sendsHeader, sendsCookies }, fail) {
+  async shaka(video, { url, token, sendsHeader, sendsCookies }, finish) {
     const player = new shaka.Player();
     await player.attach(video);
     // Otherwise the browser's own player might be the one under test.
@@ -36,11 +36,11 @@ const PLAYERS = {
       request.allowCrossSiteCredentials = sendsCookies;
       if (sendsHeader) request.headers[HEADER.toLowerCase()] ??= token;
     });
-    player.addEventListener("error", ({ detail }) => fail(`error ${detail.code}`));
-    await player.load(url).catch(({ code }) => fail(`error ${code}`));
+    player.addEventListener("error", ({ detail }) => finish(`error ${detail.code}`));
+    await player.load(url).catch(({ code }) => finish(`error ${code}`));
   },
 
-  "dash.js"(video, { url, token, sendsHeader, sendsCookies }, fail) {
+  "dash.js"(video, { url, token, sendsHeader, sendsCookies }, finish) {
     const player = dashjs.MediaPlayer().create();
     player.initialize(video, null, true);
     player.clearDefaultUTCTimingSources();
@@ -51,7 +51,9 @@ const PLAYERS = {
         return request;
       });
     }
-    player.on(dashjs.MediaPlayer.events.ERROR, ({ error }) => fail(`error ${error.code}`));
+    player.on(dashjs.MediaPlayer.events.ERROR, ({ error }) => finish(`error ${error.code}`));
+    // It sometimes pauses on the last frame itself, and then the element never fires `ended`.
+    player.on(dashjs.MediaPlayer.events.PLAYBACK_ENDED, () => finish(null));
     player.attachSource(url);
   },
 };
@@ -71,6 +73,6 @@ globalThis.play = (run) =>
     };
     video.addEventListener("ended", () => finish(null));
     video.addEventListener("error", () => finish(`media error ${video.error.code}: ${video.error.message}`));
-    setTimeout(() => reject(new Error(`${run.player} hung at ${video.currentTime} s`)), PATIENCE_MS);
+    setTimeout(() => reject(new Error(`${run.player} hung at ${video.currentTime} of ${video.duration} s`)), PATIENCE_MS);
     Promise.resolve(PLAYERS[run.player](video, run, finish)).catch(reject);
   });
