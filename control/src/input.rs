@@ -68,6 +68,26 @@ pub fn parse_toml<T: serde::de::DeserializeOwned>(path: &Path, text: &str) -> Re
     })
 }
 
+/// Checks a TOML file's `version` before anything else, since a later one will have keys that this release lacks.
+pub fn check_version(path: &Path, text: &str, known: i64) -> Result<()> {
+    #[derive(serde::Deserialize)]
+    struct Versioned {
+        version: Option<toml::Spanned<i64>>,
+    }
+
+    match parse_toml::<Versioned>(path, text)?.version {
+        Some(version) if *version.get_ref() == known => Ok(()),
+        Some(version) => {
+            let message = format!("the file has version {version}, and this catgate reads version {known}");
+            Err(Error::new(message).at(path, text, version.span()))
+        }
+        None => {
+            let error = Error::new("missing key `version`").help(format!("start the file with `version = {known}`"));
+            Err(error.at(path, text, 0..0))
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -5,7 +5,7 @@ use catgate_control::{inspect, time};
 use catgate_core::token::Encoding;
 use catgate_tests::client::{self, Reply};
 use catgate_tests::edge::Edge;
-use catgate_tests::project::{Project, SEGMENT};
+use catgate_tests::project::{MASTER, Project, SEGMENT};
 use serde_json::json;
 
 const HEADER: &str = "cta-common-access-token";
@@ -126,4 +126,25 @@ fn a_redirect_is_followed_once() {
     assert!(redirect.status == 302 && location.ends_with(&format!("{SEGMENT}?a=1")) && !location.contains(&token));
     viewer.edge.simulator.set_clock(Some(viewer.start + 301));
     assert_eq!(client::get(viewer.edge.address, &location).status, 200);
+}
+
+#[test]
+fn a_redirect_does_not_take_the_place_of_a_cookie() {
+    let viewer = Viewer::new("[renewal]\nby = [\"cookie\", \"redirect\"]");
+    let token = viewer.token(|_| {});
+    viewer.edge.simulator.set_clock(Some(viewer.start + 200));
+    for (path, status) in [(MASTER, 307), (SEGMENT, 200)] {
+        let reply = viewer.edge.get(&token, path);
+        assert_eq!((reply.status, reply.header("set-cookie").is_some()), (status, true), "{path}");
+    }
+}
+
+#[test]
+fn a_query_token_can_be_handed_to_a_cookie() {
+    let viewer = Viewer::new("[manifests]\nhandover = \"cookie\"");
+    let (address, token) = (viewer.edge.address, viewer.project.token());
+    let manifest = client::get(address, &format!("{MASTER}?CAT={token}"));
+    let cookie = manifest.header("set-cookie").unwrap();
+    assert!(manifest.status == 200 && cookie.starts_with(&format!("CAT={token}; Path=/;")), "{cookie}");
+    assert_eq!(client::send(address, "GET", SEGMENT, &[("cookie", cookie.split(';').next().unwrap())]).status, 200);
 }

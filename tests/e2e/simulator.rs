@@ -61,7 +61,8 @@ fn missing_or_broken_configuration_serves_nothing() {
     };
     let stored =
         |text: String| move |deployment: &mut Deployment| drop(deployment.store.insert("bundle".into(), text.clone()));
-    let faults: [(&dyn Fn(&mut Deployment), _); 7] = [
+    type Edit<'a> = &'a dyn Fn(&mut Deployment);
+    let faults: [(Edit, _); 7] = [
         (&|deployment| deployment.store.clear(), "no bundle is configured"),
         (&stored(bundle[..bundle.len() / 2].into()), "cannot read the bundle"),
         (&stored(bundle.replacen(r#""v":1"#, r#""v":2"#, 1)), "format version 2"),

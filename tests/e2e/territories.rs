@@ -238,3 +238,26 @@ fn ffmpeg_steps_down_to_the_cap() {
     assert!(edge.log.all().iter().all(|line| line.contains(r#""reason":"ok""#)));
     assert_eq!(edge.reason(&capped, &format!("{TITLE}360p/index0.ts")), "quality");
 }
+
+#[test]
+fn build_refuses_a_rule_whose_fact_the_platform_lacks() {
+    let project = Project::with_origin("https://origin.example.com");
+    project.write("rights.json", title("vod_12345", "GB").to_string());
+    project.extend_policy(ROUTE);
+    assert!(project.build("spin").error().contains("needs the viewer's location, which Spin lacks"));
+    project.build("workers").ok();
+
+    project.extend_policy("vpn = \"warn\"\n[geo]\nservice = \"https://geo.example.com\"");
+    assert!(project.build("workers").error().contains("needs the viewer's kind of network, which Workers lacks"));
+    project.build("spin").ok();
+    project.build("fastly").ok();
+}
+
+#[test]
+fn a_route_inside_a_title_is_warned_of_the_rules_that_it_lacks() {
+    let project =
+        project_with(&format!("{ROUTE}vpn = \"deny\"\n[[route]]\npath = \"/vod/title_*/uhd/\"\nvpn = \"allow\""));
+    let expected =
+        "route `/vod/title_*/uhd/` is inside `/vod/title_*/` and does not inherit its `rights`: set it there too";
+    assert_eq!(project.policy().warnings, [expected]);
+}

@@ -11,6 +11,7 @@ import { gzipSync } from "node:zlib";
 const { createEdge } = await import(pathToFileURL("package/index.js"));
 const wasm = await readFile("package/catgate.wasm");
 const bundle = await readFile("bundle", "utf8");
+const secrets = await readFile("secrets.json", "utf8");
 const edge = await createEdge(wasm);
 
 function request(file = "a.m4s", token = process.env.TOKEN) {
@@ -23,6 +24,7 @@ function host(changes) {
   const records = [];
   return {
     records,
+    secrets,
     clientAddress: "203.0.113.7",
     read: (key) => (key === "bundle" ? bundle : null),
     fetch: async (url) => new Response(new URL(url).pathname),

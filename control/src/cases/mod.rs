@@ -16,7 +16,6 @@ use catgate_core::geo::Location;
 use catgate_core::url::UrlParts;
 pub use expect::Expectation;
 pub use file::{NoHttp, Texts};
-use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
 use self::file::{CasesFile, Written};
@@ -78,7 +77,8 @@ pub struct Request {
 impl<H: DeserializeOwned> Suite<H> {
     pub fn read(path: &Path) -> Result<Self> {
         let text = input::read_text(path)?;
-        check_version(path, &text)?;
+        refuse_policy(path, &text)?;
+        input::check_version(path, &text, VERSION)?;
         let file: CasesFile<H> = input::parse_toml(path, &text)?;
         if file.case.is_empty() {
             return Err(Error::new(format!("`{}` has no cases", path.display())).help("add a [[case]] table"));
@@ -192,27 +192,11 @@ impl<H> Case<H> {
     }
 }
 
-/// The version comes first, since a later one will have keys that this release does not know.
-fn check_version(path: &Path, text: &str) -> Result<()> {
-    #[derive(Deserialize)]
-    struct Versioned {
-        version: Option<toml::Spanned<i64>>,
-        cdn_id: Option<serde::de::IgnoredAny>,
+/// A policy has a version too, and is the file most likely to be named by mistake.
+fn refuse_policy(path: &Path, text: &str) -> Result<()> {
+    if !input::parse_toml::<toml::Table>(path, text)?.contains_key("cdn_id") {
+        return Ok(());
     }
-
-    let head: Versioned = input::parse_toml(path, text)?;
-    match head.version {
-        _ if head.cdn_id.is_some() => Err(Error::new(format!("`{}` is a policy, not a file of cases", path.display()))
-            .help(format!("the cases for NAME.toml go in NAME{SUFFIX}"))),
-        Some(version) if *version.get_ref() == VERSION => Ok(()),
-        Some(version) => {
-            let message = format!("the cases have version {version}, and this catgate reads version {VERSION}");
-            Err(Error::new(message).at(path, text, version.span()))
-        }
-        None => Err(Error::new("missing key `version`").help(format!("start the file with `version = {VERSION}`")).at(
-            path,
-            text,
-            0..0,
-        )),
-    }
+    let error = Error::new(format!("`{}` is a policy, not a file of cases", path.display()));
+    Err(error.help(format!("the cases for NAME.toml go in NAME{SUFFIX}")))
 }

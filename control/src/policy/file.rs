@@ -91,31 +91,11 @@ pub struct PolicyFile {
 
 impl PolicyFile {
     pub fn read(path: &Path) -> Result<Self> {
-        #[derive(Deserialize)]
-        struct Versioned {
-            version: Option<Spanned<i64>>,
-        }
-
         let text = input::read_text(path).map_err(|error| match path.exists() {
             true => error,
             false => error.help("name a policy with --policy, or make one with `catgate init`"),
         })?;
-        // The version comes first, since a later one will have keys that this release does not know.
-        match input::parse_toml::<Versioned>(path, &text)?.version {
-            Some(version) if *version.get_ref() == VERSION => {}
-            Some(version) => {
-                let error = Error::new(format!(
-                    "the policy has version {}, and this catgate reads version {VERSION}",
-                    version.get_ref()
-                ));
-                return Err(error.at(path, &text, version.span()));
-            }
-            None => {
-                return Err(Error::new("missing key `version`")
-                    .help(format!("start the file with `version = {VERSION}`"))
-                    .at(path, &text, 0..0));
-            }
-        }
+        input::check_version(path, &text, VERSION)?;
         Ok(Self { settings: input::parse_toml(path, &text)?, path: path.to_owned(), text })
     }
 

@@ -146,6 +146,9 @@ impl List {
                 if id.contains("E+") && id.replace(',', ".").parse::<f64>().is_ok() {
                     faults.note(number, "with an id that a spreadsheet has rounded: export the column as text");
                 }
+                if id.contains(|character| ('\u{300}'..='\u{36f}').contains(&character)) {
+                    faults.note(number, "with a separate accent in the id, which must be byte for byte the token's");
+                }
                 if shape.delimiter.is_none() && id.contains(['\t', ';', ',']) {
                     faults.note(number, "taken whole as an id, since the first lines have one column");
                 }
@@ -222,6 +225,7 @@ mod tests {
     #[test]
     fn a_plain_list_keeps_its_ids_whole() {
         assert_eq!(read("session\nidp|1\n\"idp|2\"\n idp|3 \n"), ("idp|1= idp|2= idp|3=".into(), String::new()));
+        assert!(read("Jose\u{301}").1.contains("separate accent"));
         assert_eq!(read("a\nb,c\nd\n").0, "a= b,c= d=");
         let long: String = (0..3 * HEAD_LINES).map(|number| format!("s{number}\n")).collect();
         assert_eq!(read(long).0.split(' ').count(), 3 * HEAD_LINES);

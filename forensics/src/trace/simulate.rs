@@ -41,7 +41,7 @@ impl Rule {
 }
 
 impl Simulation {
-    /// For each rule, the fewest positions that reach [`DETECTION`], if [`LONGEST`] do.
+    /// For each rule, the fewest positions from which the rate stays at [`DETECTION`], up to [`LONGEST`].
     pub fn positions_needed(&self, rules: &[Rule]) -> Vec<Option<u32>> {
         let mut needed = vec![None; rules.len()];
         // In stages, since most answers are short and every length costs.
@@ -49,7 +49,9 @@ impl Simulation {
             let grid = std::iter::successors(Some(stage[0] + 1), |length| Some(length + (length / 64).max(1)));
             let lengths: Vec<_> = grid.take_while(|&length| length <= stage[1]).collect();
             for (needed, rates) in needed.iter_mut().zip(self.detection(&lengths, rules)) {
-                *needed = needed.or(rates.iter().position(|&rate| rate >= DETECTION).map(|index| lengths[index]));
+                // The rate is a sawtooth, since errors are tolerated in whole numbers.
+                let after_last_dip = rates.iter().rposition(|&rate| rate < DETECTION).map_or(0, |dip| dip + 1);
+                *needed = needed.or(lengths.get(after_last_dip).copied());
             }
             if needed.iter().all(Option::is_some) {
                 break;
