@@ -169,6 +169,7 @@ fn no_spelling_of_a_path_leaves_the_scope() {
         "/cat/{token}",
         "?CAT={token}",
         "&x={token}",
+        "?%A{token}",
         "{token}",
     ];
     let spellings = (

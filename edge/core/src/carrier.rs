@@ -82,11 +82,14 @@ pub(crate) fn candidates(headers: &Headers, in_url: &[UrlToken], names: &Carrier
 }
 
 /// The texts to look for copies of. Anything too short to be signed is no token.
+///
+/// The first two characters are left off: they are easy to guess, and a `%` before a copy would swallow them.
 pub(crate) fn searchable(candidates: &[Candidate]) -> Vec<&str> {
     candidates
         .iter()
         .map(|candidate| candidate.text.trim_end_matches('='))
         .filter(|text| text.len() >= SHORTEST_TOKEN)
+        .map(|text| text.get(2..).unwrap_or(text))
         .collect()
 }
 
