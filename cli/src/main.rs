@@ -33,6 +33,18 @@ enum Command {
     Sim(command::sim::Args),
     /// Make a folder that is ready to deploy to Fastly, Spin or Cloudflare Workers
     Build(command::build::Args),
+    /// Push the policy, rights and revocations to a running edge
+    Publish(command::publish::Args),
+    /// Stop a token, a playback session, an account or a signing key from working
+    Revoke(command::revoke::Args),
+    /// Run the token service: it mints and refreshes tokens, and rotates keys
+    Service(command::service::Args),
+    /// Query, export or verify the token service's audit trail
+    Audit(command::audit::Args),
+    /// Manage content keys, products and subscriptions
+    Content(command::content::Args),
+    /// Query the edge's logs, and review them for abuse
+    Logs(command::logs::Args),
     /// Make A and B variants of a video, to try watermarking without a vendor
     Watermark(command::watermark::Args),
     /// Find the playback session behind a leak; exits 0 if one is named, 1 for no match, 2 if it could not run
@@ -50,6 +62,12 @@ fn main() -> ExitCode {
         Command::Policy(args) => args.run(),
         Command::Sim(args) => args.run().map(|()| true),
         Command::Build(args) => args.run().map(|()| true),
+        Command::Publish(args) => args.run().map(|()| true),
+        Command::Revoke(args) => args.run().map(|()| true),
+        Command::Service(args) => args.run().map(|()| true),
+        Command::Audit(args) => args.run(),
+        Command::Content(args) => args.run().map(|()| true),
+        Command::Logs(args) => args.run(),
         Command::Watermark(args) => args.run().map(|()| true),
         Command::Trace(args) => args.run(),
         Command::Demo(args) => args.run().map(|()| true),

@@ -1,6 +1,7 @@
 //! Tests that need only Rust and ffmpeg.
 
 mod cli;
+mod content;
 mod deploy;
 mod envelopes;
 mod formats;
@@ -8,7 +9,11 @@ mod playback;
 mod players;
 mod policy_test;
 mod properties;
+mod publish;
 mod renewal;
+mod review;
+mod revocation;
+mod service;
 mod simulator;
 mod table;
 mod territories;

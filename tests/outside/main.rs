@@ -1,10 +1,13 @@
 //! Tests against other hosts, browsers and libraries. Run them with `make test-all`.
 
+mod content;
 mod demo_page;
 mod dist;
 mod fastly;
 mod peers;
 mod players;
+mod publish;
+mod review;
 mod stores;
 mod table;
 mod transfer;

@@ -8,5 +8,6 @@ pub mod hosts;
 pub mod native;
 pub mod origin;
 pub mod project;
+pub mod service;
 pub mod table;
 pub mod tools;

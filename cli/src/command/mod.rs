@@ -1,11 +1,17 @@
 //! One file for each subcommand, and the arguments that they share.
 
+pub mod audit;
 pub mod build;
 pub mod check;
+pub mod content;
 pub mod init;
 pub mod keys;
+pub mod logs;
 mod mint;
 pub mod policy;
+pub mod publish;
+pub mod revoke;
+pub mod service;
 pub mod sim;
 pub mod token;
 pub mod trace;

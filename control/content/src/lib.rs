@@ -1,0 +1,1 @@
+//! Content keys, entitlements and licences.

@@ -1,0 +1,1 @@
+//! Running `catgate service` in a test.
