@@ -14,14 +14,15 @@ pub enum Access {
 
 /// Writes a new file, and fails if there is one.
 pub fn create(path: &Path, content: impl AsRef<[u8]>, access: Access) -> Result<()> {
-    stage(path, content.as_ref(), access).and_then(|staged| Ok(staged.persist_noclobber(path)?)).map(drop).map_err(
-        |cause| match cause.kind() {
+    stage(path, content.as_ref(), access)
+        .and_then(|staged| Ok(staged.persist_noclobber(path)?))
+        .map(|_| sync_name(path))
+        .map_err(|cause| match cause.kind() {
             ErrorKind::AlreadyExists => {
                 Error::new(format!("`{}` already exists, and was left as it is", path.display()))
             }
             _ => Error::file("write", path, cause),
-        },
-    )
+        })
 }
 
 /// Writes a file over any that is there. A symbolic link keeps pointing at it.
@@ -29,7 +30,7 @@ pub fn replace(path: &Path, content: impl AsRef<[u8]>, access: Access) -> Result
     let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
     stage(&target, content.as_ref(), access)
         .and_then(|staged| Ok(staged.persist(&target)?))
-        .map(drop)
+        .map(|_| sync_name(&target))
         .map_err(|cause| Error::file("write", path, cause))
 }
 
@@ -46,6 +47,11 @@ pub fn private_folder(path: &Path) -> Result<()> {
 /// The folder that holds `path`.
 pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// So that a new name outlasts a power cut. Not every system can sync a folder.
+fn sync_name(path: &Path) {
+    let _ = std::fs::File::open(folder_of(path)).and_then(|folder| folder.sync_all());
 }
 
 fn stage(path: &Path, content: &[u8], access: Access) -> std::io::Result<tempfile::NamedTempFile> {

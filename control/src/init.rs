@@ -83,7 +83,8 @@ keys = "{KEY_SET}"
 /// Adds to whatever the file already ignores.
 fn ignore_secrets(path: &Path) -> Result<()> {
     let existing = if path.exists() { crate::input::read_text(path)? } else { String::new() };
-    let missing = ["private/", EDGE_KEYS].into_iter().filter(|entry| !existing.lines().any(|line| line == *entry));
+    let missing =
+        ["private/", EDGE_KEYS, ".*.lock"].into_iter().filter(|entry| !existing.lines().any(|line| line == *entry));
     files::replace(
         path,
         existing.lines().chain(missing).flat_map(|line| [line, "\n"]).collect::<String>(),

@@ -40,7 +40,7 @@ impl Deployment {
         let answers_geo = geo_url == SIMULATED_GEO || !policy.local_geo.is_empty();
         let bundle = serde_json::to_string(&bundle).map_err(crate::failure)?;
         Ok(Self {
-            store: policy.data.clone().into_iter().chain([(catgate_core::BUNDLE_ENTRY.into(), bundle)]).collect(),
+            store: policy.entries()?.into_iter().chain([(catgate_core::BUNDLE_ENTRY.into(), bundle)]).collect(),
             geo: answers_geo.then(|| Geo::open(&policy.local_geo).map(Arc::new)).transpose()?,
             written: Arc::default(),
             store_is_down: false,
@@ -53,9 +53,13 @@ impl Deployment {
                 .collect(),
             origin_folder: policy.origin_folder.clone(),
             // With `origin = "."`, the keys sit among the media.
-            hidden: (policy.sources.iter().chain(policy.key_rings.iter().map(|ring| &ring.private)))
-                .filter_map(|path| path.canonicalize().ok())
-                .collect(),
+            hidden: (policy
+                .sources
+                .iter()
+                .chain([&policy.feed.file])
+                .chain(policy.key_rings.iter().map(|ring| &ring.private)))
+            .filter_map(|path| path.canonicalize().ok())
+            .collect(),
             geo_url,
         })
     }

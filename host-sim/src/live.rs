@@ -42,6 +42,7 @@ impl Live {
 
 fn load(path: &Path, sources: &mut Sources, notice: &Sink) -> Result<Arc<Deployment>> {
     let policy = Policy::load_noting(path, sources)?;
+    sources.note(&policy.feed.file);
     policy.warnings.iter().for_each(|warning| notice(&format!("warning: {warning}")));
     Ok(Arc::new(Deployment::of(&policy)?))
 }

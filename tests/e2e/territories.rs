@@ -83,7 +83,7 @@ fn a_large_catalogue_costs_one_small_read() {
     let mut deployment = Deployment::of(&policy).unwrap();
     let edge = in_britain(Edge::with(deployment.clone(), Options::default()));
     assert_eq!(edge.reason(&token, SEGMENT), "ok");
-    assert_eq!(edge.simulator.store_reads(), 3, "the bundle, the rights and the geo cache");
+    assert_eq!(edge.simulator.store_reads(), 4, "the bundle, the revocations, the rights and the geo cache");
 
     // The new bundle has arrived, and its shards have not.
     deployment.store.retain(|key, _| key == "bundle");
@@ -92,7 +92,7 @@ fn a_large_catalogue_costs_one_small_read() {
     deployment.store.extend(smaller.data);
     edge.simulator.deploy(deployment);
     let reads = edge.simulator.store_reads();
-    assert_eq!((edge.reason(&token, SEGMENT).as_str(), edge.simulator.store_reads() - reads), ("ok", 4));
+    assert_eq!((edge.reason(&token, SEGMENT).as_str(), edge.simulator.store_reads() - reads), ("ok", 5));
 }
 
 #[test]

@@ -46,6 +46,7 @@ impl Step {
 
 /// Writes the folder, or changes nothing if the platform could not run the policy.
 pub fn build(policy: &Policy, target: Target, modules: &Modules, out: &Path) -> Result<Built> {
+    let policy = &Policy { data: policy.entries()?, ..policy.clone() };
     let (mut folder, earlier) = Folder::open(out, target)?;
     let releases = Releases::after(earlier, policy);
     let warnings = target.check(policy, &releases)?;

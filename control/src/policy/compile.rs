@@ -43,6 +43,7 @@ pub(super) fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy
         return Err(Error::new("a route is marked, and `edge_keys` has no watermark key")
             .help("make one with `catgate keys new --use watermark`"));
     }
+    let (revocation, feed) = compiler.revocation()?;
     let bundle = Bundle {
         v: bundle::VERSION,
         origin,
@@ -53,6 +54,7 @@ pub(super) fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy
         manifests: compiler.manifests()?,
         renewal: compiler.renewal(&renewal_keys)?,
         geo: compiler.geo_service()?,
+        revocation,
         renewal_keys,
         watermark_keys,
         pattern_keys,
@@ -68,6 +70,7 @@ pub(super) fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy
         bundle,
         secrets: compiler.secrets,
         data: compiler.data,
+        feed,
         origin_folder,
         local_geo,
         key_rings,

@@ -8,6 +8,7 @@ use toml::Spanned;
 
 use super::geo::Geo;
 use super::players::{Cors, Manifests, Renewal};
+use super::revocation::Revocation;
 use super::route::Route;
 use crate::keys::{KeyRing, KeyUse};
 use crate::{Error, Result, input};
@@ -34,6 +35,8 @@ pub(super) struct Settings {
     pub renewal: Option<Spanned<Renewal>>,
     #[serde(default)]
     pub geo: Geo,
+    #[serde(default)]
+    pub revocation: Revocation,
     #[serde(default)]
     pub issuer: Vec<Issuer>,
     #[serde(default)]

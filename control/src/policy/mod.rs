@@ -5,6 +5,7 @@ mod either;
 mod file;
 mod geo;
 mod players;
+mod revocation;
 mod route;
 mod sources;
 mod watermark;
@@ -13,12 +14,14 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use catgate_core::bundle::{Bundle, Issuer, Secrets};
+use catgate_core::geo::Fallback;
 use catgate_core::url::UrlParts;
 pub use file::PolicyFile;
 pub use geo::LocalGeo;
 pub use sources::Sources;
 
 use crate::keys::KeyRing;
+use crate::revocation::{Feed, HEAD_ENTRY, Revocations};
 use crate::{Error, Result};
 
 /// The bundle's origin when the policy names a folder. The simulator answers it, and no resolver does.
@@ -31,6 +34,7 @@ pub struct Policy {
     pub secrets: Secrets,
     /// Entries for the key-value store: data too large for the bundle.
     pub data: BTreeMap<String, String>,
+    pub feed: Feed,
     /// The origin, where it is a folder.
     pub origin_folder: Option<PathBuf>,
     /// What the simulator answers location look-ups from.
@@ -58,6 +62,19 @@ impl Policy {
     pub fn issuer(&self, name: Option<&str>) -> Result<(&Issuer, &KeyRing)> {
         let index = choose_issuer(self.key_rings.iter().map(|ring| ring.issuer.as_str()).collect(), name)?;
         Ok((&self.bundle.issuers[index], &self.key_rings[index]))
+    }
+
+    /// [`Self::data`] and the revocations as they stand, for a store that no publisher keeps fresh.
+    pub fn entries(&self) -> Result<BTreeMap<String, String>> {
+        let mut entries = BTreeMap::new();
+        // The edge judges what has lapsed, by its own clock.
+        let snapshot = Revocations::open(self)?.snapshot(i64::MIN);
+        if snapshot.sequence > 0 || self.bundle.revocation.on_stale == Fallback::Deny {
+            entries.insert(HEAD_ENTRY.into(), snapshot.head(None));
+            entries.extend(snapshot.shards);
+        }
+        entries.extend(self.data.clone());
+        Ok(entries)
     }
 
     /// Each site that the edge sends requests to.

@@ -8,7 +8,8 @@ use std::time::SystemTime;
 pub struct Sources(Vec<(PathBuf, Option<Stamp>)>);
 
 impl Sources {
-    pub(super) fn note(&mut self, path: &Path) {
+    /// Call it before reading the file.
+    pub fn note(&mut self, path: &Path) {
         self.0.push((path.to_owned(), Stamp::of(path)));
     }
 

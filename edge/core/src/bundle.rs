@@ -37,6 +37,8 @@ pub struct Bundle {
     pub renewal: Renewal,
     #[serde(default, skip_serializing_if = "is_default")]
     pub geo: Option<GeoService>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub revocation: crate::revocation::Settings,
     pub issuers: Vec<Issuer>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub renewal_keys: Vec<Key>,

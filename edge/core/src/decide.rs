@@ -1,4 +1,4 @@
-//! The decision, cheapest refusals first: URL, route, token, claims, location, variant.
+//! The decision, cheapest refusals first: URL, route, token, claims, revocation, location, variant.
 
 use crate::bundle::Route;
 use crate::carrier::{self, Candidate};
@@ -11,6 +11,7 @@ use crate::http::Request;
 use crate::limits;
 use crate::log::LogRecord;
 use crate::reason::{Reason, Refusal};
+use crate::revocation::HeadEntry;
 use crate::route;
 use crate::text::{one_of, quoted};
 use crate::token::{UnverifiedToken, VerifiedToken};
@@ -44,6 +45,8 @@ pub(crate) struct Decision<'e, 'r, H> {
     pub trace: &'r mut Trace,
     /// The look-up's answer, once it has been asked.
     pub located: Option<Result<Location, Refusal>>,
+    /// Read at most once, and only for a token that is otherwise good.
+    pub revocations: Option<HeadEntry>,
     pub warning: Option<NetworkKind>,
     /// The refused token's own choice of response.
     pub reaction: Option<Reaction>,
@@ -170,6 +173,9 @@ impl<'e, H: Host> Decision<'e, '_, H> {
         let outcome = match verify(self.edge, candidate, self.request.now_ms, &mut trace) {
             Ok(token) => {
                 let mut verdict = claims::enforce(&token, &context, &mut trace);
+                if verdict.is_ok() || explaining {
+                    verdict = verdict.and(self.check_revocation(&token, &mut trace).await);
+                }
                 if (verdict.is_ok() || explaining) && token.claims().needs_location(context.client_ip) {
                     verdict = verdict.and(token.claims().enforce_location(
                         context.client_ip,

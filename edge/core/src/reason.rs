@@ -27,6 +27,7 @@ pub enum Reason {
     Ip,
     UserAgent,
     Header,
+    Revoked,
     Geo,
     Vpn,
     Quality,
@@ -50,7 +51,7 @@ impl Reason {
     pub(crate) fn for_viewer(self) -> String {
         use Reason::*;
         match self {
-            Ok | NoToken | BadRequest | Expired | NotYetValid | Ip | Geo | Vpn | Quality | Unavailable => {
+            Ok | NoToken | BadRequest | Expired | NotYetValid | Ip | Revoked | Geo | Vpn | Quality | Unavailable => {
                 self.to_string()
             }
             TooLarge | Malformed | UnknownKey | BadSignature | MissingClaim | UnsupportedClaim | WrongIssuer => {

@@ -97,7 +97,17 @@ async fn judge<'e, H: Host>(
         trace.note("preflight", Outcome::Pass, || "answered at the edge, with no token".into());
         return Verdict::Preflight(response);
     }
-    let mut decision = Decision { edge, request, host, record, trace, located: None, warning: None, reaction: None };
+    let mut decision = Decision {
+        edge,
+        request,
+        host,
+        record,
+        trace,
+        located: None,
+        revocations: None,
+        warning: None,
+        reaction: None,
+    };
     match decision.make().await {
         Ok(grant) => Verdict::Allow(Box::new(grant)),
         Err(refusal) => Verdict::Deny(refusal, decision.reaction),

@@ -4,7 +4,6 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 
 use super::Location;
 use crate::bundle::{OriginAuth, is_default};
@@ -12,6 +11,7 @@ use crate::config::Edge;
 use crate::host::Host;
 use crate::http::{Destination, Headers, OriginRequest};
 use crate::reason::{Reason, Refusal};
+use crate::slot::slot_hash;
 
 const MOST_ANSWER_BYTES: usize = 16 * 1024;
 const CACHE_VERSION: u32 = 1;
@@ -59,9 +59,7 @@ pub(crate) async fn locate(
         service.ok_or_else(|| outage("this platform has no look-up, and the policy names no `[geo] service`"))?;
 
     let url = format!("{}/{address}", service.url);
-    let [a, b, c, d, ..]: [u8; 32] = Sha256::digest(&url).into();
-    let slot =
-        u32::from_be_bytes([a, b, c, d]).checked_rem(service.cache_entries).filter(|_| service.cache_seconds > 0);
+    let slot = slot_hash(&url).checked_rem(service.cache_entries).filter(|_| service.cache_seconds > 0);
     let key = slot.map(|slot| format!("geo_{slot}"));
     if let Some(key) = &key
         && let Ok(Some(entry)) = host.data(key).await

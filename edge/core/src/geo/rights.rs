@@ -4,10 +4,10 @@
 //! string, a tab, and a JSON list of [`Window`]s. A title is wholly in one shard, so an update never shows half of one.
 
 use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
 
 use crate::host::Host;
 use crate::reason::{Reason, Refusal};
+use crate::slot::slot_hash;
 
 const FIRST_LINE: &str = "rights 1\n";
 const LAST_LINE: &str = "end";
@@ -46,13 +46,13 @@ impl Window {
 impl Rights {
     /// Shards a catalogue, and returns the entries to store. `name` must stay the same from one export to the next.
     pub fn shard(name: &str, titles: &[(String, Vec<Window>)]) -> (Self, Vec<(String, String)>) {
-        let mut rights = Self { set: format!("{:08x}", hash(name)), shards: 1 };
+        let mut rights = Self { set: format!("{:08x}", slot_hash(name)), shards: 1 };
         while titles.len() > rights.shards as usize * MOST_TITLES_PER_SHARD {
             rights.shards *= GROWTH;
         }
         let mut shards = vec![String::from(FIRST_LINE); rights.shards as usize];
         for (title, windows) in titles {
-            if let Some(shard) = shards.get_mut((hash(title) % rights.shards) as usize) {
+            if let Some(shard) = shards.get_mut((slot_hash(title) % rights.shards) as usize) {
                 shard.extend([line_start(title), serde_json::to_string(windows).unwrap_or_default(), "\n".into()]);
             }
         }
@@ -70,7 +70,7 @@ impl Rights {
         // Just after a catalogue outgrows its shards, the new ones may still be on their way.
         for shards in [self.shards, self.shards / GROWTH].into_iter().filter(|&shards| shards > 0) {
             let entry = host
-                .data(&self.key(shards, hash(title) % shards))
+                .data(&self.key(shards, slot_hash(title) % shards))
                 .await
                 .map_err(|_| failed("the store did not answer"))?;
             if let Some(shard) = entry {
@@ -93,9 +93,4 @@ fn find(shard: &[u8], title: &str) -> Option<Option<Vec<Window>>> {
 
 fn line_start(title: &str) -> String {
     format!("{}\t", serde_json::Value::from(title))
-}
-
-fn hash(text: &str) -> u32 {
-    let [a, b, c, d, ..]: [u8; 32] = Sha256::digest(text).into();
-    u32::from_be_bytes([a, b, c, d])
 }
