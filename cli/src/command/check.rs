@@ -48,11 +48,10 @@ impl Args {
             }
             headers.push((names[0].clone(), input::clean_token(token).into_bytes()));
         }
-        // `--ip` is the viewer's address, so supply what any trusted proxies would have.
-        let client = &policy.bundle.client;
-        if client.trusted_hops > 0 && !headers.iter().any(|(name, _)| name.eq_ignore_ascii_case(client.header())) {
-            headers
-                .push((client.header().into(), vec![self.ip.to_string(); client.trusted_hops].join(", ").into_bytes()));
+        if let Some((header, value)) = policy.forwarding_header(self.ip)
+            && !headers.iter().any(|(name, _)| name.eq_ignore_ascii_case(&header))
+        {
+            headers.push((header, value.into_bytes()));
         }
 
         let options = Options { limits: Limits { instances: 1, ..Limits::default() }, ..Options::default() };

@@ -71,7 +71,9 @@ impl Args {
             println!("Nothing is revoked.");
         }
         if !self.key.is_empty() && !self.undo {
-            println!("Its viewers need tokens under another key: `catgate keys list` shows which there are.");
+            println!(
+                "Its viewers need a new key. The token service sees to that; otherwise run `catgate keys rotate`."
+            );
         }
         Ok(())
     }

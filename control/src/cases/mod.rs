@@ -11,7 +11,6 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use catgate_core::bundle::Bundle;
 use catgate_core::geo::Location;
 use catgate_core::url::UrlParts;
 pub use expect::Expectation;
@@ -111,7 +110,7 @@ impl<H> Trial<'_, H> {
     pub fn request(&self, case: &Case<H>, now: i64) -> Result<Request> {
         let tokens = case.tokens.iter().map(|(name, plan)| Ok((name.clone(), self.signers.mint(plan, now)?)));
         (tokens.collect::<Result<_>>())
-            .and_then(|tokens| case.request(&self.policy.bundle, tokens))
+            .and_then(|tokens| case.request(&self.policy, tokens))
             .map_err(|error| self.suite.locate(error, case))
     }
 }
@@ -169,10 +168,10 @@ impl<H> Case<H> {
         texts.any(|text| text.contains(&format!("{{{token}}}")))
     }
 
-    fn request(&self, bundle: &Bundle, tokens: BTreeMap<String, String>) -> Result<Request> {
+    fn request(&self, policy: &Policy, tokens: BTreeMap<String, String>) -> Result<Request> {
         let mut url = self.url.clone();
         if tokens.contains_key(MAIN_TOKEN) && !self.tokens.keys().any(|name| self.places(name)) {
-            let (Some(prefix), Some(parts)) = (bundle.carriers.path.first(), UrlParts::split(&self.url)) else {
+            let (Some(prefix), Some(parts)) = (policy.bundle.carriers.path.first(), UrlParts::split(&self.url)) else {
                 return Err(Error::new("the policy takes no token in the path")
                     .help("write {token} where it travels, in `url` or in a header"));
             };
@@ -183,11 +182,10 @@ impl<H> Case<H> {
         request.headers = (self.headers.iter())
             .flat_map(|(name, lines)| lines.as_slice().iter().map(|line| (name.clone(), request.fill(line))))
             .collect();
-        // `ip` is the viewer's address, so supply what any trusted proxies would have.
-        let client = &bundle.client;
-        if client.trusted_hops > 0 && !self.headers.keys().any(|name| name.eq_ignore_ascii_case(client.header())) {
-            request.headers.push((client.header().into(), vec![self.ip.to_string(); client.trusted_hops].join(", ")));
-        }
+        let forwarding = policy.forwarding_header(self.ip);
+        request.headers.extend(
+            forwarding.filter(|(header, _)| !self.headers.keys().any(|name| name.eq_ignore_ascii_case(header))),
+        );
         Ok(request)
     }
 }

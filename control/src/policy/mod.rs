@@ -11,6 +11,7 @@ mod sources;
 mod watermark;
 
 use std::collections::BTreeMap;
+use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 
 use catgate_core::bundle::{Bundle, Issuer, Secrets};
@@ -75,6 +76,13 @@ impl Policy {
         }
         entries.extend(self.data.clone());
         Ok(entries)
+    }
+
+    /// The header that the trusted proxies would add for a viewer at this address, if the policy has any.
+    pub fn forwarding_header(&self, viewer: IpAddr) -> Option<(String, String)> {
+        let client = &self.bundle.client;
+        let hops = vec![viewer.to_string(); client.trusted_hops];
+        (!hops.is_empty()).then(|| (client.header().into(), hops.join(", ")))
     }
 
     /// Each site that the edge sends requests to.

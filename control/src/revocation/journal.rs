@@ -115,6 +115,9 @@ impl Journal {
             used += raw.len();
             at.line_breaks += usize::from(is_finished);
         }
+        if at.least_sequence.is_none() {
+            return Err(Error::file("read", &self.path, "it is empty").help("restore it, or delete it to start afresh"));
+        }
         at.bytes += used as u64;
         at.tail.extend(&bytes[used.saturating_sub(TAIL_BYTES)..used]);
         at.tail.drain(..at.tail.len().saturating_sub(TAIL_BYTES));
