@@ -7,6 +7,7 @@ mod catalogue;
 pub mod deploy;
 mod error;
 pub mod files;
+pub mod geo;
 pub mod init;
 pub mod input;
 pub mod inspect;

@@ -1,10 +1,131 @@
-use catgate_control::{Error, Result};
+use std::io::{BufRead, BufReader, BufWriter, ErrorKind, Write};
+use std::path::{Path, PathBuf};
+
+use anstream::println;
+use catgate_control::{Error, Result, time};
+use catgate_core::text::quoted;
+use catgate_service::ApiError;
+use catgate_service::audit::{self, Head, Query, Verification};
+use serde_json::{Map, Value, json};
+
+use super::service::HomeArgs;
+use crate::print::{BAD, GOOD};
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    #[command(subcommand)]
+    action: Action,
+}
+
+#[derive(clap::Subcommand)]
+enum Action {
+    /// Show records, oldest first
+    List(Selection),
+    /// Print records as JSON Lines, each with its hash
+    Export(Selection),
+    /// Check the chain of hashes; exits 0 if it holds, 1 if it is broken, 2 if it could not run
+    Verify {
+        #[command(flatten)]
+        target: HomeArgs,
+        /// Check a whole export, in place of the database
+        #[arg(long, value_name = "FILE")]
+        file: Option<PathBuf>,
+        /// A head from an earlier check, which the trail must still hold; repeat for several
+        #[arg(long, value_name = "SEQ:HASH")]
+        head: Vec<Head>,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+}
+
+#[derive(clap::Args)]
+struct Selection {
+    #[command(flatten)]
+    target: HomeArgs,
+    /// Only this kind, such as mint, refresh, refusal, rotation or revocation
+    #[arg(long)]
+    kind: Option<String>,
+    /// Only this account, by its real id
+    #[arg(long, value_name = "ID")]
+    account: Option<String>,
+    /// Only this playback session
+    #[arg(long, value_name = "ID")]
+    session: Option<String>,
+    /// Only this title
+    #[arg(long)]
+    title: Option<String>,
+    /// From this time: Unix seconds or RFC 3339
+    #[arg(long, value_name = "TIME", value_parser = time::parse_time)]
+    since: Option<i64>,
+    /// Before this time
+    #[arg(long, value_name = "TIME", value_parser = time::parse_time)]
+    until: Option<i64>,
+    /// Only records past this `seq`
+    #[arg(long, value_name = "SEQ")]
+    after: Option<i64>,
+    /// At most this many
+    #[arg(long, value_name = "N")]
+    limit: Option<u32>,
+}
 
 impl Args {
+    /// Whether the trail is sound.
     pub fn run(self) -> Result<bool> {
-        Err(Error::new("this command is not built yet"))
+        match self.action {
+            Action::List(selection) => selection.print(describe).map(|()| true),
+            Action::Export(selection) => selection.print(|record| record).map(|()| true),
+            Action::Verify { target, file, head, json } => {
+                let Verification { head, fault } = match file {
+                    Some(file) => verify_file(&file, &head)?,
+                    None => audit::verify(&target.home()?, &head)?,
+                };
+                match &fault {
+                    _ if json => println!(
+                        "{}",
+                        json!({ "ok": fault.is_none(), "records": head.seq, "head": head.to_string(), "fault": fault })
+                    ),
+                    Some(fault) => println!("{BAD}BROKEN{BAD:#}  {fault}"),
+                    None => {
+                        println!("{GOOD}SOUND{GOOD:#}  {} records. Keep this elsewhere, for --head:\n{head}", head.seq)
+                    }
+                }
+                Ok(fault.is_none())
+            }
+        }
     }
+}
+
+impl Selection {
+    fn print(self, show: fn(String) -> String) -> Result<()> {
+        let Self { target, kind, account, session, title, since, until, after, limit } = self;
+        let query = Query { kind, account, session, title, since, until, after, limit };
+        let (mut output, mut is_closed) = (BufWriter::new(std::io::stdout().lock()), false);
+        let mut check = |written: std::io::Result<()>| {
+            is_closed = written.as_ref().is_err_and(|cause| cause.kind() == ErrorKind::BrokenPipe);
+            written.map_err(|cause| ApiError::unavailable(format!("cannot write the records: {cause}")))
+        };
+        let printed = target.home()?.existing_database()?.read(|db| {
+            audit::search(db, &query, |record| check(writeln!(output, "{}", show(record))))?;
+            check(output.flush())
+        });
+        if is_closed { Ok(()) } else { Ok(printed?) }
+    }
+}
+
+/// Values stay JSON, so that none can act on a terminal.
+fn describe(record: String) -> String {
+    let Ok(mut members) = serde_json::from_str::<Map<String, Value>>(&record) else { return quoted(&record) };
+    let [seq, ts, kind, ..] = ["seq", "ts", "kind", "v", "prev", "hash"].map(|name| {
+        let value = members.remove(name).unwrap_or_default();
+        value.to_string().trim_matches('"').to_owned()
+    });
+    let rest: Vec<_> = members.iter().map(|(name, value)| format!("{name}={value}")).collect();
+    format!("{seq:>6}  {ts:24}  {kind:10}  {}", rest.join(" ")).replace(char::is_control, "\u{fffd}")
+}
+
+fn verify_file(path: &Path, anchors: &[Head]) -> Result<Verification> {
+    let unreadable = |cause| Error::file("read", path, cause);
+    let lines = BufReader::new(std::fs::File::open(path).map_err(unreadable)?).lines();
+    audit::verify_export(lines.map(|line| line.map_err(unreadable)), anchors)
 }

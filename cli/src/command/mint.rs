@@ -1,5 +1,5 @@
-use catgate_control::mint::{DEFAULT_LIFETIME, TokenSpec, parse_network};
-use catgate_control::time::{self, DAY, HOUR};
+use catgate_control::mint::{DEFAULT_LIFETIME, DEFAULT_PORTABILITY, PROGRAMME_GRACE, TokenSpec, parse_network};
+use catgate_control::time::{self, HOUR};
 use catgate_control::{Error, Result, territory};
 use catgate_core::geo::territory::has_portability;
 use catgate_core::text::duration;
@@ -9,10 +9,6 @@ use serde_json::{Value, json};
 
 use super::{ClockArg, PolicyArg, parse_asn, parse_period};
 use crate::print;
-
-/// Time for pauses and rewinds, on top of a programme's running time.
-const PROGRAMME_GRACE: i64 = 2 * HOUR;
-const DEFAULT_PORTABILITY: i64 = 90 * DAY;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum Format {

@@ -4,6 +4,7 @@ mod import;
 mod jwk;
 mod ring;
 mod set;
+mod turn;
 
 use catgate_core::bundle::{self, KeyMaterial, Secrets};
 use catgate_core::text::to_base64;
@@ -14,6 +15,7 @@ use p256::ecdsa::signature::Signer;
 use p256::ecdsa::{Signature, SigningKey, VerifyingKey};
 pub use ring::{KeyRing, Rotation, Status};
 pub use set::KeySet;
+pub use turn::Turn;
 
 use crate::{Error, Result, random};
 
@@ -112,6 +114,12 @@ impl Key {
             Material::Shared(secret) => KeyMaterial::Hs256(secrets.insert(secret)),
         };
         bundle::Key { kid: self.kid.clone(), material, nbf: self.nbf, exp: self.exp }
+    }
+
+    /// The JWK that anyone may have. A shared secret has none.
+    pub fn public_jwk(&self) -> Option<serde_json::Value> {
+        let public = Self { material: self.material.verifier(), ..self.clone() };
+        matches!(public.material, Material::Public(_)).then(|| jwk::write(&public, KeyUse::Signing).into())
     }
 
     pub fn is_valid_at(&self, now: i64) -> bool {

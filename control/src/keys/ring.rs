@@ -37,6 +37,8 @@ pub enum Status {
     Current,
     /// In force, and older than the current one.
     Previous,
+    /// Edges accept it, and nothing signs with it until it is promoted.
+    Standby,
     Retired,
 }
 
@@ -49,11 +51,13 @@ impl std::fmt::Display for Status {
 impl KeyRing {
     /// Every key, oldest first.
     pub fn list(&self, now: i64) -> Result<Vec<(Key, Status)>> {
-        let (mut keys, _) = KeySet::read(&self.key_set)?.verifiers(self.key_use)?;
+        let set = KeySet::read(&self.key_set)?;
+        let (mut keys, _) = set.verifiers(self.key_use)?;
         keys.sort_by_key(|key| key.nbf);
-        let current = keys.iter().rposition(|key| key.is_valid_at(now));
+        let current = keys.iter().rposition(|key| key.is_valid_at(now) && !set.is_standby(&key.kid));
         let status = |index, key: &Key| match key.is_valid_at(now) {
             true if Some(index) == current => Status::Current,
+            true if set.is_standby(&key.kid) => Status::Standby,
             true => Status::Previous,
             false if key.exp.is_some_and(|exp| exp <= now) => Status::Retired,
             false => Status::Pending,
@@ -68,11 +72,11 @@ impl KeyRing {
     /// The key called `kid`, or else the newest one in force that can sign.
     pub fn signer(&self, kid: Option<&str>, now: i64) -> Result<Key> {
         let keys = self.list(now)?;
-        let found = keys.into_iter().map(|(key, _)| key).rfind(|key| match kid {
+        let found = keys.into_iter().rfind(|(key, status)| match kid {
             Some(kid) => key.kid == kid,
-            None => key.is_valid_at(now) && self.can_sign(key),
+            None => matches!(status, Status::Current | Status::Previous) && self.can_sign(key),
         });
-        let key = found.ok_or_else(|| match kid {
+        let (key, _) = found.ok_or_else(|| match kid {
             Some(kid) => Error::new(format!("`{}` has no key `{kid}`", self.key_set.display())),
             None => Error::new(format!(
                 "no key in force at {} has its private half in `{}`",
@@ -94,14 +98,14 @@ impl KeyRing {
 
     /// Adds keys beside those already there, and returns their ids. One with no `kid` is named after this week.
     pub fn add(&self, keys: Vec<Key>, now: i64) -> Result<Vec<String>> {
-        self.update(keys, now, |_| Ok(()))
+        self.update(keys, now, |_| Ok(()), |_| {})
     }
 
     /// Adds a key, and closes every older key's window `overlap` seconds after the new one opens.
     pub fn rotate(&self, key: Key, overlap: i64, now: i64) -> Result<Rotation> {
         let ends = key.nbf.unwrap_or(now) + overlap;
         let (mut retiring, mut removed) = (Vec::new(), Vec::new());
-        let added = self.update(vec![key], now, |set| {
+        let close_windows = |set: &mut KeySet| {
             for old in set.verifiers(self.key_use)?.0 {
                 let is_old = |member: &jwk::Jwk| {
                     jwk::text(member, "kid") == Some(&old.kid) && jwk::foreign(member, self.key_use).is_none()
@@ -121,11 +125,19 @@ impl KeyRing {
                 }
             }
             Ok(())
-        })?;
+        };
+        let added = self.update(vec![key], now, close_windows, |_| {})?;
         Ok(Rotation { kid: added.concat(), retiring, removed })
     }
 
-    fn update(&self, keys: Vec<Key>, now: i64, edit: impl FnOnce(&mut KeySet) -> Result<()>) -> Result<Vec<String>> {
+    /// Lets `edit` change the keys that are there, and adds `keys`, each after `annotate` has seen it.
+    pub(super) fn update(
+        &self,
+        keys: Vec<Key>,
+        now: i64,
+        edit: impl FnOnce(&mut KeySet) -> Result<()>,
+        annotate: impl Fn(&mut jwk::Jwk),
+    ) -> Result<Vec<String>> {
         let _lock = self.lock()?;
         let mut set = KeySet::read_or_empty(&self.key_set)?;
         let mut taken: Vec<String> =
@@ -146,7 +158,9 @@ impl KeyRing {
                     .help("choose another id with --kid"));
             }
             if !completes {
-                set.keys.push(jwk::write(&Key { material: key.material.verifier(), ..key.clone() }, self.key_use));
+                let mut member = jwk::write(&Key { material: key.material.verifier(), ..key.clone() }, self.key_use);
+                annotate(&mut member);
+                set.keys.push(member);
             }
             taken.push(key.kid.clone());
             named.push(key);

@@ -11,10 +11,17 @@ use ipnet::IpNet;
 use sha2::{Digest, Sha256};
 
 use crate::keys::Key;
+use crate::time::{DAY, HOUR};
 use crate::{Error, Result, random};
 
 /// Five minutes: long enough to refresh in, and short enough that a stolen token is soon worthless.
 pub const DEFAULT_LIFETIME: i64 = 300;
+
+/// Time for pauses and rewinds, on top of a programme's running time.
+pub const PROGRAMME_GRACE: i64 = 2 * HOUR;
+
+/// How long a subscriber's home catalogue follows them abroad.
+pub const DEFAULT_PORTABILITY: i64 = 90 * DAY;
 
 /// What a token is to say. An empty list sets no limit.
 #[derive(Clone, Debug)]

@@ -1,10 +1,108 @@
-use catgate_control::{Error, Result};
+mod accounts;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use anstream::eprintln;
+use catgate_control::Result;
+use catgate_service::{ADMIN_CREDENTIAL, BACKEND_CREDENTIAL, Home, Server, Service, Settings};
+
+use super::sim::parse_address;
+use super::{PolicyArg, parse_period};
+use crate::print::{self, shell_word};
 
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(args_conflicts_with_subcommands = true)]
+pub struct Args {
+    #[command(subcommand)]
+    action: Option<accounts::Action>,
+    #[command(flatten)]
+    target: HomeArgs,
+    /// The address to serve on; port 0 picks a free one
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7677", value_parser = parse_address)]
+    listen: SocketAddr,
+    /// How long a key signs; with 0, keys rotate only on request
+    #[arg(long, value_name = "DURATION", default_value = "7d", value_parser = parse_period)]
+    rotate_every: i64,
+    /// How long the old key works on after a rotation, or longer if a token needs it
+    #[arg(long, value_name = "DURATION", default_value = "24h", value_parser = parse_period)]
+    overlap: i64,
+    /// The longest that a new key takes to reach every edge
+    #[arg(long, value_name = "DURATION", default_value = "1h", value_parser = parse_period)]
+    publish_delay: i64,
+    /// The playback sessions that an account may open in an hour
+    #[arg(long, value_name = "N", default_value_t = Settings::default().sessions_per_account, value_parser = clap::value_parser!(u32).range(1..))]
+    sessions_per_account: u32,
+    /// How many of them may be for one title
+    #[arg(long, value_name = "N", default_value_t = Settings::default().sessions_per_title, value_parser = clap::value_parser!(u32).range(1..))]
+    sessions_per_title: u32,
+    /// The proxies between a viewer and the service, each of which appends to X-Forwarded-For
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    trusted_hops: u8,
+}
+
+/// Which service's files.
+#[derive(clap::Args)]
+pub struct HomeArgs {
+    #[command(flatten)]
+    pub policy: PolicyArg,
+    /// The service's issuer, if the policy has several
+    #[arg(long, value_name = "NAME")]
+    issuer: Option<String>,
+}
+
+impl HomeArgs {
+    pub fn home(&self) -> Result<Home> {
+        Home::of(&self.policy.path, self.issuer.as_deref())
+    }
+}
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        Err(Error::new("this command is not built yet"))
+        if let Some(action) = self.action {
+            return action.run();
+        }
+        let is_first_start = !self.target.home()?.file(BACKEND_CREDENTIAL).exists();
+        let settings = Settings {
+            issuer: self.target.issuer,
+            rotate_every: self.rotate_every,
+            overlap: self.overlap,
+            publish_delay: self.publish_delay,
+            sessions_per_account: self.sessions_per_account,
+            sessions_per_title: self.sessions_per_title,
+            trusted_hops: self.trusted_hops,
+            notice: Arc::new(|line| eprintln!("{line}")),
+            ..Settings::default()
+        };
+        let service = Service::open(&self.target.policy.path, settings)?;
+        let server = Server::start(&service, self.listen, None)?;
+        if !self.listen.ip().is_loopback() {
+            print::warning("the service speaks plain HTTP, and its requests carry credentials: put TLS in front of it");
+        }
+        if is_first_start {
+            introduce(&service, server.address());
+        }
+        eprintln!("listening on http://{} with {}", server.address(), self.target.policy.path.display());
+        server.run_until_interrupted()
     }
+}
+
+fn introduce(service: &Service, mut address: SocketAddr) {
+    if address.ip().is_unspecified() {
+        address.set_ip([127, 0, 0, 1].into());
+    }
+    let [backend, admin] =
+        [BACKEND_CREDENTIAL, ADMIN_CREDENTIAL].map(|name| service.home().file(name).display().to_string());
+    let policy = service.policy();
+    let route = policy.bundle.routes.iter().rfind(|route| !route.public).map(|route| route.path.as_str());
+    let path = route.unwrap_or("/vod/*/").replace("/*", "/title_*").replace('*', "12345");
+    let body = serde_json::json!({ "account": "alice", "paths": [path], "title": (path == "/").then_some("all") });
+    let body = body.to_string().replace(r#","title":null"#, "");
+    eprintln!(
+        "\nThe back end's credential is in {backend}, and the administrator's in {admin}. To mint a token:\n\n  \
+         curl http://{address}/v1/tokens -H \"Authorization: Bearer $(cat {})\" -d {}\n\n\
+         Keys rotate by themselves, so keep `catgate publish --watch` running for each deployed edge.\n",
+        shell_word(&backend),
+        shell_word(&body),
+    );
 }

@@ -1,0 +1,168 @@
+//! Checking the chain. A chain that was cut short, or rewritten to its end, shows only against a head kept elsewhere.
+
+use std::path::PathBuf;
+use std::str::FromStr;
+
+use catgate_control::files::{self, Access};
+use catgate_control::{Error, Result, input};
+use rusqlite::OptionalExtension;
+use serde::{Deserialize, Serialize};
+
+use super::{VERSION, hash, head, split};
+use crate::{Database, Home};
+
+/// A record's place and hash, written `SEQ:HASH`. It vouches for every record up to that one.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Head {
+    pub seq: i64,
+    pub hash: String,
+}
+
+/// That of an empty trail.
+impl Default for Head {
+    fn default() -> Self {
+        Self { seq: 0, hash: "0".repeat(64) }
+    }
+}
+
+impl std::fmt::Display for Head {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(formatter, "{}:{}", self.seq, self.hash)
+    }
+}
+
+impl FromStr for Head {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let parsed = text.trim().split_once(':').and_then(|(seq, hash)| {
+            let hash: [u8; 32] = hex::FromHex::from_hex(hash).ok()?;
+            Some(Self { seq: seq.parse().ok().filter(|&seq| seq >= 0)?, hash: hex::encode(hash) })
+        });
+        parsed.ok_or_else(|| Error::new("expected SEQ:HASH, as `catgate audit verify` prints it"))
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Verification {
+    /// The last record that was sound.
+    pub head: Head,
+    pub fault: Option<String>,
+}
+
+/// Checks the whole trail, and that it still holds each of `anchors` and the head that the service last saved.
+pub fn verify(home: &Home, anchors: &[Head]) -> Result<Verification> {
+    // First, since a running service moves it on.
+    let anchors = [anchors, SavedHead::of(home).read()?.as_slice()].concat();
+    let mut chain = Chain { anchors: &anchors, so_far: Verification::default() };
+    home.existing_database()?.read(|db| {
+        let mut statement = db.prepare("SELECT record, hash FROM audit ORDER BY seq")?;
+        let mut rows = statement.query([])?;
+        while let Some(row) = rows.next()?.filter(|_| chain.so_far.fault.is_none()) {
+            let text = |column| row.get::<_, String>(column).unwrap_or_default();
+            chain.add(&text(0), &text(1))?;
+        }
+        Ok(())
+    })?;
+    Ok(chain.finish())
+}
+
+/// The same for the lines of a whole export.
+pub fn verify_export(lines: impl Iterator<Item = Result<String>>, anchors: &[Head]) -> Result<Verification> {
+    let mut chain = Chain { anchors, so_far: Verification::default() };
+    for line in lines {
+        let line = line?;
+        if chain.so_far.fault.is_none() && !line.trim().is_empty() {
+            let (record, hash) = split(line.trim()).unwrap_or_default();
+            chain.add(&record, hash)?;
+        }
+    }
+    Ok(chain.finish())
+}
+
+struct Chain<'a> {
+    anchors: &'a [Head],
+    so_far: Verification,
+}
+
+impl Chain<'_> {
+    fn add(&mut self, record: &str, stated_hash: &str) -> Result<()> {
+        #[derive(Deserialize)]
+        struct Link {
+            v: u32,
+            seq: i64,
+            prev: String,
+        }
+        let next = Head { seq: self.so_far.head.seq + 1, hash: hash(record) };
+        let fault = match serde_json::from_str::<Link>(record) {
+            Err(_) => "cannot be read",
+            Ok(_) if next.hash != stated_hash => "was changed: it does not match its hash",
+            Ok(Link { v, .. }) if v > VERSION => {
+                return Err(Error::new(format!("record {} is version {v}, from a newer catgate", next.seq)));
+            }
+            Ok(link) if link.seq != next.seq => "is missing, or out of its place",
+            Ok(link) if link.prev != self.so_far.head.hash => "does not follow from the one before it",
+            Ok(_) if self.anchors.iter().any(|anchor| anchor.seq == next.seq && *anchor != next) => {
+                "differs from the head that was kept: the trail was rewritten"
+            }
+            Ok(_) => {
+                self.so_far.head = next;
+                return Ok(());
+            }
+        };
+        self.so_far.fault = Some(format!("record {} {fault}", next.seq));
+        Ok(())
+    }
+
+    fn finish(self) -> Verification {
+        let Verification { head, fault } = self.so_far;
+        let furthest = self.anchors.iter().map(|anchor| anchor.seq).max().filter(|&seq| seq > head.seq);
+        let cut = furthest.map(|seq| format!("the trail ends at record {}, and once reached {seq}", head.seq));
+        Verification { head, fault: fault.or(cut) }
+    }
+}
+
+/// The head in a file beside the database, which shows a database that was cut short or put back from a backup.
+pub(crate) struct SavedHead(PathBuf);
+
+#[derive(Serialize, Deserialize)]
+struct Saved {
+    v: u32,
+    head: String,
+}
+
+impl SavedHead {
+    pub fn of(home: &Home) -> Self {
+        Self(home.file("audit-head.json"))
+    }
+
+    fn read(&self) -> Result<Option<Head>> {
+        if !self.0.exists() {
+            return Ok(None);
+        }
+        let unreadable = |cause: String| Error::file("read", &self.0, cause);
+        match serde_json::from_str(&input::read_text(&self.0)?).map_err(|cause| unreadable(cause.to_string()))? {
+            Saved { v: VERSION, head } => head.parse().map(Some).map_err(|error: Error| unreadable(error.to_string())),
+            Saved { v, .. } => Err(unreadable(format!("it is version {v}, from a newer catgate"))),
+        }
+    }
+
+    /// Moves the file on to the newest record, but never from a head that the trail has lost.
+    pub fn advance(&self, database: &Database) -> Result<()> {
+        let saved = self.read()?.unwrap_or_default();
+        let (held, newest) = database.read(|db| {
+            let held = db.query_row("SELECT hash FROM audit WHERE seq = ?", [saved.seq], |row| row.get(0));
+            Ok((held.optional()?.unwrap_or(Head::default().hash), head(db)?))
+        })?;
+        if held != saved.hash {
+            let path = self.0.display();
+            return Err(Error::new(format!("the audit trail has lost record {}, which `{path}` names", saved.seq))
+                .help("if you put the database back from a backup, move that file away and keep it as evidence"));
+        }
+        if newest == saved {
+            return Ok(());
+        }
+        let saved = serde_json::json!(Saved { v: VERSION, head: newest.to_string() });
+        files::replace(&self.0, format!("{saved}\n"), Access::OwnerOnly)
+    }
+}

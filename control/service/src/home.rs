@@ -1,0 +1,78 @@
+//! The service's files, in its issuer's private folder.
+
+use std::fs::{File, TryLockError};
+use std::path::{Path, PathBuf};
+
+use catgate_control::files::{self, Access};
+use catgate_control::policy::PolicyFile;
+use catgate_control::{Error, Result, random};
+
+use crate::Database;
+
+const DATABASE: &str = "service.db";
+
+#[derive(Clone, Debug)]
+pub struct Home {
+    folder: PathBuf,
+}
+
+impl Home {
+    /// That of the policy's issuer with this name, or of its only one. Nothing is created yet.
+    pub fn of(policy: &Path, issuer: Option<&str>) -> Result<Self> {
+        Ok(Self { folder: PolicyFile::read(policy)?.key_ring(issuer)?.private })
+    }
+
+    pub fn file(&self, name: &str) -> PathBuf {
+        self.folder.join(name)
+    }
+
+    /// Opens the database, and makes it if there is none. A command may do so while the service runs.
+    pub fn database(&self) -> Result<Database> {
+        let path = self.file_or(DATABASE, || Ok(String::new()))?;
+        let database = Database::open(&path)?;
+        database.migrate("service", &[include_str!("schema.sql")])?;
+        let key = random::<32>()?;
+        database
+            .write(|db| Ok(db.execute("INSERT OR IGNORE INTO service_state VALUES ('pseudonym_key', ?)", [key])?))?;
+        Ok(database)
+    }
+
+    /// For commands to which an empty database would give a wrong answer.
+    pub fn existing_database(&self) -> Result<Database> {
+        if !self.has_database() {
+            return Err(Error::new(format!("there is no `{}`", self.file(DATABASE).display()))
+                .help("`catgate service` makes it; run this on the service's machine, with its policy"));
+        }
+        self.database()
+    }
+
+    pub fn has_database(&self) -> bool {
+        self.file(DATABASE).exists()
+    }
+
+    /// The path of an owner-only file, which is first made with `content` if there is none.
+    pub fn file_or(&self, name: &str, content: impl FnOnce() -> Result<String>) -> Result<PathBuf> {
+        let path = self.file(name);
+        if !path.exists() {
+            files::private_folder(&self.folder)?;
+            // Another process may have been quicker.
+            files::create(&path, content()?, Access::OwnerOnly)
+                .or_else(|error| if path.exists() { Ok(()) } else { Err(error) })?;
+        }
+        Ok(path)
+    }
+
+    /// Held for as long as a service runs. The system releases it however the process ends.
+    pub(crate) fn lock(&self) -> Result<File> {
+        let path = self.file_or("service.lock", || Ok(String::new()))?;
+        let file = File::create(&path).map_err(|cause| Error::file("open", &path, cause))?;
+        match file.try_lock() {
+            Ok(()) => Ok(file),
+            Err(TryLockError::WouldBlock) => {
+                Err(Error::new(format!("another service is using `{}`", self.file(DATABASE).display()))
+                    .help("stop it first; a service for a second issuer needs a `private_keys` folder of its own"))
+            }
+            Err(TryLockError::Error(cause)) => Err(Error::file("lock", &path, cause)),
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! Following edits to the policy, and keeping the last good version.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+
+use catgate_control::geo::Geo;
+use catgate_control::keys::KeyRing;
+use catgate_control::policy::{Policy, Sources};
+use catgate_control::{Error, Result};
+use catgate_core::Edge;
+use catgate_core::bundle::{Bundle, Client, Issuer};
+use catgate_core::geo::Fallback;
+
+use crate::{Service, Settings, lock};
+
+pub(crate) struct Live {
+    path: PathBuf,
+    /// The files of the last attempt to load, and why it failed if it did.
+    attempt: Mutex<(Sources, Option<String>)>,
+    current: Mutex<Arc<Loaded>>,
+}
+
+/// One version of the policy, with the core set up for each question that the service asks of it.
+pub(crate) struct Loaded {
+    pub policy: Arc<Policy>,
+    pub issuer: Issuer,
+    pub ring: KeyRing,
+    /// Where the policy has databases or overrides.
+    pub geo: Option<Geo>,
+    /// Judges a viewer. It has no public route, and chooses no variant.
+    pub gate: Edge,
+    /// Judges a token alone: it has no routes.
+    pub verifier: Edge,
+    /// Judges an address alone, and refuses only one that is known to be of a kind that the route denies.
+    pub network_gate: Edge,
+}
+
+impl Live {
+    pub fn load(path: &Path, settings: &Settings) -> Result<Self> {
+        let mut sources = Sources::default();
+        let loaded = Loaded::read(path, &mut sources, settings)?;
+        loaded.warnings().for_each(|warning| (settings.notice)(&format!("warning: {warning}")));
+        Ok(Self { path: path.to_owned(), attempt: Mutex::new((sources, None)), current: Mutex::new(Arc::new(loaded)) })
+    }
+
+    pub fn current(&self) -> Arc<Loaded> {
+        Arc::clone(&lock(&self.current))
+    }
+
+    pub fn is_broken(&self) -> bool {
+        lock(&self.attempt).1.is_some()
+    }
+}
+
+impl Service {
+    /// Fails for as long as the files are broken.
+    pub(crate) fn reload(&self) -> Result<()> {
+        let live = &self.0.live;
+        let (sources, fault) = &mut *lock(&live.attempt);
+        if sources.have_changed() {
+            *sources = Sources::default();
+            let loaded = Loaded::read(&live.path, sources, &self.0.settings);
+            *fault = loaded.map(|loaded| *lock(&live.current) = Arc::new(loaded)).err().map(|error| error.to_line());
+        }
+        fault.as_ref().map_or(Ok(()), |fault| Err(Error::new(format!("keeping the last good version: {fault}"))))
+    }
+}
+
+impl Loaded {
+    fn read(path: &Path, sources: &mut Sources, settings: &Settings) -> Result<Self> {
+        let policy = Policy::load_noting(path, sources)?;
+        let (issuer, ring) = policy.issuer(settings.issuer.as_deref())?;
+        let geo = (!policy.local_geo.is_empty()).then(|| Geo::open(&policy.local_geo)).transpose()?;
+
+        let edge = |edit: &dyn Fn(&mut Bundle)| {
+            let mut bundle = Bundle { client: Client::default(), ..policy.bundle.clone() };
+            // The service reads the journal itself, so there is no feed to go stale.
+            bundle.revocation.on_stale = Fallback::Allow;
+            bundle.carriers.header.push("Authorization".into());
+            bundle.geo = bundle.geo.filter(|_| geo.is_none());
+            bundle.routes.iter_mut().for_each(|route| route.watermark = None);
+            edit(&mut bundle);
+            let json = serde_json::to_string(&bundle).ok();
+            Edge::load(json.as_deref(), Some(&policy.secrets_json()), |_| None).map_err(|cause| Error::new(cause.0))
+        };
+        Ok(Self {
+            gate: edge(&|bundle| {
+                bundle.client.trusted_hops = settings.trusted_hops.into();
+                bundle.routes.iter_mut().for_each(|route| route.public = false);
+            })?,
+            verifier: edge(&|bundle| bundle.routes.clear())?,
+            network_gate: edge(&|bundle| {
+                for route in &mut bundle.routes {
+                    (route.public, route.rights) = (true, None);
+                    (route.on_unknown, route.on_outage) = (Fallback::Allow, Fallback::Allow);
+                }
+            })?,
+            geo,
+            issuer: issuer.clone(),
+            ring: ring.clone(),
+            policy: Arc::new(policy),
+        })
+    }
+
+    fn warnings(&self) -> impl Iterator<Item = String> {
+        let by_session = (self.policy.bundle.routes.iter())
+            .filter(|route| route.watermark.as_ref().is_some_and(|watermark| watermark.identity == "sub"));
+        self.policy.warnings.iter().cloned().chain(by_session.map(|route| {
+            let path = route.path.as_str();
+            format!(r#"on `{path}` a new playback session gets a new pattern: set the watermark's `identity = "mark"`"#)
+        }))
+    }
+}
