@@ -24,6 +24,12 @@ test-all: test tools
 tracing-study: setup
 	cargo run $(CARGO_FLAGS) --example tracing_study -- docs/tracing.svg
 
+# `ONLY="decision size"` runs some groups. `DOCS=1` rewrites their tables and the chart of docs/performance.md.
+.PHONY: bench
+bench: build
+	scripts/tools.d/peers
+	cargo run $(CARGO_FLAGS) --bin catgate-bench -- $(if $(DOCS),--docs) $(ONLY)
+
 lint: setup tools
 	scripts/lint
 

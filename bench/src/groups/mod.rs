@@ -1,0 +1,28 @@
+//! One file for each table. To add one, write its `GROUP` and list it here.
+
+mod component;
+mod decision;
+mod scale;
+mod size;
+mod worst;
+
+use crate::Result;
+use crate::row::Row;
+
+pub struct Group {
+    /// What `make bench ONLY=` calls it.
+    pub name: &'static str,
+    pub title: &'static str,
+    /// Markdown for docs/performance.md: what is inside the timing, and what is not. It holds no result.
+    pub method: &'static str,
+    pub run: fn() -> Result<Vec<Row>>,
+}
+
+#[rustfmt::skip]
+pub const GROUPS: &[Group] = &[
+    decision::GROUP,
+    scale::GROUP,
+    component::GROUP,
+    size::GROUP,
+    worst::GROUP,
+];
