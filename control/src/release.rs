@@ -3,6 +3,8 @@
 //! Stores deliver entries and secrets in any order. So each entry serves both the newest release and the one before,
 //! and whichever of them have arrived, one of the two is whole.
 
+use std::collections::BTreeMap;
+
 use catgate_core::bundle::{Bundle, Secrets};
 use catgate_core::{BUNDLE_ENTRY, part_name};
 use serde::{Deserialize, Serialize};
@@ -34,6 +36,12 @@ impl Releases {
             false => Some(earlier.current),
         });
         Self { current, previous }
+    }
+
+    /// Puts `policy` on top of a bundle that a store has, with whichever of its secrets are among `known`.
+    pub fn over(previous: Option<&str>, known: &Secrets, policy: &Policy) -> Self {
+        let previous = previous.map(|bundle| Release { bundle: bundle.into(), secrets: known.clone() });
+        Self { previous, ..Self::after(None, policy) }
     }
 
     pub fn has_previous(&self) -> bool {
@@ -77,6 +85,26 @@ impl Releases {
 
     fn newest_first(&self) -> impl Iterator<Item = &Release> {
         std::iter::once(&self.current).chain(&self.previous)
+    }
+}
+
+/// The bundles in a store's entries, newest first, less any whose parts are not all there.
+pub fn stored_bundles(entries: &BTreeMap<String, String>) -> Vec<String> {
+    let whole = |line: &str| {
+        let Some(reference) = line.strip_prefix("parts ") else { return Some(line.to_owned()) };
+        let (sha256, count) = reference.split_once(' ')?;
+        let parts = (0..count.parse().ok()?).map(|index| entries.get(&part_name(sha256, index)).map(String::as_str));
+        parts.collect::<Option<String>>().filter(|bundle| hex::encode(Sha256::digest(bundle)) == sha256)
+    };
+    entries.get(BUNDLE_ENTRY).into_iter().flat_map(|entry| entry.trim().lines()).filter_map(whole).collect()
+}
+
+/// Whether a key is one that [`Releases::entries`] could have made.
+pub fn is_bundle_entry(key: &str) -> bool {
+    match key.split('_').collect::<Vec<_>>()[..] {
+        [BUNDLE_ENTRY] => true,
+        [BUNDLE_ENTRY, sha256, index] => sha256.len() == 64 && index.parse::<usize>().is_ok(),
+        _ => false,
     }
 }
 

@@ -4,8 +4,10 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
-use catgate_control::Result;
 use catgate_control::policy::{LocalGeo, Policy};
+use catgate_control::{Result, files};
+use catgate_core::BUNDLE_ENTRY;
+use catgate_core::bundle::Bundle;
 use http::Uri;
 
 use crate::geo::Geo;
@@ -16,6 +18,8 @@ const SIMULATED_GEO: &str = "http://geo.catgate.invalid";
 pub struct Deployment {
     /// The default key-value store.
     pub store: HashMap<String, String>,
+    /// The `bundle` entry before the simulator put its geo service in.
+    pub(crate) published_bundle: String,
     /// What the component has added to it.
     pub(crate) written: Arc<Mutex<HashMap<String, Vec<u8>>>>,
     /// Makes every read of the store fail.
@@ -34,33 +38,50 @@ pub struct Deployment {
 
 impl Deployment {
     pub fn of(policy: &Policy) -> Result<Self> {
-        // Spin has no look-up of its own, so the simulator plays a geo service where the policy names none.
-        let mut bundle = policy.bundle.clone();
-        let geo_url = bundle.geo.get_or_insert_with(|| LocalGeo::service(SIMULATED_GEO)).url.clone();
-        let answers_geo = geo_url == SIMULATED_GEO || !policy.local_geo.is_empty();
-        let bundle = serde_json::to_string(&bundle).map_err(crate::failure)?;
-        Ok(Self {
-            store: policy.entries()?.into_iter().chain([(catgate_core::BUNDLE_ENTRY.into(), bundle)]).collect(),
-            geo: answers_geo.then(|| Geo::open(&policy.local_geo).map(Arc::new)).transpose()?,
-            written: Arc::default(),
-            store_is_down: false,
-            variables: HashMap::from([("secrets".into(), policy.secrets_json())]),
-            allowed_outbound_hosts: policy
-                .outbound_sites()
-                .iter()
-                .chain([&geo_url])
-                .filter_map(|site| site.parse().ok())
-                .collect(),
-            origin_folder: policy.origin_folder.clone(),
-            // With `origin = "."`, the keys sit among the media.
-            hidden: (policy
-                .sources
-                .iter()
-                .chain([&policy.feed.file])
-                .chain(policy.key_rings.iter().map(|ring| &ring.private)))
+        let answers_geo = policy.bundle.geo.is_none() || !policy.local_geo.is_empty();
+        // With `origin = "."`, the keys sit among the media. A publisher may make `private` later.
+        let beside_policy = policy.sources.first().and_then(|path| files::folder_of(path).canonicalize().ok());
+        let hidden = (policy.sources.iter().chain([&policy.feed.file]))
+            .chain(policy.key_rings.iter().map(|ring| &ring.private))
             .filter_map(|path| path.canonicalize().ok())
-            .collect(),
-            geo_url,
-        })
+            .chain(beside_policy.map(|folder| folder.join("private")));
+        let mut deployment = Self {
+            store: policy.entries()?.into_iter().collect(),
+            geo: answers_geo.then(|| Geo::open(&policy.local_geo).map(Arc::new)).transpose()?,
+            origin_folder: policy.origin_folder.clone(),
+            hidden: hidden.collect(),
+            ..Self::default()
+        };
+        deployment.publish(vec![(BUNDLE_ENTRY.into(), policy.bundle_json())], Some(policy.secrets_json()));
+        Ok(deployment)
+    }
+
+    pub(crate) fn publish(&mut self, entries: Vec<(String, String)>, secrets: Option<String>) {
+        self.variables.extend(secrets.map(|secrets| ("secrets".into(), secrets)));
+        for (key, value) in entries {
+            let value = if key == BUNDLE_ENTRY { self.set_up_for(value) } else { value };
+            self.store.insert(key, value);
+        }
+    }
+
+    pub(crate) fn as_published(&self, key: &str) -> Option<&String> {
+        if key == BUNDLE_ENTRY { Some(&self.published_bundle) } else { self.store.get(key) }
+    }
+
+    /// Lets the edge reach the sites of each release in a `bundle` entry, and returns the entry for it to read.
+    fn set_up_for(&mut self, entry: String) -> String {
+        self.allowed_outbound_hosts.clear();
+        let mut lines: Vec<_> = entry.lines().map(String::from).collect();
+        // The newest comes first, and has the last word.
+        for line in lines.iter_mut().rev() {
+            let Ok(mut bundle) = serde_json::from_str::<Bundle>(line) else { continue };
+            // Spin has no look-up of its own, so the simulator plays a geo service where the policy names none.
+            self.geo_url = bundle.geo.get_or_insert_with(|| LocalGeo::service(SIMULATED_GEO)).url.clone();
+            self.allowed_outbound_hosts
+                .extend([&bundle.origin, &self.geo_url].into_iter().filter_map(|url| url.parse().ok()));
+            *line = serde_json::to_string(&bundle).unwrap_or_default();
+        }
+        self.published_bundle = entry;
+        lines.join("\n")
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! It is internal to catgate: `docs/compatibility.md` lists the interfaces that stay stable.
 
+mod admin;
 mod deployment;
 mod folder;
 mod geo;
@@ -96,6 +97,25 @@ impl Simulator {
         Ok(simulator)
     }
 
+    /// Starts from the policy in this file, and then takes changes only from `catgate publish`.
+    ///
+    /// Returns the address that was bound for it too. `token_file` is made if it is not there.
+    pub fn published(
+        policy: &Path,
+        admin: SocketAddr,
+        token_file: &Path,
+        options: Options,
+    ) -> Result<(Self, SocketAddr)> {
+        if !admin.ip().is_loopback() {
+            return Err(Error::new(format!("the admin listener must be on loopback, and {admin} is not")));
+        }
+        let simulator = Self::start(Live::published(policy, &options.notice)?, options)?;
+        let routes = admin::routes(Arc::clone(&simulator.shared), &admin::token(token_file)?);
+        let (listener, bound) = simulator.bind(admin, "--admin")?;
+        simulator.tasks.spawn(async move { axum::serve(listener, routes).await });
+        Ok((simulator, bound))
+    }
+
     /// Runs exactly this deployment.
     pub fn new(deployment: Deployment, options: Options) -> Result<Self> {
         Self::start(Live::fixed(deployment), options)
@@ -145,13 +165,19 @@ impl Simulator {
 
     /// Starts serving HTTP, and returns the address that was bound.
     pub fn listen(&self, address: SocketAddr) -> Result<SocketAddr> {
+        let (listener, bound) = self.bind(address, "--listen")?;
+        self.tasks.spawn(server::accept(listener, Arc::clone(&self.shared)));
+        Ok(bound)
+    }
+
+    fn bind(&self, address: SocketAddr, flag: &str) -> Result<(tokio::net::TcpListener, SocketAddr)> {
         let unbound = |cause| {
-            Error::new(format!("cannot listen on {address}: {cause}")).help("choose another address with --listen")
+            Error::new(format!("cannot listen on {address}: {cause}"))
+                .help(format!("choose another address with {flag}"))
         };
         let listener = self.tasks.block_on(tokio::net::TcpListener::bind(address)).map_err(unbound)?;
         let bound = listener.local_addr().map_err(unbound)?;
-        self.tasks.spawn(server::accept(listener, Arc::clone(&self.shared)));
-        Ok(bound)
+        Ok((listener, bound))
     }
 
     /// Asks the component for its verdict, through its `decide` export.

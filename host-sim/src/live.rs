@@ -11,16 +11,43 @@ use crate::{Deployment, Sink};
 pub(crate) struct Live {
     deployment: Arc<Deployment>,
     watched: Option<(PathBuf, Sources)>,
+    /// Counts the writes of publishers.
+    generation: u64,
 }
 
 impl Live {
     pub fn fixed(deployment: Deployment) -> Self {
-        Self { deployment: Arc::new(deployment), watched: None }
+        Self { deployment: Arc::new(deployment), watched: None, generation: 0 }
     }
 
     pub fn watching(path: &Path, notice: &Sink) -> Result<Self> {
         let mut sources = Sources::default();
-        Ok(Self { deployment: load(path, &mut sources, notice)?, watched: Some((path.to_owned(), sources)) })
+        Ok(Self {
+            deployment: load(path, &mut sources, notice)?,
+            watched: Some((path.to_owned(), sources)),
+            generation: 0,
+        })
+    }
+
+    /// The policy as it is now. Only [`Self::swap`] changes it.
+    pub fn published(path: &Path, notice: &Sink) -> Result<Self> {
+        // A read from before a restart must not match.
+        let generation = u32::from_le_bytes(catgate_control::random()?).into();
+        Ok(Self { deployment: load(path, &mut Sources::default(), notice)?, watched: None, generation })
+    }
+
+    pub fn stored(&self) -> (u64, Arc<Deployment>) {
+        (self.generation, Arc::clone(&self.deployment))
+    }
+
+    /// Edits the deployment, unless it has changed since `generation`. Requests under way keep the one that they have.
+    pub fn swap(&mut self, generation: u64, edit: impl FnOnce(&mut Deployment)) -> bool {
+        let is_current = generation == self.generation;
+        if is_current {
+            edit(Arc::make_mut(&mut self.deployment));
+            self.generation += 1;
+        }
+        is_current
     }
 
     pub fn current(&mut self, notice: &Sink) -> Arc<Deployment> {

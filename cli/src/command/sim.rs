@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use anstream::{eprintln, println};
-use catgate_control::{Error, Result};
+use catgate_control::{Error, Result, files};
 use catgate_sim::{Limits, Options, Simulator, Sink};
 
 use super::{ClockArg, LocationArgs, PolicyArg, parse_period};
@@ -20,6 +20,9 @@ pub struct Args {
     /// The address to serve on; port 0 picks a free one
     #[arg(long, value_name = "ADDR", default_value = DEFAULT_ADDRESS, value_parser = parse_address)]
     listen: SocketAddr,
+    /// Take changes from `catgate publish` on this loopback address, and stop following the files
+    #[arg(long, value_name = "ADDR", value_parser = parse_address)]
+    admin: Option<SocketAddr>,
     /// Append log lines to this file [default: standard output]
     #[arg(long, value_name = "FILE")]
     log: Option<PathBuf>,
@@ -53,13 +56,25 @@ impl Args {
             notice: Arc::new(|line| eprintln!("{line}")),
             ..Options::default()
         };
-        let simulator = Simulator::watching(&self.policy.path, options)?;
+        let policy = &self.policy.path;
+        let (simulator, admin) = match self.admin {
+            Some(admin) => Simulator::published(policy, admin, &admin_token_file(policy), options)
+                .map(|(simulator, bound)| (simulator, Some(bound)))?,
+            None => (Simulator::watching(policy, options)?, None),
+        };
         simulator.set_clock(self.clock.now);
         simulator.set_location(self.location.location());
         simulator.set_client_ip(self.ip);
-        eprintln!("listening on http://{} with {}", simulator.listen(self.listen)?, self.policy.path.display());
+        eprintln!("listening on http://{} with {}", simulator.listen(self.listen)?, policy.display());
+        if let Some(admin) = admin {
+            eprintln!("changes come only from `catgate publish --target sim --admin {admin}`");
+        }
         simulator.run_until_interrupted()
     }
+}
+
+pub fn admin_token_file(policy: &Path) -> PathBuf {
+    files::folder_of(policy).join("private/admin.token")
 }
 
 /// An address and port, or only a port on loopback.

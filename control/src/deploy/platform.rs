@@ -36,15 +36,21 @@ const SPIN_ENTRIES: usize = 1024;
 impl Target {
     /// Refuses a policy that the platform could not run, and returns any warnings.
     pub(super) fn check(self, policy: &Policy, releases: &Releases) -> Result<Vec<String>> {
-        self.check_needs(policy)?;
-        self.check_sizes(policy, releases)?;
-        let mut warnings = Vec::new();
+        let mut warnings = self.check_release(policy, releases)?;
         if self == Self::Spin && policy.data.len() >= SPIN_ENTRIES {
             warnings.push(format!(
                 "the policy has {} data entries, and Spin documents {SPIN_ENTRIES} for its default store; use Redis",
                 policy.data.len()
             ));
         }
+        Ok(warnings)
+    }
+
+    /// The checks that hold whichever of the platform's stores the release goes to.
+    pub fn check_release(self, policy: &Policy, releases: &Releases) -> Result<Vec<String>> {
+        self.check_needs(policy)?;
+        self.check_sizes(policy, releases)?;
+        let mut warnings = Vec::new();
         if policy.bundle.origin_auth.is_some() && policy.bundle.origin.starts_with("http://") {
             warnings.push("the origin is http://, so its secret header travels unencrypted".into());
         }

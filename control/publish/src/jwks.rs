@@ -1,0 +1,139 @@
+//! Copying an outside token service's public keys into an issuer's key set.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use catgate_control::files::{self, Access};
+use catgate_control::keys::{Key, KeyRing, KeySet, KeyUse};
+use catgate_control::policy::{Policy, PolicyFile};
+use catgate_control::{Error, Result, input};
+use catgate_core::text::{one_of, quoted};
+use serde_json::{Value, json};
+use ureq::http::Request;
+
+use crate::clock::{Clock, SECOND};
+use crate::web::Site;
+use crate::{Event, Report};
+
+const INTERVAL: i64 = 60 * SECOND;
+const TIMEOUT: Duration = Duration::from_secs(10);
+const ANSWER_BYTES: u64 = 256 << 10;
+/// The members that hold a secret, in every kind of JWK (RFC 7518, section 6).
+const SECRET_MEMBERS: [&str; 8] = ["k", "d", "p", "q", "dp", "dq", "qi", "oth"];
+
+pub struct Jwks {
+    url: String,
+    site: Site,
+    policy: PathBuf,
+    ring: KeyRing,
+}
+
+impl Jwks {
+    /// Without an issuer's name, the policy must have only one.
+    pub fn new(url: &str, policy: &Path, issuer: Option<&str>) -> Result<Self> {
+        let site = Site::of(url.trim(), TIMEOUT).map_err(|error| error.context("the JWKS URL"))?;
+        let ring = PolicyFile::read(policy)?.key_ring(issuer)?;
+        let jwks = Self { url: url.trim().into(), site, policy: policy.into(), ring };
+        jwks.check_nothing_is_lost()?;
+        Ok(jwks)
+    }
+
+    /// After an error the key set is as it was.
+    pub fn fetch(&self, clock: &dyn Clock, report: &Report) -> Result<()> {
+        let kept = |error: Error| error.context(format!("the keys of {} stay as they were", quoted(&self.ring.issuer)));
+        self.replace_keys(clock.now() / SECOND).map_err(kept)?.into_iter().for_each(|news| report(Event::Done(news)));
+        Ok(())
+    }
+
+    /// Fetches once a minute, on a thread of its own, so that a slow site never holds up a revocation.
+    pub fn follow(self, clock: Arc<dyn Clock>, report: Report) {
+        std::thread::spawn(move || {
+            loop {
+                clock.sleep_until(clock.now() + INTERVAL);
+                if let Err(error) = self.fetch(&*clock, &report) {
+                    report(Event::Warning(error.to_line()));
+                }
+            }
+        });
+    }
+
+    /// Says what changed, if anything did.
+    fn replace_keys(&self, now: i64) -> Result<Option<String>> {
+        let text = format!("{:#}\n", json!({ "keys": self.download()? }));
+        let keys = self.validate(&text, now)?;
+        if input::read_text(&self.ring.key_set).is_ok_and(|held| held == text) {
+            return Ok(None);
+        }
+        self.check_nothing_is_lost()?;
+        self.check_ids_are_free(&keys)?;
+        files::replace(&self.ring.key_set, text, Access::Public)?;
+        let ids = keys.iter().map(|key| quoted(&key.kid)).collect::<Vec<_>>().join(", ");
+        Ok(Some(format!("{} now has the keys from {}: {ids}", self.ring.key_set.display(), self.site.name)))
+    }
+
+    fn download(&self) -> Result<Vec<Value>> {
+        let site = &self.site.name;
+        let request = Request::get(&self.url).header("accept", "application/jwk-set+json, application/json");
+        let answer = self.site.send(request.body(()), ANSWER_BYTES).map_err(|failure| failure.error)?;
+        if answer.status() != 200 {
+            let error = Error::new(format!("{site} answered {}", answer.status()));
+            return Err(if answer.status().is_redirection() {
+                error.help("give the URL that it leads to")
+            } else {
+                error
+            });
+        }
+        let set = input::decode(answer.body()).ok().and_then(|text| serde_json::from_str::<Value>(&text).ok());
+        let keys = set.and_then(|set| set.get("keys")?.as_array().cloned());
+        let mut keys = keys.ok_or_else(|| Error::new(format!(r#"{site} did not send a JWKS: {{"keys": [{{…}}]}}"#)))?;
+        if keys.iter().any(|key| key["kty"] == "oct" || SECRET_MEMBERS.iter().any(|member| key.get(member).is_some())) {
+            return Err(Error::new(format!("{site} sent a secret or a private key, with which anyone could mint"))
+                .help("tell whoever runs that service, since the key has leaked"));
+        }
+        // Some servers shuffle them, which must not make a release.
+        keys.sort_by_cached_key(|key| key["kid"].to_string());
+        Ok(keys)
+    }
+
+    /// With the code that will read the key set, so that it cannot break the policy.
+    fn validate(&self, text: &str, now: i64) -> Result<Vec<Key>> {
+        let failed = |cause| Error::new(format!("cannot write a temporary file: {cause}"));
+        let file = tempfile::NamedTempFile::new().map_err(failed)?;
+        std::fs::write(&file, text).map_err(failed)?;
+        // Messages name the file, and may quote what the site sent.
+        let reworded = |message: &str| {
+            message.replace(&file.path().display().to_string(), &self.site.name).replace(char::is_control, " ")
+        };
+        let read = KeySet::read(file.path()).and_then(|set| set.verifiers(KeyUse::Signing));
+        let (keys, skipped) = read.map_err(|error| Error::new(reworded(&error.to_string())))?;
+        if keys.iter().any(|key| key.is_valid_at(now)) {
+            return Ok(keys);
+        }
+        let why = skipped.first().map(|why| format!("; {}", reworded(why))).unwrap_or_default();
+        Err(Error::new(format!("{} sent no ES256 key that is in force{why}", self.site.name)))
+    }
+
+    fn check_nothing_is_lost(&self) -> Result<()> {
+        let ours = self.ring.list(0).unwrap_or_default().into_iter().filter(|(key, _)| self.ring.can_sign(key));
+        let ours: Vec<_> = ours.map(|(key, _)| key.kid).collect();
+        if ours.is_empty() {
+            return Ok(());
+        }
+        let file = self.ring.key_set.display();
+        Err(Error::new(format!(
+            "following a URL would replace `{file}`, which has your own signing key {}",
+            one_of(ours)
+        ))
+        .help("give the outside service an [[issuer]] with a `keys` file of its own, or move this file away"))
+    }
+
+    fn check_ids_are_free(&self, keys: &[Key]) -> Result<()> {
+        let issuers = Policy::load(&self.policy).map(|policy| policy.bundle.issuers).unwrap_or_default();
+        let mut taken = issuers.iter().filter(|issuer| issuer.name != self.ring.issuer).flat_map(|issuer| &issuer.keys);
+        match taken.find(|other| keys.iter().any(|key| key.kid == other.kid)) {
+            Some(key) => Err(Error::new(format!("another issuer already has a key {}", quoted(&key.kid)))),
+            None => Ok(()),
+        }
+    }
+}

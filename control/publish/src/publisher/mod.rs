@@ -1,0 +1,140 @@
+//! Bringing a store up to date. Revocations and the policy are separate jobs, so that neither can hold up the other.
+
+mod policy;
+mod release;
+mod revocations;
+
+use std::collections::BTreeSet;
+use std::path::Path;
+use std::sync::Arc;
+
+use catgate_control::deploy::Target;
+use catgate_control::{Result, random};
+use catgate_core::text::to_base64;
+
+use crate::clock::{Clock, SECOND};
+use crate::failure::{Attempt, Failure};
+use crate::ledger::{Digest, Ledger, Writer};
+use crate::schedule::Schedule;
+use crate::source::{Journal, PolicySource};
+use crate::store::{Change, Destination, Found, Store};
+use crate::{Event, Report};
+
+/// A time in a ledger that is further ahead than this came from a wrong clock, and must not block anyone.
+const MOST_SKEW: i64 = 120 * SECOND;
+
+/// What to overwrite although the store's may be newer, and to send in full. Each applies to one write.
+#[derive(Clone, Copy, Default)]
+pub struct Force {
+    pub policy: bool,
+    pub revocations: bool,
+}
+
+pub struct Publisher {
+    pub(crate) clock: Arc<dyn Clock>,
+    pub(crate) report: Report,
+    pub(crate) store: Box<dyn Store>,
+    pub(crate) source: PolicySource,
+    pub(crate) journal: Journal,
+    pub(crate) schedule: Schedule,
+    platform: Option<Target>,
+    holder: String,
+    force: Force,
+    doubt: Doubt,
+    /// The store and the policy of which the folder's memory was last brought up to date.
+    agreed: Option<(String, Digest)>,
+}
+
+/// A store as it was just read.
+pub(crate) struct View {
+    found: Found,
+    ledger: Ledger,
+    writer: Writer,
+    read_at: i64,
+}
+
+/// Entries that a write may still land on, where writes are not transactions: one that timed out, or someone else's.
+#[derive(Default)]
+struct Doubt {
+    keys: BTreeSet<String>,
+    /// When they are sent once more.
+    settled_at: i64,
+}
+
+impl Doubt {
+    fn add<'a>(&mut self, keys: impl Iterator<Item = &'a str>, settled_at: Option<i64>) {
+        if let Some(settled_at) = settled_at {
+            self.keys.extend(keys.map(String::from));
+            self.settled_at = settled_at;
+        }
+    }
+}
+
+impl Publisher {
+    /// Reads the policy. It calls no one yet.
+    pub fn new(
+        policy: &Path,
+        destination: Destination,
+        force: Force,
+        clock: Arc<dyn Clock>,
+        report: Report,
+    ) -> Result<Self> {
+        let holder = to_base64(random::<12>()?);
+        Ok(Self {
+            source: PolicySource::open(policy, &report)?,
+            journal: Journal::default(),
+            platform: destination.platform(),
+            store: destination.store(&holder, &clock)?,
+            schedule: Schedule::default(),
+            doubt: Doubt::default(),
+            agreed: None,
+            holder,
+            force,
+            clock,
+            report,
+        })
+    }
+
+    pub(crate) fn look(&mut self) -> Attempt<View> {
+        let found = self.store.read()?;
+        let (mut ledger, writer) = Ledger::of(&found)?;
+        let now = self.clock.now();
+        if ledger.claim.take().is_some_and(|claim| claim.holder != self.holder && is_ahead(claim.until, now)) {
+            return Err(Failure::wait(
+                now + SECOND,
+                "another publisher is writing to the store, or was until just now",
+            ));
+        }
+        if self.doubt.settled_at <= now {
+            ledger.shards.retain(|key, _| !self.doubt.keys.contains(key));
+            ledger.rights.retain(|key, _| !self.doubt.keys.contains(key));
+        }
+        Ok(View { found, ledger, writer, read_at: now })
+    }
+
+    fn warn(&self, message: impl Into<String>) {
+        (self.report)(Event::Warning(message.into()));
+    }
+}
+
+/// Writes, and keeps `doubt` up to date. It takes the publisher's fields apart, since a change borrows others.
+fn write(store: &mut dyn Store, doubt: &mut Doubt, clock: &dyn Clock, view: &View, change: &Change) -> Attempt<()> {
+    let written = store.write(change);
+    let settled_at = store.pace().settles_in.map(|delay| clock.now() + delay);
+    let sent = change.data.iter().map(|&(key, _)| key);
+    if written.is_err() || view.writer == Writer::Other {
+        doubt.add(sent, settled_at);
+    } else if doubt.settled_at <= view.read_at {
+        // The ledger that was just written lists them only where they have been sent again.
+        doubt.keys.clear();
+    }
+    written
+}
+
+fn is_ahead(time: i64, now: i64) -> bool {
+    (now + 1..now + MOST_SKEW).contains(&time)
+}
+
+fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}

@@ -1,0 +1,118 @@
+//! Fastly's KV Store, Config Store and Secret Store, through its management API.
+
+mod api;
+mod budget;
+mod calls;
+mod writing;
+
+use std::sync::Arc;
+
+use catgate_control::Result;
+use catgate_control::release::is_bundle_entry;
+use catgate_core::revocation::HEAD_ENTRY;
+
+use self::api::Api;
+use self::writing::Writing;
+use super::{Change, Found, Pace, Store};
+use crate::clock::{Clock, SECOND};
+use crate::credential::Credential;
+use crate::failure::{Attempt, Failure};
+use crate::ledger::{LEDGER_ENTRY, Marks};
+
+/// Longer than a release usually takes to arrive, since the edge can fall back by only one.
+const BETWEEN_RELEASES: i64 = 40 * SECOND;
+
+/// One name, or one id, for each store.
+#[derive(Clone)]
+pub struct FastlyStores {
+    pub kv: String,
+    pub config: String,
+    pub secret: String,
+}
+
+impl Default for FastlyStores {
+    fn default() -> Self {
+        Self { kv: "catgate_data".into(), config: "catgate_config".into(), secret: "catgate_secrets".into() }
+    }
+}
+
+pub(super) struct Fastly {
+    api: Api,
+    holder: String,
+    names: FastlyStores,
+    last_read: Option<Read>,
+    /// Kept only while calls succeed, since a store that is made again has a new id.
+    ids: Option<FastlyStores>,
+}
+
+struct Read {
+    ids: FastlyStores,
+    at: i64,
+    marks: Marks,
+    ledger: Option<u64>,
+    head: Option<u64>,
+}
+
+impl Fastly {
+    pub fn new(
+        url: &str,
+        token: Credential,
+        names: FastlyStores,
+        holder: &str,
+        clock: &Arc<dyn Clock>,
+    ) -> Result<Self> {
+        Ok(Self {
+            api: Api::new(url, token, Arc::clone(clock))?,
+            holder: holder.into(),
+            names,
+            last_read: None,
+            ids: None,
+        })
+    }
+
+    fn look_up_ids(&self) -> Attempt<FastlyStores> {
+        Ok(FastlyStores {
+            kv: self.api.store_id("kv", &self.names.kv)?,
+            config: self.api.store_id("config", &self.names.config)?,
+            secret: self.api.store_id("secret", &self.names.secret)?,
+        })
+    }
+}
+
+impl Store for Fastly {
+    fn read(&mut self) -> Attempt<Found> {
+        let ids = self.ids.take().map_or_else(|| self.look_up_ids(), Ok)?;
+        // The ledger first: a publisher that changes the rest after this changes it too, and so makes our claim fail.
+        let (ledger, head) = (self.api.item(&ids.kv, LEDGER_ENTRY)?, self.api.item(&ids.kv, HEAD_ENTRY)?);
+        let generations = [&ledger, &head].map(|item| item.as_ref().map(|item| item.generation));
+        let found = Found {
+            name: format!("fastly {}", ids.kv),
+            ledger: ledger.map(|item| item.value),
+            head: head.map(|item| item.value),
+            config: self.api.config(&ids.config)?.into_iter().filter(|(key, _)| is_bundle_entry(key)).collect(),
+        };
+        let [ledger, head] = generations;
+        self.last_read = Some(Read { ids: ids.clone(), at: self.api.clock.now(), marks: found.marks(), ledger, head });
+        self.ids = Some(ids);
+        Ok(found)
+    }
+
+    fn write(&mut self, change: &Change) -> Attempt<()> {
+        let read = self.last_read.take().ok_or_else(Failure::overtaken)?;
+        Writing::new(&mut self.api, &self.holder, &read, change).run().inspect_err(|_| self.ids = None)
+    }
+
+    fn pace(&self) -> Pace {
+        Pace {
+            next_write: self.api.budget.next_round(),
+            next_release: self.api.budget.config_writes.has(1),
+            between_releases: BETWEEN_RELEASES,
+            between_looks: 15 * SECOND,
+            settles_in: Some(60 * SECOND),
+        }
+    }
+
+    fn config_value_bytes(&self) -> usize {
+        8000
+    }
+}

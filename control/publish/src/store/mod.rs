@@ -1,0 +1,125 @@
+//! The stores that edges read. Each moves entries, and knows nothing of what they mean.
+
+mod fastly;
+mod redis;
+mod sim;
+
+use std::collections::BTreeMap;
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use catgate_control::Result;
+use catgate_control::deploy::Target;
+use catgate_core::BUNDLE_ENTRY;
+use catgate_core::revocation::HEAD_ENTRY;
+pub use fastly::FastlyStores;
+
+use crate::clock::{Clock, SECOND};
+use crate::credential::Credential;
+use crate::failure::Attempt;
+use crate::ledger::{Digest, LEDGER_ENTRY, Ledger, Marks};
+
+pub enum Destination {
+    Simulator { admin: SocketAddr, token: Credential },
+    Fastly { api: String, token: Credential, stores: FastlyStores },
+    Spin { redis_url: Credential },
+}
+
+impl Destination {
+    /// The platform whose limits apply.
+    pub(crate) fn platform(&self) -> Option<Target> {
+        match self {
+            Self::Simulator { .. } => None,
+            Self::Fastly { .. } => Some(Target::Fastly),
+            Self::Spin { .. } => Some(Target::Spin),
+        }
+    }
+
+    /// Opens no connection yet. `holder` names this publisher to others.
+    pub(crate) fn store(self, holder: &str, clock: &Arc<dyn Clock>) -> Result<Box<dyn Store>> {
+        Ok(match self {
+            Self::Simulator { admin, token } => Box::new(sim::Simulator::new(admin, token)?),
+            Self::Fastly { api, token, stores } => Box::new(fastly::Fastly::new(&api, token, stores, holder, clock)?),
+            Self::Spin { redis_url } => Box::new(redis::Redis::new(&redis_url)?),
+        })
+    }
+}
+
+pub(crate) trait Store: Send {
+    fn read(&mut self) -> Attempt<Found>;
+
+    /// Fails if the store has changed since the last read.
+    fn write(&mut self, change: &Change) -> Attempt<()>;
+
+    fn pace(&self) -> Pace {
+        Pace { next_write: 0, next_release: 0, between_releases: 0, between_looks: 2 * SECOND, settles_in: None }
+    }
+
+    /// The most that the `bundle` entry, or a part, can hold.
+    fn config_value_bytes(&self) -> usize {
+        usize::MAX
+    }
+}
+
+/// What a store's rate limits allow.
+pub(crate) struct Pace {
+    pub next_write: i64,
+    pub next_release: i64,
+    pub between_releases: i64,
+    /// How often to see whether something else has written.
+    pub between_looks: i64,
+    /// Without transactions: how long after it seems to have ended a write might still land.
+    pub settles_in: Option<i64>,
+}
+
+/// What a store says of itself.
+pub(crate) struct Found {
+    /// Tells this store from every other, and holds no secret.
+    pub name: String,
+    pub ledger: Option<String>,
+    pub head: Option<String>,
+    /// The `bundle` entry, and any parts.
+    pub config: BTreeMap<String, String>,
+}
+
+impl Found {
+    /// What to read from a store that keeps everything in one place.
+    const ENTRIES: [&str; 3] = [LEDGER_ENTRY, HEAD_ENTRY, BUNDLE_ENTRY];
+
+    fn from_entries(name: String, [ledger, head, bundle]: [Option<String>; 3]) -> Self {
+        Self { name, ledger, head, config: bundle.map(|bundle| (BUNDLE_ENTRY.into(), bundle)).into_iter().collect() }
+    }
+
+    pub fn marks(&self) -> Marks {
+        Marks { head: self.head.as_deref().map(Digest::of), bundle: config_digest(&self.config) }
+    }
+}
+
+pub(crate) fn config_digest(config: &BTreeMap<String, String>) -> Option<Digest> {
+    (!config.is_empty()).then(|| Digest::of(&serde_json::json!(config).to_string()))
+}
+
+/// One write, in the order in which it must arrive: nothing comes before what it names.
+#[derive(Default)]
+pub(crate) struct Change<'a> {
+    pub data: Vec<(&'a str, &'a str)>,
+    pub head: Option<&'a str>,
+    pub secrets: Option<&'a str>,
+    /// Parts, and then the `bundle` entry.
+    pub config: Vec<(&'a str, &'a str)>,
+    pub unnamed_parts: Vec<&'a str>,
+    /// As it stands once all of the above is there.
+    pub ledger: Ledger,
+}
+
+impl Change<'_> {
+    pub fn is_release(&self) -> bool {
+        !self.config.is_empty() || !self.unnamed_parts.is_empty()
+    }
+
+    /// For a store that keeps everything in one place, and so never has parts.
+    fn entries<'a>(&'a self, ledger: &'a str) -> Vec<(&'a str, &'a str)> {
+        let last = self.head.map(|head| (HEAD_ENTRY, head)).into_iter().chain([(LEDGER_ENTRY, ledger)]);
+        self.data.iter().chain(&self.config).copied().chain(last).collect()
+    }
+}
