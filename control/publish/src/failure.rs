@@ -14,7 +14,6 @@ pub(crate) enum Retry {
     /// Not until a person has put something right.
     Useless,
     Soon,
-    NotBefore(i64),
     /// Nothing is wrong, and it is not our turn.
     Wait(i64),
 }
@@ -22,10 +21,6 @@ pub(crate) enum Retry {
 impl Failure {
     pub fn passing(message: impl Into<String>) -> Self {
         Self { error: Error::new(message), retry: Retry::Soon }
-    }
-
-    pub fn until(time: i64, message: impl Into<String>) -> Self {
-        Self { error: Error::new(message), retry: Retry::NotBefore(time) }
     }
 
     pub fn wait(until: i64, why: &str) -> Self {

@@ -59,10 +59,7 @@ impl Progress {
         // Or two publishers that met once would meet every time.
         let jitter = random::<1>().map_or(0, |[byte]| delay * i64::from(byte) / 1024);
         self.failures = self.failures.saturating_add(1);
-        self.not_before = match retry {
-            Retry::NotBefore(time) => time.max(now + delay) + jitter,
-            _ => now + delay + jitter,
-        };
+        self.not_before = now + delay + jitter;
     }
 }
 
@@ -78,7 +75,7 @@ impl Publisher {
         self.schedule = Schedule::default();
         let (mut waited, mut last) = (0, Error::new("the store's rate limit is spent"));
         loop {
-            let start = self.store.pace().next_write.max(self.schedule.jobs[job as usize].not_before);
+            let start = self.store.pace().next_round.max(self.schedule.jobs[job as usize].not_before);
             waited += (start - self.clock.now()).max(0);
             if waited > PATIENCE {
                 return Err(last.help(format!("try again after {}, or use --watch", time::show(start / SECOND))));
@@ -117,7 +114,7 @@ impl Publisher {
         let [revocations, policy] = &mut self.schedule.jobs;
         revocations.is_due |= is_all_due || has_news;
         policy.is_due |= is_all_due;
-        if now >= pace.next_write {
+        if now >= pace.next_round {
             self.run_due_jobs(now);
         }
         self.clock.sleep_until(self.clock.now() + TICK);
@@ -130,7 +127,7 @@ impl Publisher {
             let attempt = self.look().and_then(|view| self.publish_revocations(view, false));
             view = self.conclude(Job::Revocations, attempt).flatten();
         }
-        if policy {
+        if policy && self.clock.now() >= self.store.pace().paused_until {
             let attempt = view.map_or_else(|| self.look(), Ok).and_then(|view| self.publish_policy(&view));
             self.conclude(Job::Policy, attempt);
         }
@@ -158,7 +155,7 @@ impl Publisher {
             (self.report)(match failure.retry {
                 Retry::Wait(_) => Event::Done(message),
                 Retry::Useless => Event::Warning(message),
-                Retry::Soon | Retry::NotBefore(_) => Event::Warning(format!("{message}; trying again")),
+                Retry::Soon => Event::Warning(format!("{message}; trying again")),
             });
         }
     }

@@ -52,7 +52,14 @@ pub(crate) trait Store: Send {
     fn write(&mut self, change: &Change) -> Attempt<()>;
 
     fn pace(&self) -> Pace {
-        Pace { next_write: 0, next_release: 0, between_releases: 0, between_looks: 2 * SECOND, settles_in: None }
+        Pace {
+            next_round: 0,
+            paused_until: 0,
+            next_release: 0,
+            between_releases: 0,
+            between_looks: 2 * SECOND,
+            settles_in: None,
+        }
     }
 
     /// The most that the `bundle` entry, or a part, can hold.
@@ -63,7 +70,10 @@ pub(crate) trait Store: Send {
 
 /// What a store's rate limits allow.
 pub(crate) struct Pace {
-    pub next_write: i64,
+    /// When there is room for both jobs.
+    pub next_round: i64,
+    /// The store has asked for no calls until then.
+    pub paused_until: i64,
     pub next_release: i64,
     pub between_releases: i64,
     /// How often to see whether something else has written.

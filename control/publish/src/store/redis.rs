@@ -55,6 +55,9 @@ impl Redis {
             let help = "check the URL's user and password; they need GET, MSET, WATCH, UNWATCH, MULTI and EXEC";
             return Error::new(message).help(help).into();
         }
+        if message.contains("certificate") {
+            return Error::new(message).help("for a private authority, name its PEM file in SSL_CERT_FILE").into();
+        }
         Failure::passing(message)
     }
 }

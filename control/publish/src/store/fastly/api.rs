@@ -41,7 +41,7 @@ impl Api {
     }
 
     /// `None` is a 404.
-    pub fn get(&self, path: &str, accept: &str) -> Attempt<Option<Answer>> {
+    pub fn get(&mut self, path: &str, accept: &str) -> Attempt<Option<Answer>> {
         let answer = self.site.send(self.request(Method::GET, path).header("accept", accept).body(()), ANSWER_BYTES)?;
         (answer.status() != 404).then(|| self.judge(&format!("GET /resources/stores/{path}"), answer, true)).transpose()
     }
@@ -64,7 +64,7 @@ impl Api {
         self.judge(&call, answer, !call.ends_with("/secrets"))
     }
 
-    fn judge(&self, call: &str, answer: Answer, may_quote: bool) -> Attempt<Answer> {
+    fn judge(&mut self, call: &str, answer: Answer, may_quote: bool) -> Attempt<Answer> {
         let message = format!("Fastly answered {} to {call}", answer.status());
         let now = self.clock.now();
         let after = number(&answer, "retry-after").map(|seconds| now + seconds.saturating_mul(SECOND).clamp(0, HOUR));
@@ -74,8 +74,10 @@ impl Api {
         Err(match answer.status().as_u16() {
             200..300 => return Ok(answer),
             412 => Failure::overtaken(),
-            429 => Failure::until(after.max(spent).unwrap_or(now), message),
-            408 | 409 | 500.. => Failure::until(after.unwrap_or(now), message),
+            status @ (408 | 409 | 429 | 500..) => {
+                self.budget.paused_until = after.max(spent.filter(|_| status == 429)).unwrap_or(0);
+                Failure::passing(message)
+            }
             401 | 403 => Error::new(message)
                 .help("the API token needs the `global` scope, and an Engineer's role or more")
                 .into(),

@@ -31,6 +31,8 @@ pub(super) struct Budget {
     pub config_writes: Bucket,
     /// What Fastly's own count allows. It also knows of other programs, and of earlier runs.
     not_before: i64,
+    /// What a refusal last asked for.
+    pub paused_until: i64,
 }
 
 impl Budget {
@@ -39,12 +41,13 @@ impl Budget {
             writes: Bucket { burst: 60, interval: 4500, full_at: 0 },
             config_writes: Bucket { burst: 5, interval: 40 * SECOND, full_at: 0 },
             not_before: 0,
+            paused_until: 0,
         }
     }
 
     /// When a whole round can go without a pause, so that what it sends is fresh.
     pub fn next_round(&self) -> i64 {
-        self.writes.has(CALLS_IN_A_ROUND).max(self.not_before)
+        self.writes.has(CALLS_IN_A_ROUND).max(self.not_before).max(self.paused_until)
     }
 
     pub fn note(&mut self, remaining: i64, reset: i64, now: i64) {

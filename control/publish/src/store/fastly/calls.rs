@@ -25,7 +25,7 @@ pub(super) struct Item {
 
 impl Api {
     /// `kind` is `kv`, `config` or `secret`. The id comes back fit for a path.
-    pub fn store_id(&self, kind: &str, name: &str) -> Attempt<String> {
+    pub fn store_id(&mut self, kind: &str, name: &str) -> Attempt<String> {
         let answer = self.get(&format!("{kind}?name={}", utf8_percent_encode(name, ESCAPED)), JSON)?;
         let list: Value = answer.map(|answer| self.site.json(&answer)).transpose()?.unwrap_or_default();
         // Config Stores come as a bare list.
@@ -38,7 +38,7 @@ impl Api {
         Ok(utf8_percent_encode(id, ESCAPED).to_string())
     }
 
-    pub fn item(&self, store: &str, key: &str) -> Attempt<Option<Item>> {
+    pub fn item(&mut self, store: &str, key: &str) -> Attempt<Option<Item>> {
         let Some(answer) = self.get(&format!("kv/{store}/keys/{key}"), BYTES)? else { return Ok(None) };
         let generation = answer.headers().get("generation").and_then(|value| value.to_str().ok()?.parse().ok());
         let generation =
@@ -78,7 +78,7 @@ impl Api {
         }
     }
 
-    pub fn config(&self, store: &str) -> Attempt<BTreeMap<String, String>> {
+    pub fn config(&mut self, store: &str) -> Attempt<BTreeMap<String, String>> {
         #[derive(Deserialize)]
         struct Entry {
             item_key: String,

@@ -70,7 +70,7 @@ impl Fastly {
         })
     }
 
-    fn look_up_ids(&self) -> Attempt<FastlyStores> {
+    fn look_up_ids(&mut self) -> Attempt<FastlyStores> {
         Ok(FastlyStores {
             kv: self.api.store_id("kv", &self.names.kv)?,
             config: self.api.store_id("config", &self.names.config)?,
@@ -104,7 +104,8 @@ impl Store for Fastly {
 
     fn pace(&self) -> Pace {
         Pace {
-            next_write: self.api.budget.next_round(),
+            next_round: self.api.budget.next_round(),
+            paused_until: self.api.budget.paused_until,
             next_release: self.api.budget.config_writes.has(1),
             between_releases: BETWEEN_RELEASES,
             between_looks: 15 * SECOND,
