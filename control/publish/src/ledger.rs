@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 
-use catgate_control::{Error, Result};
+use catgate_control::Error;
 use catgate_core::text::to_base64;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
-use crate::store::Found;
+use crate::failure::Attempt;
+use crate::store::{Found, Store};
 
 /// The key-value entry that holds the ledger. No edge reads it.
 pub(crate) const LEDGER_ENTRY: &str = "published";
@@ -45,11 +46,13 @@ pub(crate) struct Ledger {
     /// Only entries that are known to be in the store.
     pub shards: BTreeMap<String, Digest>,
     pub rights: BTreeMap<String, Digest>,
+    /// A rights shard that the last change of rights touched. Older rights differ in it, even under the same bundle.
+    pub witness: Option<String>,
     /// A write that has begun and not ended, in a store without transactions.
     pub claim: Option<Claim>,
 }
 
-/// Two entries that every load of `catgate build`'s files overwrites, so that they give it away.
+/// Two entries that give away a load of `catgate build`'s files.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Marks {
@@ -77,7 +80,7 @@ pub(crate) enum Writer {
 
 impl Ledger {
     /// The store's ledger, less whatever the store itself puts in doubt.
-    pub fn of(found: &Found) -> Result<(Self, Writer)> {
+    pub fn of(found: &Found, store: &mut dyn Store) -> Attempt<(Self, Writer)> {
         let seen = found.marks();
         let Some(text) = &found.ledger else {
             return Ok((Self { v: VERSION, marks: seen, ..Self::default() }, Writer::Unrecorded));
@@ -95,7 +98,11 @@ impl Ledger {
             (ledger.is_unfinished, ledger.released_at) = (true, 0);
         }
         ledger.marks = seen;
-        if is_head_known && is_bundle_known {
+        let is_witness_known = match ledger.witness.as_ref().and_then(|key| ledger.rights.get_key_value(key)) {
+            Some((key, digest)) => store.entry(key)?.is_some_and(|value| Digest::of(&value) == *digest),
+            None => true,
+        };
+        if is_head_known && is_bundle_known && is_witness_known {
             return Ok((ledger, Writer::Publisher));
         }
         (ledger.shards, ledger.rights, ledger.secrets) = Default::default();

@@ -85,11 +85,8 @@ fn a_single_run_backs_off_and_then_gives_up() {
     let (rig, project) = (Rig::new(), project(ORIGIN));
     rig.mock.intercept(|_| Some(Fault::Answer(502, Vec::new(), "")));
     assert!(rig.refusal(&project).contains("Fastly answered 502"));
-    let gaps: Vec<_> = rig.mock.stores().calls.windows(2).map(|pair| (pair[1].at - pair[0].at).ilog2() - 9).collect();
-    assert!(
-        gaps.len() == 4 && gaps.iter().zip(0..).all(|(&gap, doubled)| (doubled..=doubled + 1).contains(&gap)),
-        "{gaps:?}"
-    );
+    let seconds: Vec<_> = rig.mock.stores().calls.windows(2).map(|pair| (pair[1].at - pair[0].at) / 1000).collect();
+    assert!(matches!(seconds[..], [1, 2, 4, 8 | 9]), "{seconds:?}");
 
     rig.mock.intercept(|_| Some(Fault::Answer(429, vec![("retry-after", "1800".into())], "")));
     assert!(rig.refusal(&project).contains("try again after"));

@@ -12,7 +12,9 @@ fn restored() -> (Rig, Project) {
     let (rig, project) = (Rig::new(), Project::empty());
     let read =
         |name: &str| std::fs::read_to_string(tools::workspace().join("tests/formats/publish-v1").join(name)).unwrap();
-    for name in ["policy.toml", "keys.jwks.json", "rights.json", "secret", "revocations.jsonl"] { project.write(name, read(name)); }
+    for name in ["policy.toml", "keys.jwks.json", "rights.json", "secret", "revocations.jsonl"] {
+        project.write(name, read(name));
+    }
     project.write(MEMORY, read("memory.json"));
     let mut stores = rig.mock.stores();
     let kv: Vec<(String, String)>;

@@ -1,8 +1,9 @@
 //! Following an outside token service's keys.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, mpsc};
+use std::time::Duration;
 
-use catgate_publish::{Jwks, Report, SystemClock};
+use catgate_publish::{Clock, Event, Jwks, Report, SystemClock};
 use catgate_tests::origin::{Origin, response};
 use catgate_tests::project::{Project, SEGMENT};
 use serde_json::{Value, json};
@@ -103,4 +104,35 @@ fn a_key_set_with_our_own_signing_key_is_never_replaced() {
     let (project, (site, _)) = (Project::sample(), site());
     let error = Jwks::new(&site.url(), &project.path("policy.toml"), None).err().unwrap().to_line();
     assert!(error.contains("your own signing key"), "{error}");
+}
+
+/// Each sleep lasts until the test sends a message. With no test left, it never ends.
+struct Stepped(Mutex<mpsc::Receiver<()>>);
+
+impl Clock for Stepped {
+    fn now(&self) -> i64 {
+        SystemClock.now()
+    }
+
+    fn sleep_until(&self, _: i64) {
+        while self.0.lock().unwrap().recv().is_err() {
+            std::thread::park();
+        }
+    }
+}
+
+#[test]
+fn following_goes_on_after_a_failure() {
+    let (service, (site, answer)) = (Project::sample(), site());
+    let project = following(&service);
+    let ((wake, woken), (tell, told)) = (mpsc::channel(), mpsc::channel());
+    let report = Arc::new(move |(Event::Done(line) | Event::Warning(line)): Event| tell.send(line).unwrap());
+    Jwks::new(&site.url(), &project.path("policy.toml"), None).unwrap().follow(Arc::new(Stepped(woken.into())), report);
+    service.run(&["keys", "rotate"]).ok();
+    for (status, words, keys) in [(503, "stay as they were", 1), (200, "now has the keys", 2)] {
+        answer(response(status, &[], service.read("keys.jwks.json")));
+        wake.send(()).unwrap();
+        assert!(told.recv_timeout(Duration::from_secs(60)).unwrap().contains(words));
+        assert_eq!(project.policy().bundle.issuers[0].keys.len(), keys);
+    }
 }

@@ -158,3 +158,17 @@ fn a_build_that_this_folder_has_not_seen_is_left_alone_and_revocations_still_go(
     assert_eq!(rig.head().0, 1);
     assert_eq!(rig.mock.stores().config["bundle"], theirs.policy().bundle_json());
 }
+
+#[test]
+fn an_old_build_that_differs_only_in_its_rights_is_undone_each_time() {
+    let (rig, project) = (Rig::new(), project(ORIGIN));
+    project.build("fastly").ok();
+    rig.publish(&project);
+    write_rights(&project, "FR");
+    for _ in 0..2 {
+        rig.publish(&project);
+        rig.load_build(&project);
+        rig.publish(&project);
+        rig.assert_has(&project);
+    }
+}

@@ -1,5 +1,6 @@
 //! Publishers that call the mock, on a clock that sleeping moves.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
@@ -101,11 +102,7 @@ impl Rig {
         let mut stores = self.mock.stores();
         stores.load(&project.read("fastly/data.ndjson"), self.clock.now()).unwrap();
         stores.secrets = Some(project.read("fastly/secrets.json"));
-        let config: Vec<(String, String)> =
-            serde_json::from_str::<std::collections::BTreeMap<_, _>>(&project.read("fastly/local/config.json"))
-                .unwrap()
-                .into_iter()
-                .collect();
+        let config: BTreeMap<String, String> = serde_json::from_str(&project.read("fastly/local/config.json")).unwrap();
         stores.config.extend(config);
     }
 

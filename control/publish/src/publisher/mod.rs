@@ -1,10 +1,10 @@
-//! Bringing a store up to date. Revocations and the policy are separate jobs, so that neither can hold up the other.
+//! Bringing a store up to date. Revocations and the policy are separate jobs, so that one goes on when the other fails.
 
 mod policy;
 mod release;
 mod revocations;
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -53,19 +53,16 @@ pub(crate) struct View {
     read_at: i64,
 }
 
-/// Entries that a write may still land on, where writes are not transactions: one that timed out, or someone else's.
+/// Entries on which a write may still land, where writes are not transactions: one that timed out, or someone else's.
+///
+/// Each is sent once more at the time that it has here.
 #[derive(Default)]
-struct Doubt {
-    keys: BTreeSet<String>,
-    /// When they are sent once more.
-    settled_at: i64,
-}
+struct Doubt(BTreeMap<String, i64>);
 
 impl Doubt {
-    fn add<'a>(&mut self, keys: impl Iterator<Item = &'a str>, settled_at: Option<i64>) {
-        if let Some(settled_at) = settled_at {
-            self.keys.extend(keys.map(String::from));
-            self.settled_at = settled_at;
+    fn add<'a>(&mut self, keys: impl Iterator<Item = &'a str>, store: &dyn Store, now: i64) {
+        if let Some(delay) = store.pace().settles_in {
+            self.0.extend(keys.map(|key| (key.into(), now + delay)));
         }
     }
 }
@@ -97,7 +94,7 @@ impl Publisher {
 
     pub(crate) fn look(&mut self) -> Attempt<View> {
         let found = self.store.read()?;
-        let (mut ledger, writer) = Ledger::of(&found)?;
+        let (mut ledger, writer) = Ledger::of(&found, &mut *self.store)?;
         let now = self.clock.now();
         if ledger.claim.take().is_some_and(|claim| claim.holder != self.holder && is_ahead(claim.until, now)) {
             return Err(Failure::wait(
@@ -105,9 +102,12 @@ impl Publisher {
                 "another publisher is writing to the store, or was until just now",
             ));
         }
-        if self.doubt.settled_at <= now {
-            ledger.shards.retain(|key, _| !self.doubt.keys.contains(key));
-            ledger.rights.retain(|key, _| !self.doubt.keys.contains(key));
+        for (key, _) in self.doubt.0.iter().filter(|&(_, &due)| due <= now) {
+            ledger.shards.remove(key);
+            ledger.rights.remove(key);
+        }
+        if writer == Writer::Other {
+            self.doubt.add(self.source.good.rights.digests.keys().map(String::as_str), &*self.store, now);
         }
         Ok(View { found, ledger, writer, read_at: now })
     }
@@ -120,13 +120,12 @@ impl Publisher {
 /// Writes, and keeps `doubt` up to date. It takes the publisher's fields apart, since a change borrows others.
 fn write(store: &mut dyn Store, doubt: &mut Doubt, clock: &dyn Clock, view: &View, change: &Change) -> Attempt<()> {
     let written = store.write(change);
-    let settled_at = store.pace().settles_in.map(|delay| clock.now() + delay);
-    let sent = change.data.iter().map(|&(key, _)| key);
+    if written.is_ok() {
+        // The ledger now lists these only where they have been sent again.
+        doubt.0.retain(|_, due| *due > view.read_at);
+    }
     if written.is_err() || view.writer == Writer::Other {
-        doubt.add(sent, settled_at);
-    } else if doubt.settled_at <= view.read_at {
-        // The ledger that was just written lists them only where they have been sent again.
-        doubt.keys.clear();
+        doubt.add(change.data.iter().map(|&(key, _)| key), store, clock.now());
     }
     written
 }

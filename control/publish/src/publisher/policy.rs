@@ -97,6 +97,11 @@ impl Publisher {
             change.ledger.secrets = change.secrets.map(Digest::of).or(change.ledger.secrets);
             (change.ledger.policy, change.ledger.rights) = (Some(good.digest.clone()), good.rights.digests.clone());
             (change.ledger.is_bundle_foreign, change.ledger.is_unfinished) = (false, false);
+            // After everything is sent again, the old witness is still the telling one.
+            let is_in_full = change.data.len() == good.rights.digests.len();
+            let kept = change.ledger.witness.take().filter(|key| good.rights.digests.contains_key(key));
+            let touched = change.data.first().filter(|_| !is_in_full || kept.is_none());
+            change.ledger.witness = touched.map(|&(key, _)| key.into()).or(kept);
             change.ledger.marks.bundle = config_digest(&entries.iter().cloned().collect());
             super::write(&mut *self.store, &mut self.doubt, &*self.clock, view, &change)?;
         }

@@ -48,6 +48,9 @@ impl Destination {
 pub(crate) trait Store: Send {
     fn read(&mut self) -> Attempt<Found>;
 
+    /// One more key-value entry, after a read.
+    fn entry(&mut self, key: &str) -> Attempt<Option<String>>;
+
     /// Fails if the store has changed since the last read.
     fn write(&mut self, change: &Change) -> Attempt<()>;
 

@@ -69,7 +69,13 @@ impl Store for Redis {
         let values = kept.map_or_else(|| self.watch(None), Ok).map_err(|cause| self.failure(&cause))?;
         let info = self.client.get_connection_info();
         let name = format!("spin {} {}", info.addr(), info.redis_settings().db());
-        Ok(Found::from_entries(name, values.map(|value| Some(String::from_utf8_lossy(&value?).into_owned()))))
+        Ok(Found::from_entries(name, values.map(text)))
+    }
+
+    fn entry(&mut self, key: &str) -> Attempt<Option<String>> {
+        let connection = self.watching.as_mut().ok_or_else(Failure::overtaken)?;
+        let value: RedisResult<_> = redis::cmd("GET").arg(key).query(connection);
+        value.map(text).map_err(|cause| self.failure(&cause))
     }
 
     fn write(&mut self, change: &Change) -> Attempt<()> {
@@ -81,4 +87,8 @@ impl Store for Redis {
         self.watching = Some(connection);
         done.ok_or_else(Failure::overtaken)
     }
+}
+
+fn text(value: Option<Vec<u8>>) -> Option<String> {
+    Some(String::from_utf8_lossy(&value?).into_owned())
 }

@@ -32,8 +32,9 @@ impl Simulator {
 
     fn call(&self, path: &str, body: &Value) -> Attempt<Response<Vec<u8>>> {
         let site = &self.site.name;
-        let request =
-            Request::post(format!("{site}{path}")).header("authorization", format!("Bearer {}", self.token.reveal()));
+        let request = Request::post(format!("{site}{path}"))
+            .header("content-type", "application/json")
+            .header("authorization", format!("Bearer {}", self.token.reveal()));
         let help = "start `catgate sim --admin ADDR`, and give the same --admin here";
         let response = (self.site.send(request.body(body.to_string()), ANSWER_BYTES))
             .map_err(|failure| Failure { error: failure.error.help(help), ..failure })?;
@@ -53,17 +54,22 @@ impl Simulator {
     }
 }
 
+#[derive(Deserialize)]
+struct Read<Values> {
+    generation: u64,
+    values: Values,
+}
+
 impl Store for Simulator {
     fn read(&mut self) -> Attempt<Found> {
-        #[derive(Deserialize)]
-        struct Read {
-            generation: u64,
-            values: [Option<String>; 3],
-        }
-
-        let read: Read = self.site.json(&self.call("/read", &json!(Found::ENTRIES))?)?;
+        let read: Read<_> = self.site.json(&self.call("/read", &json!(Found::ENTRIES))?)?;
         self.generation = read.generation;
         Ok(Found::from_entries(format!("sim {}", self.site.name.trim_start_matches("http://")), read.values))
+    }
+
+    fn entry(&mut self, key: &str) -> Attempt<Option<String>> {
+        let Read { values: [value], .. }: Read<[_; 1]> = self.site.json(&self.call("/read", &json!([key]))?)?;
+        Ok(value)
     }
 
     fn write(&mut self, change: &Change) -> Attempt<()> {

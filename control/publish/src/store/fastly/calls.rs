@@ -39,10 +39,11 @@ impl Api {
     }
 
     pub fn item(&mut self, store: &str, key: &str) -> Attempt<Option<Item>> {
-        let Some(answer) = self.get(&format!("kv/{store}/keys/{key}"), BYTES)? else { return Ok(None) };
+        let path = format!("kv/{store}/keys/{}", utf8_percent_encode(key, ESCAPED));
+        let Some(answer) = self.get(&path, BYTES)? else { return Ok(None) };
         let generation = answer.headers().get("generation").and_then(|value| value.to_str().ok()?.parse().ok());
         let generation =
-            generation.ok_or_else(|| Failure::passing(format!("Fastly sent `{key}` with no generation")))?;
+            generation.ok_or_else(|| Failure::passing(format!("Fastly sent {} with no generation", quoted(key))))?;
         Ok(Some(Item { value: String::from_utf8_lossy(answer.body()).into_owned(), generation }))
     }
 

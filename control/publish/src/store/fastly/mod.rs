@@ -97,6 +97,11 @@ impl Store for Fastly {
         Ok(found)
     }
 
+    fn entry(&mut self, key: &str) -> Attempt<Option<String>> {
+        let read = self.last_read.as_ref().ok_or_else(Failure::overtaken)?;
+        Ok(self.api.item(&read.ids.kv, key)?.map(|item| item.value))
+    }
+
     fn write(&mut self, change: &Change) -> Attempt<()> {
         let read = self.last_read.take().ok_or_else(Failure::overtaken)?;
         Writing::new(&mut self.api, &self.holder, &read, change).run().inspect_err(|_| self.ids = None)
