@@ -14,14 +14,14 @@ use catgate_forensics::trace::{self, Leak, Reading, Start, Title};
 use catgate_forensics::video::{self, Variants};
 use clap::ArgGroup;
 
-use super::PolicyArg;
+use super::content::Target;
 use crate::print::{self, BAD, FAINT, GOOD, STRONG};
 
 #[derive(clap::Args)]
 #[command(group = ArgGroup::new("leak").required(true), group = ArgGroup::new("candidates").required(true))]
 pub struct Args {
     #[command(flatten)]
-    policy: PolicyArg,
+    target: Target,
     /// The title that leaked, as in the log's `watermark.title`
     #[arg(long)]
     title: String,
@@ -69,7 +69,7 @@ enum BiasArg {
 impl Args {
     /// Whether anyone is accused.
     pub fn run(self) -> Result<bool> {
-        let policy = self.policy.load()?;
+        let policy = self.target.service.policy.load()?;
         let title = Title::find(&policy, self.title.trim(), self.route.as_deref())?;
         // A mistyped name should not cost the time that it takes to decode a film.
         for path in self.logs.iter().chain(&self.sessions).filter(|path| path.as_os_str() != "-") {
@@ -83,11 +83,12 @@ impl Args {
                 inputs: Vec::new(),
             },
             (_, Some(clip)) => {
-                video::read(clip, &self.variants(&title, policy.origin_folder.as_ref())?, Progress::Shown)?
+                let variants = self.variants(&title, policy.origin_folder.as_ref())?;
+                video::read(clip, &variants.unlock(|uris| self.target.keys_at(uris))?, Progress::Shown)?
             }
             _ => return Err(Error::new("give --pattern or --video")),
         };
-        leak.inputs.insert(0, Input::of(&self.policy.path)?);
+        leak.inputs.insert(0, Input::of(&self.target.service.policy.path)?);
         let candidates = match &self.sessions {
             Some(list) => Candidates::from_list(list, Progress::Shown)?,
             None => Candidates::from_logs(&self.logs, title.name, &title.kids(), Progress::Shown)?,

@@ -2,13 +2,15 @@
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, ErrorKind, Read, Seek};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Child, ChildStdout, Command, Stdio};
 use std::thread::JoinHandle;
 
 use catgate_control::{Error, Result};
 use catgate_core::text::quoted;
+
+use super::cipher::Cipher;
 
 pub fn is_installed() -> bool {
     command().arg("-version").stdout(Stdio::null()).status().is_ok_and(|status| status.success())
@@ -62,7 +64,7 @@ impl Process {
             return Ok(());
         }
         let mut said = Vec::new();
-        let _ = self.messages.rewind().and_then(|()| self.messages.by_ref().take(4096).read_to_end(&mut said));
+        let _ = self.messages.rewind().and_then(|()| (&self.messages).take(4096).read_to_end(&mut said));
         let said = String::from_utf8_lossy(&said);
         Err(match said.contains("matches no streams") {
             true => Error::new(format!("ffmpeg cannot {}: it has no video", self.job)),
@@ -80,11 +82,11 @@ impl Drop for Process {
     }
 }
 
-#[derive(Clone, Debug)]
-pub enum Source {
+#[derive(Clone)]
+pub(super) enum Source {
     File(PathBuf),
-    /// An init segment and media segments, which are piped in one after another.
-    Segments(Vec<PathBuf>),
+    /// An init segment and media segments, which are piped in, decrypted, one after another.
+    Segments(Vec<(PathBuf, Option<Cipher>)>),
 }
 
 /// A picture's size and rate.
@@ -134,18 +136,23 @@ impl Source {
             }
             Self::Segments(paths) => {
                 command.args(["-protocol_whitelist", "pipe", "-i", "pipe:0"]).stdin(Stdio::piped());
-                paths.last()
+                paths.last().map(|(path, _)| path)
             }
         };
         let job = format!("decode `{}`", named.map_or(Path::new(""), PathBuf::as_path).display());
         let mut process = Process::start(command.args(["-map", "0:V:0"]).args(output).arg("pipe:1"), job)?;
         if let (Self::Segments(paths), Some(mut pipe)) = (self.clone(), process.child.stdin.take()) {
-            let mut feed =
-                move |path: &PathBuf| match File::open(path).and_then(|mut file| io::copy(&mut file, &mut pipe)) {
+            let mut feed = move |(path, cipher): &(PathBuf, Option<Cipher>)| {
+                let copied = match cipher {
+                    Some(cipher) => std::fs::read(path).and_then(|bytes| pipe.write_all(&cipher.decrypt(bytes)?)),
+                    None => File::open(path).and_then(|mut file| io::copy(&mut file, &mut pipe)).map(drop),
+                };
+                match copied {
                     // ffmpeg has had enough, or will say what is wrong.
                     Err(cause) if cause.kind() == ErrorKind::BrokenPipe => Ok(()),
-                    copied => copied.map(drop).map_err(|cause| Error::file("read", path, cause)),
-                };
+                    copied => copied.map_err(|cause| Error::file("read", path, cause)),
+                }
+            };
             process.feeder = Some(std::thread::spawn(move || paths.iter().try_for_each(&mut feed)));
         }
         Ok(process)

@@ -1,8 +1,11 @@
-//! Pictures: making two variants of a title, and telling from a recording which was served where.
+//! Pictures: making two variants of a title, encrypting them, and telling from a recording which was served where.
 
 mod align;
+mod cipher;
 mod compare;
+pub mod encrypt;
 pub mod ffmpeg;
+mod folder;
 mod playlist;
 pub mod prepare;
 mod read;

@@ -40,10 +40,7 @@ impl Default for Settings {
 
 /// Fills `folder`, which must be new or empty, and returns the number of segments. A failure leaves it as it was.
 pub fn prepare(video: &Path, folder: &Path, settings: Settings, progress: Progress) -> Result<usize> {
-    if folder.exists() && !folder.read_dir().is_ok_and(|mut entries| entries.next().is_none()) {
-        return Err(Error::new(format!("`{}` already exists, and was left as it is", folder.display()))
-            .help("name a new folder"));
-    }
+    check_unused(folder)?;
     let source = Source::File(video.into()).format()?;
     // H.264 in 4:2:0 needs even sides.
     let format =
@@ -67,15 +64,23 @@ pub fn prepare(video: &Path, folder: &Path, settings: Settings, progress: Progre
     }
 
     let segments = Playlist::read(&title.join(PLAYLIST))?.segments;
-    let rates = segments.iter().flat_map(|(name, seconds)| {
+    let rates = segments.iter().flat_map(|(segment, seconds)| {
         ["a", "b"].map(|variant| {
-            title.join(variant).join(name).metadata().map_or(0.0, |file| 8.0 * file.len() as f64 / seconds)
+            title.join(variant).join(&segment.path).metadata().map_or(0.0, |file| 8.0 * file.len() as f64 / seconds)
         })
     });
     let (peak, Format { width, height, .. }) = (rates.fold(0.0, f64::max), format);
     let master = format!("#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH={peak:.0},RESOLUTION={width}x{height}\n{PLAYLIST}\n");
     std::fs::write(title.join("master.m3u8"), master).and_then(|()| std::fs::rename(&title, folder)).map_err(failed)?;
     Ok(segments.len())
+}
+
+pub(super) fn check_unused(folder: &Path) -> Result<()> {
+    if folder.exists() && !folder.read_dir().is_ok_and(|mut entries| entries.next().is_none()) {
+        return Err(Error::new(format!("`{}` already exists, and was left as it is", folder.display()))
+            .help("name a new folder"));
+    }
+    Ok(())
 }
 
 /// One frame in YUV 4:2:0, in which 128 changes nothing. Each block is the opposite of its neighbour to the right

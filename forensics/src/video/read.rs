@@ -68,7 +68,7 @@ pub fn read(video: &Path, variants: &Variants, progress: Progress) -> Result<Lea
         inputs.push(Input::of(playlist)?);
     }
     for (variant, name) in ["A", "B"].into_iter().enumerate() {
-        let files = compared.iter().map(|segment| segment.files[variant].as_path());
+        let files = compared.iter().map(|segment| segment.files[variant].path.as_path());
         inputs.push(Input::joined(
             format!("the {} segments of variant {name} that were compared", compared.len()),
             files,

@@ -1,5 +1,6 @@
 //! Finding a title's two variants on disk, and the position of each segment.
 
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
@@ -10,28 +11,33 @@ use catgate_core::url::NormalPath;
 use catgate_core::watermark::{FileKind, Layout, Variant, Watermark};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
+use super::cipher::Cipher;
 use super::ffmpeg::Source;
-use super::playlist::Playlist;
+use super::folder::{files_below, is_playlist};
+use super::playlist::{Entry, Lock, Playlist};
 use crate::trace::Title;
 
-/// How many folders below the title's a playlist is looked for.
-const DEEPEST_PLAYLIST: usize = 3;
 const NOT_IN_PATHS: &AsciiSet = &CONTROLS.add(b' ').add(b'%').add(b'?').add(b'#');
 
 /// One rendition. Each pair is A, then B.
-#[derive(Debug)]
 pub struct Variants {
     pub playlists: Vec<PathBuf>,
-    init: [Option<PathBuf>; 2],
+    init: [Option<Media>; 2],
     pub(super) segments: Vec<Segment>,
+    /// By the URI that a playlist gives.
+    keys: BTreeMap<String, [u8; 16]>,
 }
 
-#[derive(Debug)]
 pub(super) struct Segment {
     /// `None` where every viewer gets the same variant.
     pub position: Option<u64>,
     pub seconds: f64,
-    pub files: [PathBuf; 2],
+    pub files: [Media; 2],
+}
+
+pub(super) struct Media {
+    pub path: PathBuf,
+    lock: Option<Lock>,
 }
 
 impl Variants {
@@ -46,14 +52,12 @@ impl Variants {
         if let Some(playlist) = playlist {
             return Self::from_playlist(title, origin, &folder, playlist);
         }
-        let mut names = Vec::new();
-        find_playlists(&on_disk, "", &mut names)
-            .map_err(|cause| Error::file("open the title's folder", &on_disk, cause))?;
-        names.sort();
+        let mut names = files_below(&on_disk)?;
+        names.retain(|name| is_playlist(name));
         let (usable, unusable): (Vec<_>, Vec<_>) =
             names.iter().map(|name| Self::from_playlist(title, origin, &folder, name)).partition(Result::is_ok);
         let size = |variants: &Self| -> u64 {
-            variants.segments.iter().filter_map(|segment| Some(segment.files[0].metadata().ok()?.len())).sum()
+            variants.segments.iter().filter_map(|segment| Some(segment.files[0].path.metadata().ok()?.len())).sum()
         };
         usable.into_iter().flatten().min_by_key(size).ok_or_else(|| {
             let causes = unusable.into_iter().filter_map(Result::err).take(8).map(|error| format!("\n{error}"));
@@ -76,26 +80,42 @@ impl Variants {
                 b.segments.len()
             )));
         }
-        let beside = |variant: usize, name: &str| folder_of(paths[variant]).join(name);
-        let segments = a.segments.iter().zip(&b.segments).map(|((name, seconds), (other, _))| {
-            let position = position_in_copy(title.watermark, &beside(0, name))?;
-            Ok(Segment { position, seconds: *seconds, files: [beside(0, name), beside(1, other)] })
+        let beside = |variant: usize, entry: &Entry| Media {
+            path: folder_of(paths[variant]).join(&entry.path),
+            lock: entry.lock.clone(),
+        };
+        let segments = a.segments.iter().zip(&b.segments).map(|((entry, seconds), (other, _))| {
+            let files = [beside(0, entry), beside(1, other)];
+            Ok(Segment { position: position_in_copy(title.watermark, &files[0].path)?, seconds: *seconds, files })
         });
-        let init = [a.init.as_ref().map(|name| beside(0, name)), b.init.as_ref().map(|name| beside(1, name))];
-        Self { playlists: paths.map(PathBuf::from).into(), init, segments: segments.collect::<Result<_>>()? }.checked()
+        let init = [a.init.as_ref().map(|entry| beside(0, entry)), b.init.as_ref().map(|entry| beside(1, entry))];
+        Self::new(paths.map(PathBuf::from).into(), init, segments.collect::<Result<_>>()?)
+    }
+
+    /// Gets the keys, if any segment is encrypted. `keys_at` gives the key for each URI of an `EXT-X-KEY` tag.
+    pub fn unlock(mut self, keys_at: impl FnOnce(&[String]) -> Result<Vec<[u8; 16]>>) -> Result<Self> {
+        let uris: BTreeSet<_> = self.files().filter_map(|file| Some(file.lock.as_ref()?.uri.clone())).collect();
+        if !uris.is_empty() {
+            let uris = Vec::from_iter(uris);
+            let keys = keys_at(&uris)?;
+            self.keys = uris.into_iter().zip(keys).collect();
+        }
+        Ok(self)
     }
 
     /// `range` of the segments of A (0) or B (1), ready to decode.
     pub(super) fn source(&self, variant: usize, range: Range<usize>) -> Source {
         let files = self.segments[range].iter().map(|segment| &segment.files[variant]);
-        Source::Segments(self.init[variant].iter().chain(files).cloned().collect())
+        let cipher = |lock: &Lock| Some(Cipher { key: *self.keys.get(&lock.uri)?, iv: lock.iv });
+        let files = self.init[variant].iter().chain(files);
+        Source::Segments(files.map(|file| (file.path.clone(), file.lock.as_ref().and_then(cipher))).collect())
     }
 
     fn from_playlist(title: &Title, origin: &Path, folder: &str, name: &str) -> Result<Self> {
         let on_disk = |path: &str| origin.join(path.trim_start_matches('/'));
         let own_path = format!("{folder}{name}");
         let playlist = Playlist::read(&on_disk(&own_path))?;
-        let resolve = |uri: &str| -> Result<_> {
+        let resolve = |Entry { path: uri, lock }: &Entry| -> Result<_> {
             let base = if uri.starts_with('/') { "" } else { own_path.rsplit_once('/').unwrap_or_default().0 };
             let joined = format!("{base}/{}", uri.trim_start_matches('/'));
             let path = NormalPath::parse(&utf8_percent_encode(&joined, NOT_IN_PATHS).to_string()).ok();
@@ -108,30 +128,34 @@ impl Variants {
                 FileKind::LeadIn => on_disk(&title.watermark.variant_path(Variant::A, &title.route.path, &path)),
                 _ => on_disk(&path),
             });
-            Ok((kind, files))
+            Ok((kind, files.map(|path| Media { path, lock: lock.clone() })))
         };
         let variants = || {
-            let segments = playlist.segments.iter().map(|(uri, seconds)| {
-                let (kind, files) = resolve(uri)?;
-                Ok(Segment { position: position(kind, uri)?, seconds: *seconds, files })
+            let segments = playlist.segments.iter().map(|(entry, seconds)| {
+                let (kind, files) = resolve(entry)?;
+                Ok(Segment { position: position(kind, &entry.path)?, seconds: *seconds, files })
             });
             let init =
-                playlist.init.as_deref().map(resolve).transpose()?.map_or([None, None], |(_, files)| files.map(Some));
-            Self { playlists: vec![on_disk(&own_path)], init, segments: segments.collect::<Result<_>>()? }.checked()
+                playlist.init.as_ref().map(resolve).transpose()?.map_or([None, None], |(_, files)| files.map(Some));
+            Self::new(vec![on_disk(&own_path)], init, segments.collect::<Result<_>>()?)
         };
         variants().map_err(|error| error.context(format!("cannot use {}", quoted(name))))
     }
 
-    fn checked(self) -> Result<Self> {
-        let marked = || self.segments.iter().filter(|segment| segment.position.is_some());
-        if marked().all(|segment| segment.files[0] == segment.files[1]) {
+    fn new(playlists: Vec<PathBuf>, init: [Option<Media>; 2], segments: Vec<Segment>) -> Result<Self> {
+        let mut marked = segments.iter().filter(|segment| segment.position.is_some());
+        if marked.all(|segment| segment.files[0].path == segment.files[1].path) {
             return Err(Error::new("no segment has both an A and a B variant"));
         }
-        let files = self.init.iter().flatten().chain(self.segments.iter().flat_map(|segment| &segment.files));
-        match files.into_iter().find(|file| !file.is_file()) {
-            Some(missing) => Err(Error::new(format!("{} is missing", quoted(&missing.to_string_lossy())))),
-            None => Ok(self),
+        let variants = Self { playlists, init, segments, keys: BTreeMap::new() };
+        if let Some(missing) = variants.files().find(|file| !file.path.is_file()) {
+            return Err(Error::new(format!("{} is missing", quoted(&missing.path.to_string_lossy()))));
         }
+        Ok(variants)
+    }
+
+    fn files(&self) -> impl Iterator<Item = &Media> {
+        self.init.iter().flatten().chain(self.segments.iter().flat_map(|segment| &segment.files))
     }
 }
 
@@ -156,17 +180,4 @@ fn position_in_copy(watermark: &Watermark, file: &Path) -> Result<Option<u64>> {
     let endings = path.rmatch_indices('/').map(|(slash, _)| &path[slash + 1..]).chain([path.as_str()]);
     let kind = endings.map(|inside| watermark.classify(inside)).find(|kind| *kind != FileKind::Refused);
     position(kind.unwrap_or(FileKind::Refused), &file.to_string_lossy())
-}
-
-fn find_playlists(folder: &Path, prefix: &str, names: &mut Vec<String>) -> std::io::Result<()> {
-    for entry in folder.read_dir()? {
-        let entry = entry?;
-        let name = format!("{prefix}{}", entry.file_name().to_string_lossy());
-        if name.ends_with(".m3u8") {
-            names.push(name);
-        } else if prefix.matches('/').count() < DEEPEST_PLAYLIST && entry.path().is_dir() {
-            find_playlists(&entry.path(), &format!("{name}/"), names)?;
-        }
-    }
-    Ok(())
 }

@@ -1,0 +1,106 @@
+//! Offline leases. The app enforces one while it is offline, and the service whenever the app checks in.
+
+use catgate_control::random;
+use catgate_core::text::to_base64;
+use catgate_service::accounts::Session;
+use catgate_service::{ApiError, ApiResult};
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use crate::devices::{DeviceKey, wrong_device};
+use crate::keys::Key;
+use crate::products::Offline;
+use crate::store::Store;
+
+const CONTEXT: &str = "catgate lease v1";
+
+#[derive(Serialize)]
+pub struct Lease {
+    pub id: String,
+    title: String,
+    expires: i64,
+    plays: u32,
+    /// The most that the app has reported.
+    played: u32,
+    #[serde(skip)]
+    device: DeviceKey,
+}
+
+impl Store<'_> {
+    /// A device has one lease on a title until that expires, so asking again gives neither more time nor more plays.
+    pub(crate) fn lease(
+        &self,
+        session: &Session,
+        device: DeviceKey,
+        terms: Offline,
+        until: Option<i64>,
+    ) -> ApiResult<Lease> {
+        let Session { account, title, .. } = session;
+        let sql = "SELECT * FROM leases WHERE account = ? AND title = ? AND device_key = ? AND expires > ?";
+        let running = self.rows(sql, (account, title, device.0, self.now()), Lease::read)?.pop();
+        let lease = match running {
+            Some(lease) => lease,
+            None => {
+                let (id, expires) = (hex::encode(random::<16>()?), self.now() + i64::from(terms.lifetime));
+                Lease { id, title: title.into(), expires, plays: terms.plays, played: 0, device }
+            }
+        };
+        self.confirm(account, lease, until)
+    }
+
+    /// Records the app's count of plays, which can only rise.
+    pub(crate) fn count_plays(&self, session: &Session, id: &str, device: DeviceKey, played: u32) -> ApiResult<()> {
+        let sql = "UPDATE leases SET played = max(played, ?) WHERE id = ? AND account = ? AND device_key = ?";
+        self.execute(sql, (played, id, &session.account, device.0)).map(drop)
+    }
+
+    pub(crate) fn check_in(
+        &self,
+        session: &Session,
+        id: &str,
+        device: DeviceKey,
+        until: Option<i64>,
+    ) -> ApiResult<Lease> {
+        let sql = "SELECT * FROM leases WHERE id = ? AND account = ? AND title = ?";
+        // One that a newer lease has replaced is gone.
+        let lease = self.rows(sql, (id, &session.account, &session.title), Lease::read)?.pop().ok_or_else(expired)?;
+        if lease.device.0 != device.0 {
+            return Err(wrong_device());
+        }
+        self.confirm(&session.account, lease, until)
+    }
+
+    /// Keeps a lease that can still be played. None outlasts the entitlement behind it, which ends at `until`.
+    fn confirm(&self, account: &str, mut lease: Lease, until: Option<i64>) -> ApiResult<Lease> {
+        lease.expires = lease.expires.min(until.unwrap_or(i64::MAX));
+        let Lease { id, title, expires, plays, played, device } = &lease;
+        if *expires <= self.now() {
+            return Err(expired());
+        }
+        if played >= plays {
+            let message = "the lease's plays are used up; a new one can be had once it expires";
+            return Err(ApiError::forbidden("lease_spent", message).with("expires", *expires));
+        }
+        let row = (id, account, title, device.0, expires, plays, played);
+        self.execute("INSERT OR REPLACE INTO leases VALUES (?, ?, ?, ?, ?, ?, ?)", row)?;
+        Ok(lease)
+    }
+}
+
+impl Lease {
+    /// The terms are sealed with the keys, so that the app cannot be given the one without the other.
+    pub fn seal(&self, keys: &[Key]) -> ApiResult<Value> {
+        let mut contents = json!(self);
+        contents["keys"] = keys.iter().map(|key| json!({ "kid": key.info.kid, "k": to_base64(key.bytes) })).collect();
+        Ok(json!({ "v": 1, "sealed": to_base64(self.device.seal(CONTEXT, contents.to_string().as_bytes())?) }))
+    }
+
+    fn read(row: &rusqlite::Row) -> rusqlite::Result<Self> {
+        let (id, _, title, device, expires, plays, played): (_, String, _, _, _, _, _) = row.try_into()?;
+        Ok(Self { id, title, expires, plays, played, device: DeviceKey(device) })
+    }
+}
+
+fn expired() -> ApiError {
+    ApiError::forbidden("lease_expired", "the lease has expired: delete it, and ask for a new one")
+}

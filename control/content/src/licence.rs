@@ -1,0 +1,121 @@
+//! The one way by which a viewer gets a key: token, title, entitlement, and a record in the audit trail.
+
+use axum::http::StatusCode;
+use catgate_core::text::{quoted, to_base64};
+use catgate_service::accounts::Session;
+use catgate_service::{ApiError, ApiResult, Viewer};
+use serde_json::{Value, json};
+use uuid::Uuid;
+
+use crate::devices::DeviceKey;
+use crate::entitlement::Use;
+use crate::keys::{Key, StoredKey};
+use crate::store::Store;
+use crate::trail::Entry;
+use crate::{ContentKeys, viewer};
+
+pub struct Ask {
+    pub kids: Vec<Uuid>,
+    pub form: Form,
+}
+
+/// How the keys are to be delivered.
+pub enum Form {
+    ClearKey,
+    Hls,
+    /// No content key, but the key that they will be wrapped in.
+    Epoch(DeviceKey),
+    Wrapped {
+        epoch: i64,
+    },
+    Lease(DeviceKey),
+    /// No content key, but word that a lease still holds.
+    CheckIn {
+        lease: String,
+        device: DeviceKey,
+        played: u32,
+    },
+}
+
+pub enum Answer {
+    Json(Value),
+    Bytes(Vec<u8>),
+}
+
+impl ContentKeys {
+    /// A request that could not be read is refused only after its token is judged, like any other.
+    pub(crate) fn license(&self, scheme: &'static str, viewer: &Viewer, ask: ApiResult<Ask>) -> ApiResult<Answer> {
+        let mut entry = Entry::new(scheme);
+        self.grant(viewer, ask, &mut entry).or_else(|refusal| {
+            let recorded = self.trail.refused(&self.service, &entry, &refusal);
+            // Where both failed, the first has the cause.
+            Err(recorded.err().filter(|_| !refusal.status.is_server_error()).unwrap_or(refusal))
+        })
+    }
+
+    fn grant(&self, viewer: &Viewer, ask: ApiResult<Ask>, entry: &mut Entry) -> ApiResult<Answer> {
+        let first_kid = ask.as_ref().ok().and_then(|ask| ask.kids.first());
+        let first_key = first_kid.map(|kid| self.read(|store| store.find_key(*kid))).transpose()?.flatten();
+        let session =
+            viewer::admit(&self.service, viewer, first_key.as_ref().map(|key| key.info.title.as_str()), entry)?;
+        let ask = ask?;
+        entry.kids = ask.kids.iter().map(Uuid::to_string).collect();
+        if let Form::CheckIn { lease, device, played } = &ask.form {
+            // By itself, since a refusal undoes the write that it is in.
+            self.write(|store| store.count_plays(&session, lease, *device, *played))?;
+        }
+        self.write(|store| {
+            let answer = store.answer(&session, &ask, entry)?;
+            self.trail.granted(store, entry).map(|()| answer)
+        })
+    }
+}
+
+impl Store<'_> {
+    fn answer(&self, session: &Session, Ask { kids, form }: &Ask, entry: &mut Entry) -> ApiResult<Answer> {
+        let stored: Vec<_> = kids.iter().map(|kid| self.key_for(session, *kid, form)).collect::<ApiResult<_>>()?;
+        let wanted = if matches!(form, Form::Lease(_) | Form::CheckIn { .. }) { Use::Offline } else { Use::Streaming };
+        let entitlement = self.entitlement(&session.account, &session.title, wanted)?;
+        entry.product = Some(entitlement.product.id.clone());
+        let until = if stored.is_empty() { entitlement.ends() } else { self.exercise(&entitlement)? };
+        let keys = self.open_keys(stored)?;
+
+        Ok(Answer::Json(match form {
+            Form::Hls => return Ok(Answer::Bytes(keys.iter().flat_map(|key| key.bytes).collect())),
+            Form::ClearKey => {
+                let jwk = |(kid, key): (&Uuid, &Key)| json!({ "kty": "oct", "kid": to_base64(kid), "k": to_base64(key.bytes) });
+                json!({ "keys": kids.iter().zip(&keys).map(jwk).collect::<Value>(), "type": "temporary" })
+            }
+            Form::Epoch(device) => self.epoch(&session.id, *device)?,
+            Form::Wrapped { epoch } => self.wrap(&session.id, *epoch, &keys)?,
+            Form::Lease(device) => {
+                self.bind_device(&session.id, *device)?;
+                let terms = entitlement.product.offline.ok_or_else(|| ApiError::unavailable("no offline terms"))?;
+                let lease = self.lease(session, *device, terms, until)?;
+                entry.lease = Some(lease.id.clone());
+                lease.seal(&keys)?
+            }
+            Form::CheckIn { lease, device, .. } => {
+                let lease = self.check_in(session, lease, *device, until)?;
+                entry.lease = Some(lease.id.clone());
+                json!(lease)
+            }
+        }))
+    }
+
+    fn key_for(&self, session: &Session, kid: Uuid, form: &Form) -> ApiResult<StoredKey> {
+        let unknown = || ApiError::new(StatusCode::NOT_FOUND, "unknown_key", format!("there is no key {kid}"));
+        let key = self.find_key(kid)?.ok_or_else(unknown)?;
+        let title = &key.info.title;
+        if *title != session.title {
+            // An account that lacks the title needs an offer before it needs another token.
+            self.entitlement(&session.account, title, Use::Streaming)?;
+            let message = format!("the key is for {}, and the token for {}", quoted(title), quoted(&session.title));
+            return Err(ApiError::forbidden("wrong_title", message).with("title", title.as_str()));
+        }
+        if key.info.sealed_only && matches!(form, Form::ClearKey | Form::Hls) {
+            return Err(ApiError::forbidden("sealed_only", "this key is given only sealed to a device"));
+        }
+        Ok(key)
+    }
+}

@@ -1,0 +1,159 @@
+//! Products: what an account can hold, and the titles that each grants.
+
+use axum::http::StatusCode;
+use catgate_core::text::quoted;
+use catgate_service::{ApiError, ApiResult};
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use crate::store::{Store, check_name};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    Base,
+    Package,
+    Channel,
+    Catalogue,
+    Rental,
+    Purchase,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Product {
+    #[serde(default)]
+    pub id: String,
+    pub kind: Kind,
+    /// What a viewer is shown in an offer.
+    pub name: Option<String>,
+    /// Each is a title, or a prefix and then `*`.
+    pub titles: Vec<String>,
+    /// The seconds that a rental lasts from its first use.
+    pub window: Option<u32>,
+    /// Without it, the product gives no offline leases.
+    pub offline: Option<Offline>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Offline {
+    /// In seconds.
+    pub lifetime: u32,
+    pub plays: u32,
+}
+
+impl Store<'_> {
+    /// Adds a product, or replaces the one with its id.
+    pub fn set_product(&self, product: &Product) -> ApiResult<()> {
+        product.check()?;
+        let Product { id, kind, name, titles, window, offline } = product;
+        let old_kind = self.product_kind(id)?;
+        if old_kind.is_some_and(|old| old != *kind) {
+            self.check_unheld(id, "its kind cannot change")?;
+        }
+        self.execute(
+            "INSERT INTO products VALUES (?1, ?2, ?3, ?4, ?5, ?6) ON CONFLICT DO UPDATE
+             SET kind = ?2, name = ?3, rental_window = ?4, lease_lifetime = ?5, lease_plays = ?6",
+            (id, kind.to_string(), name, window, offline.map(|terms| terms.lifetime), offline.map(|terms| terms.plays)),
+        )?;
+        self.execute("DELETE FROM product_titles WHERE product = ?", [id])?;
+        for entry in titles {
+            self.execute("INSERT OR IGNORE INTO product_titles VALUES (?, ?)", (entry, id))?;
+        }
+        let details =
+            json!({ "product": id, "product_kind": kind, "titles": titles, "window": window, "offline": offline });
+        self.audit("product_set", details)
+    }
+
+    /// The one with this id, or all of them.
+    pub fn products(&self, id: Option<&str>) -> ApiResult<Vec<Product>> {
+        let mut products =
+            self.rows("SELECT * FROM products WHERE ?1 IS NULL OR id = ?1 ORDER BY id", [id], Product::read)?;
+        for product in &mut products {
+            let entries = "SELECT entry FROM product_titles WHERE product = ? ORDER BY entry";
+            product.titles = self.rows(entries, [&product.id], |row| row.get(0))?;
+        }
+        Ok(products)
+    }
+
+    pub fn delete_product(&self, id: &str) -> ApiResult<()> {
+        self.check_unheld(id, "it cannot be deleted")?;
+        if self.execute("DELETE FROM products WHERE id = ?", [id])? == 0 {
+            return Err(no_product(id));
+        }
+        self.audit("product_deleted", json!({ "product": id }))
+    }
+
+    pub(crate) fn product_kind(&self, id: &str) -> ApiResult<Option<Kind>> {
+        Ok(self.rows("SELECT * FROM products WHERE id = ?", [id], |row| Ok(Product::read(row)?.kind))?.pop())
+    }
+
+    /// Those that grant a title, without their lists of titles. Each prefix is one look-up, however many products there are.
+    pub(crate) fn products_with(&self, title: &str) -> ApiResult<Vec<Product>> {
+        let ends = title.char_indices().map(|(index, _)| index).chain([title.len()]);
+        let entries: Vec<_> = ends.map(|end| format!("{}*", &title[..end])).chain([title.into()]).collect();
+        let sql = "SELECT * FROM products WHERE id IN
+                   (SELECT product FROM product_titles WHERE entry IN (SELECT value FROM json_each(?))) ORDER BY id";
+        self.rows(sql, [json!(entries).to_string()], Product::read)
+    }
+
+    /// Deletes the subscriptions that have ended, and refuses if any is left.
+    fn check_unheld(&self, id: &str, consequence: &str) -> ApiResult<()> {
+        let ended = "DELETE FROM subscriptions WHERE product = ? AND coalesce(window_ends, valid_until) <= ?";
+        self.execute(ended, (id, self.now()))?;
+        let holder = "SELECT account FROM subscriptions WHERE product = ? LIMIT 1";
+        match self.rows(holder, [id], |row| row.get::<_, String>(0))?.first() {
+            None => Ok(()),
+            Some(account) => {
+                let message =
+                    format!("{} is held by accounts such as {}, so {consequence}", quoted(id), quoted(account));
+                Err(ApiError::new(StatusCode::CONFLICT, "in_use", message))
+            }
+        }
+    }
+}
+
+impl Product {
+    fn read(row: &rusqlite::Row) -> rusqlite::Result<Self> {
+        let kind = serde_json::from_value(row.get::<_, String>(1)?.into())
+            .map_err(|cause| rusqlite::Error::FromSqlConversionFailure(1, rusqlite::types::Type::Text, cause.into()))?;
+        let offline = Option::zip(row.get(4)?, row.get(5)?).map(|(lifetime, plays)| Offline { lifetime, plays });
+        Ok(Self { id: row.get(0)?, kind, name: row.get(2)?, titles: Vec::new(), window: row.get(3)?, offline })
+    }
+
+    fn check(&self) -> ApiResult<()> {
+        check_name("a product's id", &self.id)?;
+        self.name.iter().try_for_each(|name| check_name("a product's name", name))?;
+        self.titles.iter().try_for_each(|title| check_name("a title", title))?;
+        let is_single = matches!(self.kind, Kind::Channel | Kind::Rental | Kind::Purchase);
+        let fault = match self.titles.as_slice() {
+            [] => "a product needs at least one title",
+            titles if is_single && (titles.len() > 1 || titles[0].contains('*')) => {
+                "a channel, a rental or a purchase is of one title, with no `*`"
+            }
+            titles if titles.iter().any(|entry| entry.strip_suffix('*').unwrap_or(entry).contains('*')) => {
+                "`*` can come only at the end of a title"
+            }
+            _ if (self.kind == Kind::Rental) != self.window.is_some() => {
+                "a rental needs a window, and no other kind has one"
+            }
+            _ if self.window == Some(0) => "a rental's window cannot be zero",
+            _ if self.offline.is_some_and(|terms| terms.lifetime == 0 || terms.plays == 0) => {
+                "an offline lease's lifetime and plays cannot be zero"
+            }
+            _ => return Ok(()),
+        };
+        Err(ApiError::bad_request(fault))
+    }
+}
+
+impl std::fmt::Display for Kind {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(formatter)
+    }
+}
+
+pub(crate) fn no_product(id: &str) -> ApiError {
+    ApiError::not_found(format!("there is no product {}", quoted(id)))
+}

@@ -1,0 +1,97 @@
+//! What the audit trail says about each request for a licence.
+
+use std::net::IpAddr;
+use std::sync::{Mutex, PoisonError};
+
+use axum::http::StatusCode;
+use catgate_core::Reason;
+use catgate_service::accounts::Session;
+use catgate_service::{ApiError, ApiResult, Service, Verdict};
+use serde::Serialize;
+use serde_json::json;
+
+use crate::store::Store;
+
+const KIND: &str = "license";
+/// The trail cannot be cut, so those without a valid token must not be able to fill the disk with it.
+const STRANGERS_A_MINUTE: u32 = 60;
+
+/// As much as is known so far. It holds no token and no key.
+#[derive(Default, Serialize)]
+pub struct Entry {
+    scheme: &'static str,
+    account: Option<String>,
+    session: Option<String>,
+    title: Option<String>,
+    token_id: Option<String>,
+    ip: Option<IpAddr>,
+    /// The core's exact reason, where it refused the token.
+    reason: Option<Reason>,
+    pub kids: Vec<String>,
+    pub product: Option<String>,
+    pub lease: Option<String>,
+}
+
+impl Entry {
+    pub fn new(scheme: &'static str) -> Self {
+        Self { scheme, ..Self::default() }
+    }
+
+    pub fn note_token(&mut self, verdict: &Verdict) {
+        let record = &verdict.report.record;
+        self.token_id = verdict.token.as_ref().map(|token| token.token_id.clone());
+        (self.ip, self.reason) = (record.client_ip, Some(record.reason).filter(|reason| *reason != Reason::Ok));
+    }
+
+    pub fn note_session(&mut self, Session { id, account, title, .. }: &Session) {
+        (self.session, self.account, self.title) = (Some(id.clone()), Some(account.clone()), Some(title.clone()));
+    }
+
+    fn with(&self, outcome: &str, unrecorded: u64) -> serde_json::Value {
+        let mut details = json!(self);
+        details["outcome"] = outcome.into();
+        details["unrecorded"] = json!(Some(unrecorded).filter(|count| *count > 0));
+        details
+    }
+}
+
+#[derive(Default)]
+pub struct Trail(Mutex<Strangers>);
+
+#[derive(Default)]
+struct Strangers {
+    minute: i64,
+    recorded: u32,
+    /// Those over the limit since the last record, which the next one counts.
+    unrecorded: u64,
+}
+
+impl Trail {
+    /// In the transaction that opens the keys, so that none leaves without its record.
+    pub fn granted(&self, store: &Store, entry: &Entry) -> ApiResult<()> {
+        let unrecorded = std::mem::take(&mut self.strangers().unrecorded);
+        store.audit(KIND, entry.with("granted", unrecorded))
+    }
+
+    pub fn refused(&self, service: &Service, entry: &Entry, refusal: &ApiError) -> ApiResult<()> {
+        let mut strangers = self.strangers();
+        if refusal.status == StatusCode::UNAUTHORIZED {
+            let minute = service.clock().now() / 60;
+            if std::mem::replace(&mut strangers.minute, minute) != minute {
+                strangers.recorded = 0;
+            }
+            if strangers.recorded == STRANGERS_A_MINUTE {
+                strangers.unrecorded += 1;
+                return Ok(());
+            }
+            strangers.recorded += 1;
+        }
+        let unrecorded = std::mem::take(&mut strangers.unrecorded);
+        drop(strangers);
+        service.audit(KIND, entry.with(&refusal.code, unrecorded))
+    }
+
+    fn strangers(&self) -> std::sync::MutexGuard<'_, Strangers> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

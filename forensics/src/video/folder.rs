@@ -1,0 +1,33 @@
+//! Listing a title's folder.
+
+use std::path::Path;
+
+use catgate_control::{Error, Result};
+
+/// How many folders below the title's are looked in. It also ends a loop of links.
+const DEEPEST: usize = 6;
+
+/// The path of each file below `folder`, in order.
+pub fn files_below(folder: &Path) -> Result<Vec<String>> {
+    let mut names = Vec::new();
+    list(folder, "", &mut names).map_err(|cause| Error::file("open the title's folder", folder, cause))?;
+    names.sort();
+    Ok(names)
+}
+
+pub fn is_playlist(name: &str) -> bool {
+    name.to_ascii_lowercase().ends_with(".m3u8")
+}
+
+fn list(folder: &Path, prefix: &str, names: &mut Vec<String>) -> std::io::Result<()> {
+    for entry in folder.read_dir()? {
+        let entry = entry?;
+        let name = format!("{prefix}{}", entry.file_name().to_string_lossy());
+        if !entry.path().is_dir() {
+            names.push(name);
+        } else if prefix.matches('/').count() < DEEPEST {
+            list(&entry.path(), &format!("{name}/"), names)?;
+        }
+    }
+    Ok(())
+}
