@@ -1,11 +1,13 @@
-use std::io::{BufRead, BufReader, BufWriter, ErrorKind, Write};
+use std::io::{BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use anstream::println;
 use catgate_control::{Error, Result, time};
 use catgate_core::text::quoted;
+use catgate_forensics::input::read_lines;
+use catgate_forensics::progress::Progress;
 use catgate_service::ApiError;
-use catgate_service::audit::{self, Head, Query, Verification};
+use catgate_service::audit::{self, Chain, Head, Query, Verification};
 use serde_json::{Map, Value, json};
 
 use super::service::HomeArgs;
@@ -27,7 +29,7 @@ enum Action {
     Verify {
         #[command(flatten)]
         target: HomeArgs,
-        /// Check a whole export, in place of the database
+        /// Check a whole export, which may be gzipped, in place of the database; - is standard input
         #[arg(long, value_name = "FILE")]
         file: Option<PathBuf>,
         /// A head from an earlier check, which the trail must still hold; repeat for several
@@ -125,7 +127,11 @@ fn describe(record: String) -> String {
 }
 
 fn verify_file(path: &Path, anchors: &[Head]) -> Result<Verification> {
-    let unreadable = |cause| Error::file("read", path, cause);
-    let lines = BufReader::new(std::fs::File::open(path).map_err(unreadable)?).lines();
-    audit::verify_export(lines.map(|line| line.map_err(unreadable)), anchors)
+    let (mut chain, mut outcome) = (Chain::new(anchors), None);
+    let (_, faults) = read_lines(path, Progress::Shown, |_, line, _| {
+        outcome = Some(outcome.take().unwrap_or(Ok(())).and_then(|()| chain.add_exported(line)));
+    })?;
+    outcome.unwrap_or_else(|| Err(Error::new(format!("`{}` has no records", path.display()))))?;
+    let Verification { head, fault } = chain.finish();
+    Ok(Verification { head, fault: fault.or(faults.describe(path).pop()) })
 }

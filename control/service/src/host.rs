@@ -11,6 +11,7 @@ use ureq::tls::{Certificate, TlsConfig};
 use crate::live::Loaded;
 
 /// For the policy's geo service, which is all that the core fetches here.
+#[expect(deprecated, reason = "ring lacks post-quantum key exchange, and builds far faster than aws-lc")]
 static AGENT: LazyLock<ureq::Agent> = LazyLock::new(|| {
     let roots = rustls_native_certs::load_native_certs().certs;
     let tls = TlsConfig::builder()

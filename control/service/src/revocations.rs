@@ -17,6 +17,7 @@ use crate::{ApiError, ApiResult, Service, accounts, audit, lock};
 
 /// So that a long journal does not hold up minting.
 const MOST_COPIED_AT_ONCE: usize = 500;
+const MOST_NOTE_BYTES: usize = 1024;
 
 pub(crate) struct Journal {
     /// Held while copying, so that each change is copied once.
@@ -50,6 +51,9 @@ impl RevokeRequest {
         if let Some(before) = self.before {
             self.account.as_ref().ok_or_else(|| ApiError::bad_request("`before` needs an `account`"))?;
             time::plausible(before).map_err(|error| ApiError::bad_request(format!("`before`: {error}")))?;
+        }
+        if self.note.as_ref().is_some_and(|note| note.len() > MOST_NOTE_BYTES) {
+            return Err(ApiError::bad_request(format!("`note` may have at most {MOST_NOTE_BYTES} bytes")));
         }
         let kids: Vec<_> = policy.bundle.issuers.iter().flat_map(|issuer| &issuer.keys).map(|key| &key.kid).collect();
         let named = [

@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use anstream::eprintln;
 use catgate_control::Result;
+use catgate_control::policy::Policy;
 use catgate_service::{ADMIN_CREDENTIAL, BACKEND_CREDENTIAL, Home, Server, Service, Settings};
+use serde_json::{Value, json};
 
 use super::sim::parse_address;
 use super::{PolicyArg, parse_period};
@@ -93,11 +95,7 @@ fn introduce(service: &Service, mut address: SocketAddr) {
     }
     let [backend, admin] =
         [BACKEND_CREDENTIAL, ADMIN_CREDENTIAL].map(|name| service.home().file(name).display().to_string());
-    let policy = service.policy();
-    let route = policy.bundle.routes.iter().rfind(|route| !route.public).map(|route| route.path.as_str());
-    let path = route.unwrap_or("/vod/*/").replace("/*", "/title_*").replace('*', "12345");
-    let body = serde_json::json!({ "account": "alice", "paths": [path], "title": (path == "/").then_some("all") });
-    let body = body.to_string().replace(r#","title":null"#, "");
+    let body = example(&service.policy()).to_string();
     eprintln!(
         "\nThe back end's credential is in {backend}, and the administrator's in {admin}. To mint a token:\n\n  \
          curl http://{address}/v1/tokens -H \"Authorization: Bearer $(cat {})\" -d {}\n\n\
@@ -105,4 +103,13 @@ fn introduce(service: &Service, mut address: SocketAddr) {
         shell_word(&backend),
         shell_word(&body),
     );
+}
+
+/// A request for a title on the policy's broadest route: the sample title, where that fits.
+fn example(policy: &Policy) -> Value {
+    let route = policy.bundle.routes.iter().rfind(|route| !route.public);
+    let (path, title) = route.map_or(("/vod/*/", ""), |route| (route.path.as_str(), &route.title));
+    let star = if path.contains("/*") { "title_12345" } else { "12345" };
+    let title = title.split(['{', '}']).step_by(2).collect::<Vec<_>>().join(star);
+    json!({ "account": "alice", "paths": [path.replace('*', star)], "title": if title.is_empty() { "title_12345" } else { &title } })
 }

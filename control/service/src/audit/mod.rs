@@ -10,7 +10,7 @@ use serde::Serialize;
 use serde_json::{Map, Value};
 use sha2::{Digest, Sha256};
 pub(crate) use verify::SavedHead;
-pub use verify::{Head, Verification, verify, verify_export};
+pub use verify::{Chain, Head, Verification, verify};
 
 use crate::{ApiError, ApiResult};
 

@@ -54,7 +54,7 @@ pub struct Verification {
 pub fn verify(home: &Home, anchors: &[Head]) -> Result<Verification> {
     // First, since a running service moves it on.
     let anchors = [anchors, SavedHead::of(home).read()?.as_slice()].concat();
-    let mut chain = Chain { anchors: &anchors, so_far: Verification::default() };
+    let mut chain = Chain::new(&anchors);
     home.existing_database()?.read(|db| {
         let mut statement = db.prepare("SELECT record, hash FROM audit ORDER BY seq")?;
         let mut rows = statement.query([])?;
@@ -67,25 +67,23 @@ pub fn verify(home: &Home, anchors: &[Head]) -> Result<Verification> {
     Ok(chain.finish())
 }
 
-/// The same for the lines of a whole export.
-pub fn verify_export(lines: impl Iterator<Item = Result<String>>, anchors: &[Head]) -> Result<Verification> {
-    let mut chain = Chain { anchors, so_far: Verification::default() };
-    for line in lines {
-        let line = line?;
-        if chain.so_far.fault.is_none() && !line.trim().is_empty() {
-            let (record, hash) = split(line.trim()).unwrap_or_default();
-            chain.add(&record, hash)?;
-        }
-    }
-    Ok(chain.finish())
-}
-
-struct Chain<'a> {
+/// A check that is under way.
+pub struct Chain<'a> {
     anchors: &'a [Head],
     so_far: Verification,
 }
 
-impl Chain<'_> {
+impl<'a> Chain<'a> {
+    pub fn new(anchors: &'a [Head]) -> Self {
+        Self { anchors, so_far: Verification::default() }
+    }
+
+    /// Takes the next line of an export. It fails only on a record from a newer catgate.
+    pub fn add_exported(&mut self, line: &str) -> Result<()> {
+        let (record, hash) = split(line.trim()).unwrap_or_default();
+        if self.so_far.fault.is_some() { Ok(()) } else { self.add(&record, hash) }
+    }
+
     fn add(&mut self, record: &str, stated_hash: &str) -> Result<()> {
         #[derive(Deserialize)]
         struct Link {
@@ -95,7 +93,7 @@ impl Chain<'_> {
         }
         let next = Head { seq: self.so_far.head.seq + 1, hash: hash(record) };
         let fault = match serde_json::from_str::<Link>(record) {
-            Err(_) => "cannot be read",
+            Err(_) => "is not a record as catgate writes them",
             Ok(_) if next.hash != stated_hash => "was changed: it does not match its hash",
             Ok(Link { v, .. }) if v > VERSION => {
                 return Err(Error::new(format!("record {} is version {v}, from a newer catgate", next.seq)));
@@ -114,7 +112,7 @@ impl Chain<'_> {
         Ok(())
     }
 
-    fn finish(self) -> Verification {
+    pub fn finish(self) -> Verification {
         let Verification { head, fault } = self.so_far;
         let furthest = self.anchors.iter().map(|anchor| anchor.seq).max().filter(|&seq| seq > head.seq);
         let cut = furthest.map(|seq| format!("the trail ends at record {}, and once reached {seq}", head.seq));

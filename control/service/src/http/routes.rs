@@ -126,7 +126,7 @@ async fn locate(
     }
     let Path(address) = address.map_err(|_| ApiError::bad_request("expected an IP address"))?;
     let location = loaded.geo.as_ref().map(|geo| geo.locate(address.to_canonical())).transpose()?;
-    Ok(([(CACHE_CONTROL, "private, max-age=300")], Json(location.unwrap_or_default())))
+    Ok(([(CACHE_CONTROL, "private")], Json(location.unwrap_or_default())))
 }
 
 async fn jwks(State(service): State<Service>) -> ApiResult<impl IntoResponse> {

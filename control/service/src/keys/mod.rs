@@ -26,11 +26,12 @@ pub(crate) struct Keys {
     held: Vec<Held>,
     /// What the database had at the start, until the key set has been read.
     stored: BTreeMap<String, History>,
-    started: i64,
+    /// The publisher may have been down with the service, and can send nothing while the policy is broken.
+    publishable_since: i64,
 }
 
 impl Keys {
-    pub fn load(database: &Database, started: i64) -> ApiResult<Self> {
+    pub fn load(database: &Database, now: i64) -> ApiResult<Self> {
         let stored = database.read(|db| {
             let mut statement =
                 db.prepare("SELECT kid, status, first_seen, is_ready, needed_until FROM signing_keys")?;
@@ -40,7 +41,7 @@ impl Keys {
             })?;
             Ok(rows.collect::<rusqlite::Result<_>>()?)
         })?;
-        Ok(Self { held: Vec::new(), stored, started })
+        Ok(Self { held: Vec::new(), stored, publishable_since: now })
     }
 
     fn histories(&self) -> BTreeMap<String, History> {
@@ -77,12 +78,26 @@ impl Service {
             return Err(ApiError::new(StatusCode::CONFLICT, "too_soon", message).with("retry_after", wait.max(1)));
         }
         let kid = next.key.kid.clone();
-        self.turn(&mut keys, Rotate::Now).map(|()| kid)
+        self.turn(&mut keys, Rotate::Now)?;
+        drop(keys);
+        self.follow_key_set();
+        Ok(kid)
     }
 
     pub(crate) fn turn_keys(&self) -> ApiResult<()> {
-        let rotate = if self.0.live.is_broken() { Rotate::OnlyIfNoKeySigns } else { Rotate::WhenDue };
-        self.turn(&mut lock(&self.0.keys), rotate)
+        let (is_broken, mut keys) = (self.0.live.is_broken(), lock(&self.0.keys));
+        if is_broken {
+            keys.publishable_since = self.clock().now();
+        }
+        self.turn(&mut keys, if is_broken { Rotate::OnlyIfNoKeySigns } else { Rotate::WhenDue })?;
+        drop(keys);
+        self.follow_key_set();
+        Ok(())
+    }
+
+    /// So that the service's own core knows a new key at once. A broken policy is for `maintain` to report.
+    fn follow_key_set(&self) {
+        let _ = self.reload();
     }
 
     /// The key for a token that is issued at `now` and ends at `exp`. No rotation will retire it before then.
@@ -91,6 +106,7 @@ impl Service {
         let chosen = schedule::signer(&mut keys.held, self.clock().now(), exp).map(|held| held.key.kid.clone());
         if chosen.map_or(Ok(true), |kid| self.is_revoked(Kind::Key, &kid, now))? {
             self.turn(&mut keys, Rotate::OnlyIfNoKeySigns)?;
+            self.follow_key_set();
         }
         let held = schedule::signer(&mut keys.held, self.clock().now(), exp);
         let held = held.ok_or_else(|| ApiError::unavailable("no key can sign"))?;
@@ -124,16 +140,13 @@ impl Service {
                 break;
             }
             loaded.ring.turn(turn, now)?;
-            // A broken policy is for `maintain` to report.
-            let _ = self.reload();
             rotate = Rotate::OnlyIfNoKeySigns;
         }
         Ok(())
     }
 
-    /// The wait starts again with the service, since the publisher may have been down as well.
     fn ready_at(&self, keys: &Keys, history: &History) -> i64 {
-        history.first_seen.max(keys.started) + self.0.settings.publish_delay
+        history.first_seen.max(keys.publishable_since) + self.0.settings.publish_delay
     }
 
     /// Reads the key set, which commands can change too, and audits whatever is new.

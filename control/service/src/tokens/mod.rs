@@ -62,7 +62,7 @@ impl Service {
     pub fn mint(&self, request: &MintRequest, extension: Option<&dyn Extension>) -> ApiResult<Issued> {
         let loaded = self.0.live.current();
         check_id("account", &request.account)?;
-        let (terms, title) = (request.terms(&loaded.issuer)?, request.title(&loaded.issuer)?);
+        let (terms, title) = (request.terms(&loaded.issuer)?, request.title(&loaded)?);
         let (session, opened) = match &request.session {
             None => (format!("sess_{}", hex::encode(random::<12>()?)), None),
             Some(id) => {
@@ -72,10 +72,11 @@ impl Service {
                 let session = self.session(id)?.filter(|session| {
                     session.account == request.account
                         && session.title.eq_ignore_ascii_case(&title)
+                        && session.paths() == request.paths
                         && session.last_ms > since_ms
                 });
                 let message =
-                    || format!("this account has no recent playback session {} for {}", quoted(id), quoted(&title));
+                    || format!("{} is not a recent playback session with this account, title and paths", quoted(id));
                 let session =
                     session.ok_or_else(|| ApiError::new(StatusCode::NOT_FOUND, "unknown_session", message()))?;
                 (session.id, Some(session.opened))
@@ -114,7 +115,7 @@ impl Service {
         self.noting_refusal(&playback, outcome)
     }
 
-    /// `now` is from before any look at the journal, so that a revocation which the look missed covers this token too.
+    /// `now` is from before any look at the journal, so that a revocation made after the look covers this token too.
     fn issue(
         &self,
         kind: &str,

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use catgate_control::mint::{DEFAULT_LIFETIME, DEFAULT_PORTABILITY, PROGRAMME_GRACE, TokenSpec};
 use catgate_control::{Result, territory};
-use catgate_core::bundle::{Issuer, PathSyntax, Requirement};
+use catgate_core::bundle::{Issuer, PathSyntax, Requirement, Route};
 use catgate_core::pattern::PathPattern;
 use catgate_core::text::duration;
 use catgate_core::token::{Encoding, UnverifiedToken};
@@ -114,20 +114,38 @@ impl MintRequest {
         })
     }
 
-    /// The one given, or else the last name of the only path, decoded so that its spelling changes no pseudonym.
-    pub(super) fn title(&self, issuer: &Issuer) -> ApiResult<String> {
+    /// The one given, or else the one that the only path names.
+    pub(super) fn title(&self, loaded: &Loaded) -> ApiResult<String> {
         let title = match (&self.title, self.paths.as_slice()) {
             (Some(title), _) => Some(title.clone()),
-            (None, [path]) if issuer.paths == PathSyntax::Prefix && !path.starts_with('^') => {
-                let path = PathPattern::parse(path).and_then(|pattern| NormalPath::parse(pattern.as_str()));
-                let path = path.map_err(|refusal| ApiError::bad_request(refusal.detail))?;
-                path.decoded().rsplit('/').find(|name| !name.is_empty()).map(String::from)
+            (None, [path]) if loaded.issuer.paths == PathSyntax::Prefix && !path.starts_with('^') => {
+                let folder = PathPattern::parse(path)
+                    .and_then(|path| NormalPath::parse(&format!("{}/", path.as_str().trim_end_matches('/'))));
+                title_at(
+                    &loaded.policy.bundle.routes,
+                    &folder.map_err(|refusal| ApiError::bad_request(refusal.detail))?,
+                )
             }
             (None, _) => None,
         };
-        let title = title.ok_or_else(|| ApiError::bad_request("these `paths` do not name one title: give `title`"))?;
+        let title = title.ok_or_else(|| ApiError::bad_request("these `paths` do not spell one title: give `title`"))?;
         check_id("title", &title).map(|()| title)
     }
+}
+
+/// One of the folder's names, decoded, so that neither its spelling nor a deeper path changes a pseudonym.
+fn title_at(routes: &[Route], folder: &NormalPath) -> Option<String> {
+    let mut names = folder.decoded().split('/').filter(|name| !name.is_empty());
+    let covering = || routes.iter().filter(|route| route.path.covers(folder));
+    let name = if let Some(titled) = covering().find(|route| !route.title.is_empty()) {
+        names.find(|name| titled.folder_of(name).is_some_and(|its| folder.decoded().starts_with(&its)))
+    } else if let Some(starred) = covering().find(|route| route.path.stars() > 0) {
+        let above_last_star = starred.path.as_str().rsplit_once('*')?.0;
+        names.nth(above_last_star.matches('/').count() - 1)
+    } else {
+        names.next_back()
+    };
+    name.map(String::from)
 }
 
 fn prefix_of(address: &IpAddr) -> Option<String> {
