@@ -41,6 +41,8 @@ pub struct Args {
     /// The proxies between a viewer and the service, each of which appends to X-Forwarded-For
     #[arg(long, value_name = "N", default_value_t = 0)]
     trusted_hops: u8,
+    #[command(flatten)]
+    content: super::content::ServiceArgs,
 }
 
 /// Which service's files.
@@ -77,7 +79,7 @@ impl Args {
             ..Settings::default()
         };
         let service = Service::open(&self.target.policy.path, settings)?;
-        let server = Server::start(&service, self.listen, None)?;
+        let server = Server::start(&service, self.listen, self.content.extension(&service)?)?;
         if !self.listen.ip().is_loopback() {
             print::warning("the service speaks plain HTTP, and its requests carry credentials: put TLS in front of it");
         }
