@@ -35,7 +35,7 @@ fn the_command_fills_the_stores_and_an_edge_runs_from_them() {
     let said = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
     assert!(output.status.success() && !said.contains(TOKEN), "{said}");
     assert!(
-        said.starts_with("revocations: sequence 200, 16 shards sent\npolicy: new bundle, 16 rights shards sent\n"),
+        said.starts_with("revocations: at sequence 200, 16 shards sent\npolicy: new bundle, 16 rights shards sent\n"),
         "{said}"
     );
     let (revocations, policy) =

@@ -45,10 +45,10 @@ fn keys_rights_and_revocations_arrive_when_published_and_not_before() {
     assert_eq!(reasons(), ["ok", "geo", "unknown_key"]);
     let run = project.run(&["publish", "--target", "sim", "--admin", &admin]);
     assert!(run.stderr.contains("the revocations go stale at"), "{run:?}");
-    assert_eq!(run.ok(), "revocations: sequence 200, 16 shards sent\npolicy: new bundle, 16 rights shards sent");
+    assert_eq!(run.ok(), "revocations: at sequence 200, 16 shards sent\npolicy: new bundle, 16 rights shards sent");
     assert_eq!(reasons(), ["revoked", "ok", "ok"]);
     let again = project.run(&["publish", "--target", "sim", "--admin", &admin]).ok();
-    assert_eq!(again, "revocations: sequence 200, 0 shards sent\npolicy: same bundle, 0 rights shards sent");
+    assert_eq!(again, "revocations: at sequence 200\npolicy: same bundle");
 }
 
 #[test]

@@ -49,12 +49,9 @@ fn the_component_reads_what_was_pushed_and_no_secret_is_in_redis() {
     let (origin, redis) = (Origin::echo(), Redis::start());
     let project = project(&origin, &redis);
     revoke(&project, 0..5000);
-    assert_eq!(
-        project.run(&PUBLISH).ok(),
-        "revocations: sequence 5000, 256 shards sent\npolicy: new bundle, 0 rights shards sent"
-    );
+    assert_eq!(project.run(&PUBLISH).ok(), "revocations: at sequence 5000, 256 shards sent\npolicy: new bundle");
     revoke(&project, 5000..5001);
-    assert!(project.run(&PUBLISH).ok().starts_with("revocations: sequence 5001, 1 shard sent"));
+    assert!(project.run(&PUBLISH).ok().starts_with("revocations: at sequence 5001, 1 shard sent"));
     assert!(redis.ask(&["INFO", "commandstats"]).contains("cmdstat_exec:calls=3,"), "one transaction for each write");
 
     let secrets = project.read(&format!("private/published/spin-127.0.0.1-{}-0/secrets.json", redis.port));

@@ -134,6 +134,11 @@ fn is_ahead(time: i64, now: i64) -> bool {
     (now + 1..now + MOST_SKEW).contains(&time)
 }
 
-fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+/// The end of a summary.
+fn sent(count: usize, noun: &str) -> String {
+    match count {
+        0 => String::new(),
+        1 => format!(", 1 {noun} sent"),
+        _ => format!(", {count} {noun}s sent"),
+    }
 }

@@ -7,7 +7,7 @@ use catgate_control::{Error, Result};
 use catgate_core::geo::Fallback;
 
 use super::release::Stored;
-use super::{Publisher, View, counted, is_ahead};
+use super::{Publisher, View, is_ahead, sent};
 use crate::Event;
 use crate::clock::SECOND;
 use crate::failure::{Attempt, Failure};
@@ -67,7 +67,7 @@ impl Publisher {
         let config = &view.found.config;
         let differing = entries.iter().filter(|(key, value)| config.get(key) != Some(value));
         let unnamed = config.keys().filter(|key| !entries.iter().any(|(named, _)| named == *key));
-        let are_secrets_there = ledger.secrets.as_ref().is_some_and(|sent| !is_new || *sent == Digest::of(&secrets));
+        let are_secrets_there = ledger.secrets.as_ref().is_some_and(|held| !is_new || *held == Digest::of(&secrets));
         let mut change = Change {
             data: good.rights.missing_from(&ledger.rights),
             secrets: (!are_secrets_there).then_some(&secrets),
@@ -109,7 +109,7 @@ impl Publisher {
         folder.remember(&memory)?;
 
         let bundle = if is_new { "new bundle" } else { "same bundle" };
-        (self.report)(Event::Done(format!("policy: {bundle}, {} sent", counted(change.data.len(), "rights shard"))));
+        (self.report)(Event::Done(format!("policy: {bundle}{}", sent(change.data.len(), "rights shard"))));
         warnings.into_iter().flatten().for_each(|warning| self.warn(warning));
         if let Some(file) = handed_over.filter(|_| stored.lacks_secrets_of(good)) {
             let file = file.display();

@@ -4,7 +4,7 @@ use catgate_control::revocation::{HEAD_ENTRY, Head, Revocations};
 use catgate_control::{Error, Result, time};
 use catgate_core::geo::Fallback;
 
-use super::{Publisher, View, counted};
+use super::{Publisher, View, sent};
 use crate::Event;
 use crate::clock::SECOND;
 use crate::failure::{Attempt, Failure};
@@ -40,7 +40,7 @@ impl Publisher {
         let data = built.shards.missing_from(&ledger.shards);
         let is_news = !is_same || !data.is_empty();
         let (sequence, fresh_until) = (built.snapshot.sequence, max_age.map(|max_age| now + max_age));
-        let summary = format!("revocations: sequence {sequence}, {} sent", counted(data.len(), "shard"));
+        let summary = format!("revocations: at sequence {sequence}{}", sent(data.len(), "shard"));
         if is_fresh && !is_news && view.writer == Writer::Publisher {
             if is_last {
                 (self.report)(Event::Done(summary));
