@@ -126,7 +126,7 @@ fn a_leak_from_several_playback_sessions_traces_to_the_account() {
     }
     let (service, edge) = (Service::start(&project, &[]), Edge::watching(&project));
     let mint = |account: &str, path: &str| service.mint(json!({ "account": account, "paths": path }));
-    let leaker = "O'Neil, \"Sam\"";
+    let leaker = "Lee, \"Sam\" Zoë";
     let sessions = ["/vod/film/", "/vod/film", "/vod/%66ilm/"].map(|path| mint(leaker, path));
     let leak: String = (0..60)
         .map(|number| edge.get(text(&sessions[number / 20]["token"]), &format!("/vod/film/seg_{number}.m4s")).text())

@@ -3,7 +3,6 @@
 mod query;
 mod verify;
 
-use catgate_core::text::timestamp;
 pub use query::{Query, search};
 use rusqlite::{Connection, OptionalExtension};
 use serde::Serialize;
@@ -34,8 +33,8 @@ struct Record<'a> {
 pub fn append(db: &Connection, now_ms: i64, kind: &str, details: Value) -> ApiResult<()> {
     let mut details: Map<_, _> = serde_json::from_value(details).map_err(ApiError::unavailable)?;
     details.retain(|name, value| !value.is_null() && !OWN_MEMBERS.contains(&name.as_str()));
-    let head = head(db)?;
-    let record = Record { v: VERSION, seq: head.seq + 1, ts: timestamp(now_ms), kind, details, prev: &head.hash };
+    let (head, ts) = (head(db)?, format!("{:.3}", jiff::Timestamp::from_millisecond(now_ms).unwrap_or_default()));
+    let record = Record { v: VERSION, seq: head.seq + 1, ts, kind, details, prev: &head.hash };
     let text = serde_json::to_string(&record).map_err(ApiError::unavailable)?;
     db.prepare_cached("INSERT INTO audit VALUES (?, ?, ?)")?.execute((record.seq, &text, hash(&text)))?;
     Ok(())
