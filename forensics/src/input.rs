@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::ops::ControlFlow;
 use std::path::Path;
 
 use catgate_control::{Error, Result};
@@ -29,9 +30,9 @@ impl Input {
 
     /// The digest of several files, one after another.
     pub fn joined<'a>(name: String, paths: impl IntoIterator<Item = &'a Path>) -> Result<Self> {
-        let (mut digest, task) = (Sha256::new(), Progress::Hidden.task("", None));
+        let mut digest = Sha256::new();
         for path in paths {
-            let copy = |source| io::copy(&mut Metered { source, digest: &mut digest, task: &task }, &mut io::sink());
+            let copy = |source| io::copy(&mut Digested { source, digest: &mut digest }, &mut io::sink());
             File::open(path).and_then(copy).map_err(|cause| Error::file("read", path, cause))?;
         }
         Ok(Self { name, sha256: hex::encode(digest.finalize()) })
@@ -56,6 +57,10 @@ impl Faults {
         }
     }
 
+    pub fn count(&self) -> u64 {
+        self.0.iter().map(|(_, count, _)| count).sum()
+    }
+
     pub fn describe(&self, path: &Path) -> Vec<String> {
         let described = self.0.iter().map(|(fault, count, lines)| {
             let listed = lines.iter().map(u64::to_string).collect::<Vec<_>>().join(", ");
@@ -75,41 +80,68 @@ pub fn read_lines(
     mut visit: impl FnMut(u64, &str, &mut Faults),
 ) -> Result<(Input, Faults)> {
     let failed = |cause| Error::file("read", path, cause);
+    let (mut digest, mut faults) = (Sha256::new(), Faults::default());
+    let mut raw = Digested { source: open(path, progress)?, digest: &mut digest };
+    let note = |number, line: Line| {
+        line.map(|line| visit(number, line, &mut faults)).unwrap_or_else(|fault| faults.note(number, fault));
+        ControlFlow::Continue(())
+    };
+    split_lines(&mut raw, note).map_err(failed)?;
+    io::copy(&mut raw, &mut io::sink()).map_err(failed)?;
+    Ok((Input { name: path.display().to_string(), sha256: hex::encode(digest.finalize()) }, faults))
+}
+
+/// A log line without the header that a log shipper put before its JSON.
+pub fn json_in(line: &str) -> Option<&str> {
+    // Syslog's structured data can hold a brace too.
+    let mut objects = line.match_indices('{').map(|(start, _)| &line[start..]);
+    objects.find(|object| object[1..].trim_start().starts_with('"'))
+}
+
+/// A file's bytes, or for `-` those of standard input.
+pub(crate) fn open(path: &Path, progress: Progress) -> Result<impl Read> {
     let (source, size): (Box<dyn Read>, _) = if path == Path::new("-") {
         (Box::new(io::stdin()), None)
     } else {
-        let file = File::open(path).map_err(failed)?;
+        let file = File::open(path).map_err(|cause| Error::file("read", path, cause))?;
         let size = file.metadata().ok().filter(|metadata| metadata.is_file()).map(|metadata| metadata.len());
         (Box::new(file), size)
     };
     let task = progress.task(&format!("Reading {}", catgate_core::text::quoted(&path.to_string_lossy())), size);
-    let (mut digest, mut faults) = (Sha256::new(), Faults::default());
-    let mut raw = Metered { source, digest: &mut digest, task: &task };
+    Ok(Metered { source, task })
+}
 
-    let mut text = BufReader::with_capacity(1 << 16, decode(&mut raw).map_err(failed)?);
+/// A line's text, or why it has none.
+pub(crate) type Line<'a> = std::result::Result<&'a str, Fault>;
+
+/// The lines of [`read_lines`], from any source, until `visit` has had enough.
+pub(crate) fn split_lines(raw: impl Read, mut visit: impl FnMut(u64, Line) -> ControlFlow<()>) -> io::Result<()> {
+    let mut text = BufReader::with_capacity(1 << 16, decode(raw)?);
     let (mut line, mut after_return) = (Vec::new(), false);
     for number in 1.. {
-        match next_line(&mut text, &mut line, &mut after_return) {
+        let flow = match next_line(&mut text, &mut line, &mut after_return) {
             Ok(false) => break,
-            Ok(true) if line.len() > LONGEST_LINE => faults.note(number, "skipped as too long"),
+            Ok(true) if line.len() > LONGEST_LINE => visit(number, Err("skipped as too long")),
             Ok(true) => {
                 let line = std::str::from_utf8(&line).map_or_else(|_| String::from_utf8_lossy(&line), Into::into);
                 // Joined files have marks in the middle, and old DOS tools end a file with Ctrl-Z.
                 let line = line.trim_matches(['\u{feff}', '\u{1a}', '\0']);
-                if !line.trim_start().is_empty() {
-                    visit(number, line, &mut faults);
+                if line.trim_start().is_empty() {
+                    continue;
                 }
+                visit(number, Ok(line))
             }
-            Err(cause) if cause.raw_os_error().is_some() => return Err(failed(cause)),
+            Err(cause) if cause.raw_os_error().is_some() => return Err(cause),
             Err(_) => {
-                faults.note(number, "lost with the rest of the file, whose gzip data is cut short or damaged");
+                let _ = visit(number, Err("lost with the rest of the file, whose gzip data is cut short or damaged"));
                 break;
             }
+        };
+        if flow.is_break() {
+            break;
         }
     }
-    drop(text);
-    io::copy(&mut raw, &mut io::sink()).map_err(failed)?;
-    Ok((Input { name: path.display().to_string(), sha256: hex::encode(digest.finalize()) }, faults))
+    Ok(())
 }
 
 fn decode<'a>(raw: impl Read + 'a) -> io::Result<Box<dyn Read + 'a>> {
@@ -161,19 +193,27 @@ fn next_line(text: &mut impl BufRead, line: &mut Vec<u8>, after_return: &mut boo
     }
 }
 
-/// Hashes and counts the bytes that pass through it.
-struct Metered<'a, R> {
+/// Hashes the bytes that pass through it.
+struct Digested<'a, R> {
     source: R,
     digest: &'a mut Sha256,
-    task: &'a Task,
 }
 
-impl<R: Read> Read for Metered<'_, R> {
+impl<R: Read> Read for Digested<'_, R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let length = self.source.read(buffer)?;
-        self.digest.update(&buffer[..length]);
-        self.task.advance(length as u64);
-        Ok(length)
+        self.source.read(buffer).inspect(|&length| self.digest.update(&buffer[..length]))
+    }
+}
+
+/// Counts the bytes that pass through it.
+struct Metered {
+    source: Box<dyn Read>,
+    task: Task,
+}
+
+impl Read for Metered {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.source.read(buffer).inspect(|&length| self.task.advance(length as u64))
     }
 }
 

@@ -2,6 +2,8 @@
 
 pub mod candidates;
 pub mod input;
+pub mod logs;
 pub mod progress;
+pub mod review;
 pub mod trace;
 pub mod video;

@@ -44,8 +44,7 @@ impl Candidates {
         let (mut candidates, mut logged) = (Self::default(), Logged::default());
         for path in paths {
             let (input, faults) = input::read_lines(path, progress, |number, line, faults| {
-                // Log shippers put their own header before the record.
-                let record = line.find('{').and_then(|start| serde_json::from_str::<Record>(&line[start..]).ok());
+                let record = input::json_in(line).and_then(|json| serde_json::from_str::<Record>(json).ok());
                 let Some(record) = record else { return faults.note(number, "skipped as not a log record") };
                 match logged.note(&record, title, kids) {
                     Ok(Some(identity)) => candidates.add(identity, None, number, faults),

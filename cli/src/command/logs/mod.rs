@@ -1,10 +1,61 @@
-use catgate_control::{Error, Result};
+mod query;
+mod review;
+
+use std::path::PathBuf;
+
+use anstream::print;
+use catgate_control::Result;
+use catgate_forensics::review::clickhouse;
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Print the records that match, as JSON or CSV
+    Query(query::Args),
+    /// Find shared tokens and other abuse; exits 0 if it ran, whatever it found
+    Review(review::Args),
+    /// Print SQL for reviewing logs in ClickHouse
+    Sql {
+        #[arg(value_enum)]
+        part: Sql,
+    },
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Sql {
+    /// The table that takes the log
+    Schema,
+    /// The view that gives the findings
+    Rules,
+}
+
+#[derive(clap::Args)]
+struct Source {
+    /// The edge's logs, in any order, which may be gzipped; - is standard input
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+    /// Go on reading as the files grow, through rotation and truncation
+    #[arg(long, short)]
+    follow: bool,
+}
 
 impl Args {
     pub fn run(self) -> Result<bool> {
-        Err(Error::new("this command is not built yet"))
+        match self.command {
+            Command::Query(args) => args.run()?,
+            Command::Review(args) => args.run()?,
+            Command::Sql { part: Sql::Schema } => print!("{}", clickhouse::SCHEMA),
+            Command::Sql { part: Sql::Rules } => print!("{}", clickhouse::RULES),
+        }
+        Ok(true)
     }
+}
+
+fn warn_of(warnings: &[String]) {
+    warnings.iter().for_each(|warning| crate::print::warning(warning));
 }

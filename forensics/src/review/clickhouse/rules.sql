@@ -1,0 +1,207 @@
+/* The rules of `catgate logs review`, as views over catgate_log. Run this file again to upgrade them. Then:
+
+   SELECT * FROM catgate_findings(since = '2026-02-01 00:00:00', until = '2026-02-02 00:00:00')
+
+   Times are UTC. Each rule notes events, and enough events in any one window are a finding. */
+
+SELECT throwIf(comment != 'catgate schema 1', 'catgate_log has a schema that needs the rules of a newer catgate')
+FROM system.tables WHERE database = currentDatabase() AND name = 'catgate_log' FORMAT Null;
+
+/* Events within one slot count once. Slots and windows are in milliseconds. `requests` is --max-requests, plus one. */
+CREATE OR REPLACE VIEW catgate_thresholds AS
+SELECT * FROM values(
+    'signal String, kind String, slot Int64, needed Int64, within Int64, proves_sharing Bool',
+    ('two_players', 'shared_token', 0, 1, 300000, true),
+    ('two_positions', 'shared_token', 60000, 3, 300000, true),
+    ('two_copies', 'shared_token', 60000, 12, 1200000, true),
+    ('three_networks', 'shared_token', 0, 10, 300000, true),
+    ('two_countries', 'shared_token', 10000, 9, 80000, true),
+    ('two_networks', 'shared_token', 10000, 9, 80000, false),
+    ('refused_elsewhere', 'shared_token', 10000, 6, 300000, false),
+    ('forged', 'forged_tokens', 0, 20, 300000, false),
+    ('requests', 'request_rate', 0, 1001, 300000, false),
+    ('expired', 'expired_reuse', 0, 15, 300000, false),
+    ('country_changes', 'country_change', 0, 1, 300000, false),
+    ('anonymised', 'vpn_use', 0, 1, 300000, false));
+
+/* A network is the tuple (prefix, is_v4, block, asn, country, is_relay). */
+CREATE OR REPLACE FUNCTION catgate_abroad AS (a, b) -> a.5 != '' AND b.5 != '' AND a.5 != b.5;
+
+/* No one provider would hand a device both, one request after another. */
+CREATE OR REPLACE FUNCTION catgate_unrelated AS (a, b) ->
+    NOT a.6 AND NOT b.6 AND if(a.4 != 0 AND b.4 != 0, a.4 != b.4, a.3 != b.3 OR catgate_abroad(a, b));
+
+/* The two cannot be one home, nor one carrier's pool. */
+CREATE OR REPLACE FUNCTION catgate_apart AS (a, b) ->
+    NOT (a.6 AND b.6)
+    AND (a.2 AND b.2 AND a.3 != b.3 OR NOT a.2 AND NOT b.2 OR a.4 != 0 AND b.4 != 0 AND a.4 != b.4 OR catgate_abroad(a, b));
+
+CREATE OR REPLACE FUNCTION catgate_prefix AS (ip, v4_bits, v6_bits) -> multiIf(
+    ip = toIPv6('::1'), ip,
+    IPv6CIDRToRange(ip, 96).1 = toIPv6('::ffff:0.0.0.0'), IPv6CIDRToRange(ip, toUInt8(96 + v4_bits)).1,
+    IPv6CIDRToRange(ip, v6_bits).1);
+
+CREATE OR REPLACE VIEW catgate_findings AS
+WITH
+/* The subject is (iss, sub, token_id, address): a playback session, a token with no `sub`, or else an address. */
+requests AS (
+    SELECT
+        sub != '' OR token_id != '' AS is_held,
+        (if(is_held, toString(iss), ''), sub, if(sub = '', token_id, ''), if(is_held, toIPv6('::'), catgate_prefix(client_ip, 32, 64))) AS subject,
+        toUnixTimestamp64Milli(ts) AS ms,
+        client_ip,
+        IPv6CIDRToRange(client_ip, 96).1 = toIPv6('::ffff:0.0.0.0') AS is_v4,
+        decision = 'allow' AS is_allowed,
+        reason,
+        token_id,
+        asn,
+        if(length(country) = 2, toString(country), '') AS located,
+        if(network = '' AND reason = 'vpn', 'vpn', toString(network)) AS network_kind,
+        network_kind IN ('relay', 'tor') AS is_relay,
+        endsWith(path, '.m3u8') OR endsWith(path, '.mpd') AS is_manifest,
+        /* The last number in the file's name before its extension. */
+        extract(path, '[.][^./]*$') AS extension,
+        substring(path, 1, length(path) - length(extension)) AS stem,
+        extract(stem, '[0-9]+[^0-9/]*$') AS from_number,
+        extract(from_number, '^[0-9]+') AS digits,
+        is_allowed AND status < 300 AND NOT is_manifest AND length(digits) BETWEEN 1 AND 19 AS is_segment,
+        toUInt64OrZero(digits) AS segment_number,
+        cityHash64(substring(stem, 1, length(stem) - length(from_number)), substring(from_number, length(digits) + 1), extension) AS track
+    FROM catgate_log FINAL
+    WHERE ts >= toDateTime64({since:String}, 3, 'UTC') AND ts < toDateTime64({until:String}, 3, 'UTC')
+        AND NOT throwIf(v > 1, 'a log record has a format that needs the rules of a newer catgate')
+),
+/* The requests of subjects with several networks. What any request learnt of a network holds for all. */
+uses AS (
+    SELECT
+        subject, ms, client_ip, is_v4, is_allowed, token_id, is_segment, segment_number, track,
+        catgate_prefix(client_ip, 24, 56) AS prefix,
+        (prefix, is_v4, catgate_prefix(client_ip, 8, 32), max(asn) OVER same, max(located) OVER same, max(is_relay) OVER same) AS net
+    FROM requests
+    WHERE is_held AND client_ip != toIPv6('::') AND subject IN (
+        SELECT subject FROM requests WHERE is_held GROUP BY subject
+        HAVING min(catgate_prefix(client_ip, 24, 56)) != max(catgate_prefix(client_ip, 24, 56)))
+    WINDOW same AS (PARTITION BY subject, prefix)
+),
+/* Any IPv4 address and any IPv6 address may be one home, so these compare each family only with itself. */
+refusal_events AS (
+    SELECT subject, 'refused_elsewhere' AS signal, ms, one_token FROM (
+        SELECT
+            subject, ms, net, lag(net, 1, net) OVER family AS last_net,
+            is_allowed != lag(is_allowed) OVER family AS is_change,
+            token_id = lag(token_id) OVER family AS one_token
+        FROM uses
+        WINDOW family AS (PARTITION BY subject, is_v4 ORDER BY ms, client_ip, NOT is_allowed))
+    WHERE is_change AND net.1 != last_net.1 AND catgate_unrelated(net, last_net)
+),
+switches AS (
+    SELECT *, lag(last_net, 1, last_net) OVER (PARTITION BY subject, is_v4 ORDER BY ms, client_ip) AS net_before FROM (
+        SELECT
+            subject, ms, client_ip, is_v4, net, lag(net, 1, net) OVER family AS last_net,
+            token_id = lag(token_id) OVER family AS one_token
+        FROM uses WHERE is_allowed
+        WINDOW family AS (PARTITION BY subject, is_v4 ORDER BY ms, client_ip))
+    WHERE net.1 != last_net.1
+),
+switch_events AS (
+    SELECT subject, signal, ms, one_token FROM switches
+    ARRAY JOIN [
+        'two_networks',
+        if(catgate_abroad(net, last_net), 'two_countries', ''),
+        if(catgate_unrelated(net_before, last_net) AND catgate_unrelated(net_before, net), 'three_networks', '')] AS signal
+    WHERE signal != '' AND catgate_unrelated(net, last_net)
+),
+/* One player moves through a track once. With two, one keeps being served a segment that the other has just had, or
+   one far behind it, after which the other carries on where it left off. */
+segments AS (
+    SELECT
+        subject, track, ms, net, token_id,
+        toInt64(row_number() OVER in_time) AS so_far,
+        toInt64(dense_rank() OVER (PARTITION BY subject, track ORDER BY segment_number)) AS place,
+        prefix != lag(prefix, 1, prefix) OVER in_time AS starts_run,
+        prefix != lag(prefix, 1, prefix) OVER copies AND ms - lag(ms) OVER copies <= 60000 AS is_copy
+    FROM uses WHERE is_segment
+    WINDOW
+        in_time AS (PARTITION BY subject, track ORDER BY ms, client_ip, segment_number),
+        copies AS (PARTITION BY subject, track, segment_number ORDER BY ms, client_ip)
+),
+runs AS (
+    SELECT
+        subject, track, run, count() AS size, max(so_far) AS ends_at, max(ms) AS ends_ms, any(net) AS run_net,
+        argMin(place, so_far) AS first_place, argMax(place, so_far) AS last_place,
+        argMax(is_copy, so_far) AS ends_on_copy, argMax(token_id, so_far) AS last_token
+    FROM (SELECT *, sum(starts_run) OVER (PARTITION BY subject, track ORDER BY so_far) AS run FROM segments)
+    GROUP BY subject, track, run
+),
+turns AS (
+    SELECT subject, track, run, size, ends_at, ends_ms, one_token, ahead - last_place >= 8 AS is_far, catgate_apart(run_net, net_ahead) AS is_apart
+    FROM (
+        SELECT
+            *, lag(last_place) OVER in_turn AS ahead, lag(run_net) OVER in_turn AS net_ahead,
+            last_token = lag(last_token) OVER in_turn AS one_token,
+            [lead(first_place, 1) OVER in_turn, lead(first_place, 2) OVER in_turn, lead(first_place, 3) OVER in_turn] AS next_places
+        FROM runs
+        WINDOW in_turn AS (PARTITION BY subject, track ORDER BY run))
+    WHERE ahead >= last_place AND (is_far OR ends_on_copy) AND hasAny(next_places, [ahead + 1, ahead + 2, ahead + 3])
+),
+/* Five turns. Retries make copies too, but of far fewer segments. */
+player_events AS (
+    SELECT subject, signal, ends_ms AS ms, one_token FROM (
+        SELECT
+            subject, ends_ms, one_token, count() OVER streak AS turn_count, ends_ms - min(ends_ms) OVER streak AS took,
+            min(is_far) OVER streak AS all_far, min(is_apart) OVER streak AS all_apart,
+            5 * (sum(size) OVER streak - first_value(size) OVER streak) >= 2 * (ends_at - min(ends_at) OVER streak) AS is_steady
+        FROM turns
+        WINDOW streak AS (PARTITION BY subject, track ORDER BY run ROWS BETWEEN 4 PRECEDING AND CURRENT ROW))
+    ARRAY JOIN multiIf(all_apart, ['two_players'], all_far, ['two_copies', 'two_positions'], ['two_copies']) AS signal
+    WHERE turn_count = 5 AND took <= 300000 AND (all_far OR is_steady)
+),
+country_events AS (
+    SELECT subject, 'country_changes' AS signal, ms, false AS one_token FROM (
+        SELECT subject, ms, located != lag(located, 1, located) OVER family AND ms - lag(ms) OVER family <= 300000 AS is_change
+        FROM requests WHERE is_held AND located != '' AND NOT is_relay
+        WINDOW family AS (PARTITION BY subject, is_v4 ORDER BY ms, client_ip))
+    WHERE is_change
+),
+plain_events AS (
+    SELECT subject, signal, ms, false AS one_token FROM requests
+    ARRAY JOIN [
+        if(NOT is_held AND NOT is_allowed AND reason IN ('bad_signature', 'unknown_key', 'malformed'), 'forged', ''),
+        if(is_held AND NOT is_allowed AND reason = 'expired', 'expired', ''),
+        if(is_held AND network_kind IN ('vpn', 'tor', 'hosting', 'proxy'), 'anonymised', ''),
+        if(is_held AND NOT is_manifest, 'requests', '')] AS signal
+    WHERE signal != ''
+),
+fired AS (
+    SELECT
+        subject, signal, kind, slot, proves_sharing AND any_one_token AS is_proof,
+        if(slot = 0, all_times, arrayCompact(arrayMap(time -> time - time % greatest(slot, 1), all_times))) AS times,
+        arrayMap((early, late) -> late - early <= within,
+            arrayResize(times, greatest(length(times) - needed + 1, 0)), arraySlice(times, needed)) AS is_dense,
+        toInt64(indexOf(is_dense, 1)) AS first_event,
+        arrayLastIndex(dense -> dense, is_dense) + needed - 1 AS last_event
+    FROM (
+        SELECT subject, signal, arraySort(groupArray(ms)) AS all_times, max(one_token) AS any_one_token
+        FROM (
+            SELECT * FROM refusal_events UNION ALL SELECT * FROM switch_events UNION ALL SELECT * FROM player_events
+            UNION ALL SELECT * FROM country_events UNION ALL SELECT * FROM plain_events)
+        GROUP BY subject, signal) AS events
+    JOIN catgate_thresholds USING signal
+    WHERE first_event > 0
+)
+SELECT
+    kind,
+    nullIf(subject.2, '') AS sub,
+    nullIf(subject.3, '') AS token_id,
+    multiIf(
+        subject.4 = toIPv6('::'), NULL,
+        subject.4 = toIPv6('::1'), '::1',
+        startsWith(toString(subject.4), '::ffff:'), substring(toString(subject.4), 8),
+        concat(toString(subject.4), '/64')) AS address,
+    nullIf(subject.1, '') AS iss,
+    fromUnixTimestamp64Milli(min(times[first_event]), 'UTC') AS `from`,
+    fromUnixTimestamp64Milli(max(times[last_event] + slot), 'UTC') AS `to`,
+    toBool(max(is_proof)) AS revocable,
+    sumMap(map(signal, last_event - first_event + 1)) AS signals
+FROM fired
+GROUP BY subject, kind;

@@ -1,0 +1,134 @@
+//! The rules. Each notes events among one subject's requests, and enough events in any one window are a finding.
+//!
+//! `clickhouse/rules.sql` has the same rules. Change both.
+
+mod overlap;
+mod players;
+mod signal;
+
+use std::collections::BTreeMap;
+
+use self::signal::{Events, WINDOW};
+pub use self::signal::{LONGEST_WINDOW, Signal};
+use super::finding::{Evidence, Finding, NetworkUse};
+use super::holders::Holders;
+use super::network::{self, Address, Network};
+use super::request::{File, Request, Verdict};
+
+const NETWORKS_LISTED: usize = 8;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    /// The most requests, manifests aside, that a playback session may make in five minutes.
+    pub max_requests: u32,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self { max_requests: 1000 }
+    }
+}
+
+/// A request, with all that is known of its network.
+type Use<'a> = (&'a Request, &'a Network);
+
+/// `requests` are one subject's, sorted and distinct.
+pub fn judge(requests: &[Request], holders: &Holders, settings: Settings) -> Vec<Finding> {
+    let Some(first) = requests.first() else { return Vec::new() };
+    let (holder, mut events) = (holders.get(first.holder), Events::default());
+    let mut note_each = |signal, is_event: fn(&Request) -> bool| {
+        requests.iter().filter(|request| is_event(request)).for_each(|request| events.note(signal, request.ms, false));
+    };
+    if holder.is_none() {
+        note_each(Signal::Forged, |request| request.verdict == Verdict::Forged);
+    } else {
+        note_each(Signal::Expired, |request| request.verdict == Verdict::Expired);
+        note_each(Signal::Anonymised, |request| {
+            matches!(network::kind_name(request.network_kind), "vpn" | "tor" | "hosting" | "proxy")
+        });
+        if requests.len() > settings.max_requests as usize {
+            note_each(Signal::Requests, |request| request.file != File::Manifest);
+        }
+        note_country_changes(requests, &mut events);
+        note_sharing(requests, &mut events);
+    }
+
+    let fired = events.fired(settings);
+    let finding = |of_kind: &[signal::Fired]| {
+        let (from, to) = of_kind.iter().fold((i64::MAX, 0), |(from, to), one| (from.min(one.from), to.max(one.to)));
+        let mut networks = networks_between(requests, from - WINDOW, to);
+        let network_count = networks.len();
+        networks.truncate(NETWORKS_LISTED);
+        let id = |is_session| holder.filter(|holder| holder.is_session == is_session).map(|holder| &*holder.id);
+        let known = |text: Option<&str>| text.filter(|text| !text.is_empty()).map(String::from);
+        Finding {
+            kind: of_kind[0].signal.kind(),
+            sub: known(id(true)),
+            token_id: known(id(false)),
+            address: first.subject().1.show_subscriber(),
+            iss: known(holder.map(|holder| &*holder.iss)),
+            acct: known(holder.map(|holder| &*holder.acct)),
+            from,
+            to,
+            revocable: of_kind.iter().any(|fired| fired.is_proof),
+            evidence: Evidence {
+                signals: of_kind.iter().map(|fired| (fired.signal, fired.count)).collect(),
+                networks,
+                network_count,
+            },
+        }
+    };
+    fired.chunk_by(|one, other| one.signal.kind() == other.signal.kind()).map(finding).collect()
+}
+
+/// A home's two families can be located differently, so each is compared with itself.
+fn note_country_changes(requests: &[Request], events: &mut Events) {
+    let mut last_of_family: [Option<&Request>; 2] = [None; 2];
+    for request in requests.iter().filter(|request| request.country != [0; 2]) {
+        if network::is_relay(request.network_kind) {
+            continue;
+        }
+        let last = last_of_family[usize::from(request.address.is_v4())].replace(request);
+        if last.is_some_and(|last| last.country != request.country && request.ms - last.ms <= WINDOW) {
+            events.note(Signal::CountryChanges, request.ms, false);
+        }
+    }
+}
+
+fn note_sharing(requests: &[Request], events: &mut Events) {
+    if requests.array_windows().all(|[one, next]| one.address.network() == next.address.network()) {
+        return;
+    }
+    let networks = Network::all_of(requests);
+
+    let uses: Vec<Use> =
+        requests.iter().filter_map(|request| Some((request, find(&networks, request.address)?))).collect();
+    players::note(&uses, events);
+    overlap::note(&uses, events);
+}
+
+fn find(networks: &[Network], address: Address) -> Option<&Network> {
+    networks.get(networks.binary_search_by_key(&address.network(), |network| network.prefix).ok()?)
+}
+
+/// The busiest first.
+fn networks_between(requests: &[Request], from: i64, to: i64) -> Vec<NetworkUse> {
+    let mut counts = BTreeMap::<_, [u64; 2]>::new();
+    for request in requests.iter().filter(|request| (from..=to).contains(&request.ms)) {
+        counts.entry(request.address.network()).or_default()[usize::from(request.is_allowed())] += 1;
+    }
+    let describe = |network: Network| {
+        let [refused, allowed] = *counts.get(&network.prefix)?;
+        Some(NetworkUse {
+            prefix: network.prefix.show_network(),
+            country: (network.country != [0; 2]).then(|| String::from_utf8_lossy(&network.country).into()),
+            asn: Some(network.asn).filter(|&asn| asn != 0),
+            network: Some(network::kind_name(network.kind)).filter(|kind| !kind.is_empty()),
+            allowed,
+            refused,
+        })
+    };
+    let mut networks: Vec<_> = Network::all_of(requests).into_iter().filter_map(describe).collect();
+    networks.sort_by_key(|network| std::cmp::Reverse(network.allowed + network.refused));
+    networks
+}
