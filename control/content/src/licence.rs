@@ -46,10 +46,10 @@ impl ContentKeys {
     /// A request that could not be read is refused only after its token is judged, like any other.
     pub(crate) fn license(&self, scheme: &'static str, viewer: &Viewer, ask: ApiResult<Ask>) -> ApiResult<Answer> {
         let mut entry = Entry::new(scheme);
-        self.grant(viewer, ask, &mut entry).or_else(|refusal| {
+        self.grant(viewer, ask, &mut entry).map_err(|refusal| {
             let recorded = self.trail.refused(&self.service, &entry, &refusal);
             // Where both failed, the first has the cause.
-            Err(recorded.err().filter(|_| !refusal.status.is_server_error()).unwrap_or(refusal))
+            recorded.err().filter(|_| !refusal.status.is_server_error()).unwrap_or(refusal)
         })
     }
 

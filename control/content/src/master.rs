@@ -91,7 +91,7 @@ impl MasterKeys {
         })
     }
 
-    pub fn key(&self, id: &str) -> Result<[u8; 32]> {
+    fn key(&self, id: &str) -> Result<[u8; 32]> {
         let key = self.keys.iter().find(|key| key.id == id).ok_or_else(|| {
             Error::new(format!("the database needs master key {}, which the file of master keys lacks", quoted(id)))
                 .help("restore the file that goes with this database")

@@ -34,9 +34,9 @@ impl Store<'_> {
 
     /// For sealing. The file is made only while nothing is sealed, and is refused if it is another database's.
     pub(crate) fn master_keys(&self) -> ApiResult<MasterKeys> {
-        let newest = "SELECT master FROM content_keys ORDER BY number DESC LIMIT 1";
-        let in_use: Option<String> = self.rows(newest, [], |row| row.get(0))?.pop();
-        if in_use.is_none() && !self.master_keys.exists() {
+        let newest = format!("SELECT {COLUMNS} FROM content_keys ORDER BY number DESC LIMIT 1");
+        let newest = self.rows(&newest, [], StoredKey::read)?.pop();
+        if newest.is_none() && !self.master_keys.exists() {
             let mut masters = MasterKeys::empty();
             masters.add()?;
             masters.write(self.master_keys)?;
@@ -44,7 +44,7 @@ impl Store<'_> {
         let help = "content keys are sealed under it: restore it from a backup, or name it with --master-keys";
         let explain = |error: Error| if self.master_keys.exists() { error } else { error.help(help) };
         let masters = MasterKeys::read(self.master_keys).map_err(explain)?;
-        in_use.map(|id| masters.key(&id)).transpose()?;
+        newest.map(|key| masters.open::<16>(&key.info.context(), &key.sealed)).transpose()?;
         Ok(masters)
     }
 

@@ -27,6 +27,7 @@ pub struct Entry {
     ip: Option<IpAddr>,
     /// The core's exact reason, where it refused the token.
     reason: Option<Reason>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
     pub kids: Vec<String>,
     pub product: Option<String>,
     pub lease: Option<String>,

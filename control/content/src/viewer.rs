@@ -9,9 +9,10 @@ use catgate_core::Reason;
 use catgate_core::bundle::Route;
 use catgate_core::pattern::PathPattern;
 use catgate_core::url::NormalPath;
-use catgate_service::accounts::Session;
+use catgate_service::accounts::{self, Session};
 use catgate_service::{ApiError, ApiResult, Service, Verdict, Verified, Viewer};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+use rusqlite::Connection;
 
 use crate::trail::Entry;
 
@@ -27,9 +28,8 @@ pub fn admit(service: &Service, viewer: &Viewer, likely_title: Option<&str>, ent
     let first = judge(&likely)?;
     entry.note_token(&first);
 
-    let ours = first.token.as_ref().filter(|token| is_ours(service, token));
-    let session = ours.and_then(|token| token.sub.as_deref()).map(|id| service.session(id)).transpose()?.flatten();
-    let Some(session) = session else {
+    let session = first.token.as_ref().map(|token| service.database().read(|db| session_of(db, token)));
+    let Some(session) = session.transpose()?.flatten() else {
         let unknown =
             ApiError::forbidden("unknown_session", "the token was not minted by this service, so it has no account");
         let refusal = first.accepted().err().filter(|error| error.status != StatusCode::FORBIDDEN);
@@ -37,6 +37,7 @@ pub fn admit(service: &Service, viewer: &Viewer, likely_title: Option<&str>, ent
     };
     entry.note_session(&session);
 
+    let issuer = first.token.as_ref().map(|token| token.iss.clone());
     let mut verdicts = BTreeMap::from([(likely, first)]);
     for folders in places(service, &session) {
         for folder in &folders {
@@ -51,7 +52,7 @@ pub fn admit(service: &Service, viewer: &Viewer, likely_title: Option<&str>, ent
             entry.note_token(verdict);
             // Of several tokens in one request, the core may accept another than the one that named the account.
             let token = verdict.accepted()?;
-            if token.sub.as_ref() != Some(&session.id) || !is_ours(service, token) {
+            if token.sub.as_ref() != Some(&session.id) || Some(&token.iss) != issuer.as_ref() {
                 return Err(not_for_title());
             }
         }
@@ -62,8 +63,8 @@ pub fn admit(service: &Service, viewer: &Viewer, likely_title: Option<&str>, ent
     Err(not_for_title())
 }
 
-/// Where the title may be, surest first: the token's paths inside its folders, those folders, and the token's paths.
-fn places(service: &Service, session: &Session) -> [Vec<String>; 3] {
+/// Where the title may be: in its folders, or failing that under the token's paths.
+fn places(service: &Service, session: &Session) -> [Vec<String>; 2] {
     let folders = folders_of(service, &session.title);
     let prefixes = session.paths().iter().filter(|path| path.starts_with('/'));
     let paths: Vec<_> =
@@ -71,11 +72,7 @@ fn places(service: &Service, session: &Session) -> [Vec<String>; 3] {
     let is_inside =
         |path: &&NormalPath| folders.iter().any(|folder| format!("{}/", path.decoded()).starts_with(folder.decoded()));
     let spelt = |path: &NormalPath| path.as_str().to_owned();
-    [
-        paths.iter().filter(is_inside).map(spelt).collect(),
-        folders.iter().map(spelt).collect(),
-        paths.iter().map(spelt).collect(),
-    ]
+    [folders.iter().chain(paths.iter().filter(is_inside)).map(spelt).collect(), paths.iter().map(spelt).collect()]
 }
 
 /// The title's folder on each route that could serve it.
@@ -91,10 +88,10 @@ fn folders_of(service: &Service, title: &str) -> Vec<NormalPath> {
         .collect()
 }
 
-/// Another issuer's `sub` is not one of our playback sessions, whatever it spells.
-fn is_ours(service: &Service, token: &Verified) -> bool {
-    let policy = service.policy();
-    policy.issuer(Some(&token.iss)).is_ok_and(|(_, ring)| ring.private.join("") == service.home().file(""))
+/// Another issuer's `sub` is not one of our playback sessions, whatever it spells. No two issuers share a key id.
+fn session_of(db: &Connection, token: &Verified) -> ApiResult<Option<Session>> {
+    let is_ours = db.prepare_cached("SELECT 1 FROM signing_keys WHERE kid = ?")?.exists([&token.kid])?;
+    token.sub.as_deref().filter(|_| is_ours).map_or(Ok(None), |id| accounts::session(db, id))
 }
 
 fn not_for_title() -> ApiError {
