@@ -1,4 +1,4 @@
-// Runs in the page. Each player has the set-up that docs/players.md shows, and otherwise its defaults.
+// Runs in the page. Each player has the set-up that docs/players.md and docs/content-keys.md show, and otherwise its defaults.
 
 /* global Hls, dashjs, shaka */
 
@@ -10,12 +10,12 @@ const PLAYERS = {
     video.src = url;
   },
 
-  "hls.js"(video, { url, token, sendsHeader, sendsCookies }, finish) {
+  "hls.js"(video, { url, token, service, sendsHeader, sendsCookies }, finish) {
     const edge = new URL(url).origin;
     let latest = sendsHeader ? token : null;
     const hls = new Hls({
       xhrSetup(xhr, target) {
-        if (new URL(target).origin !== edge) return;
+        if (![edge, service].includes(new URL(target).origin)) return;
         xhr.open("GET", target);
         xhr.withCredentials = sendsCookies;
         if (latest) xhr.setRequestHeader(HEADER, latest);
@@ -27,7 +27,7 @@ const PLAYERS = {
     hls.attachMedia(video);
   },
 
-  async shaka(video, { url, token, sendsHeader, sendsCookies }, finish) {
+  async shaka(video, { url, token, service, sendsHeader, sendsCookies }, finish) {
     const player = new shaka.Player();
     await player.attach(video);
     // Otherwise the browser's own player might be the one under test.
@@ -36,8 +36,10 @@ const PLAYERS = {
       request.allowCrossSiteCredentials = sendsCookies;
       if (sendsHeader) request.headers[HEADER.toLowerCase()] ??= token;
     });
-    player.addEventListener("error", ({ detail }) => finish(`error ${detail.code}`));
-    await player.load(url).catch(({ code }) => finish(`error ${code}`));
+    if (service) getKeysFrom(service, player, token);
+    const fail = ({ code, data }) => finish(`error ${code}`, data[0]?.data?.[2]);
+    player.addEventListener("error", ({ detail }) => fail(detail));
+    await player.load(url).catch(fail);
   },
 
   "dash.js"(video, { url, token, sendsHeader, sendsCookies }, finish) {
@@ -58,14 +60,25 @@ const PLAYERS = {
   },
 };
 
+function getKeysFrom(service, player, token) {
+  const { LICENSE, KEY } = shaka.net.NetworkingEngine.RequestType;
+  const network = player.getNetworkingEngine();
+  player.configure("drm.servers", { "org.w3.clearkey": `${service}/license/clearkey` });
+  network.registerResponseFilter((_, { headers }) => void (token = headers["cta-common-access-token"] ?? token));
+  network.registerRequestFilter((type, { headers }) => {
+    if (type === LICENSE || type === KEY) headers["cta-common-access-token"] = token;
+  });
+}
+
 /** Resolves once the video has ended or the player has given up. */
 globalThis.play = (run) =>
   new Promise((resolve, reject) => {
     const video = document.querySelector("video");
-    const finish = (error) => {
+    const finish = (error, answer) => {
       const ranges = Array.from({ length: video.played.length }, (_, index) => index);
       resolve({
         error,
+        answer,
         seconds: ranges.reduce((sum, index) => sum + video.played.end(index) - video.played.start(index), 0),
         frames: video.getVideoPlaybackQuality().totalVideoFrames,
         isNative: video.currentSrc.startsWith("http"),

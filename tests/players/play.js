@@ -1,6 +1,9 @@
 // Plays several streams side by side, each in a tab of its own, and prints how each ended.
 //
 // Usage: node play.js '{"runs": [{"player", "url", "mint", "folder", "sendsHeader", "sendsCookies"}]}'
+//
+// A run may give a "token" in place of "mint", a "service" for keys, and a "remedy": a command to run if it fails,
+// before it tries once more.
 
 import { execFile } from "node:child_process";
 import { once } from "node:events";
@@ -54,9 +57,13 @@ async function open(browser, { player }) {
   return tab;
 }
 
-async function play(tab, { mint: [program, ...options], folder, ...run }) {
-  const token = (await promisify(execFile)(program, options, { cwd: folder })).stdout.trim();
-  return tab.evaluate((run) => globalThis.play(run), { ...run, token, url: run.url.replace("{token}", token) });
+async function play(tab, { mint, remedy, folder, ...run }) {
+  const command = ([program, ...options]) => promisify(execFile)(program, options, { cwd: folder });
+  const token = run.token ?? (await command(mint)).stdout.trim();
+  const ending = await tab.evaluate((run) => globalThis.play(run), { ...run, token, url: run.url.replace("{token}", token) });
+  if (!ending.error || !remedy) return ending;
+  await command(remedy);
+  return { ...(await play(await open(tab.context(), run), { ...run, token })), before: ending };
 }
 
 try {

@@ -3,6 +3,7 @@
 pub mod browser;
 pub mod cinema;
 pub mod client;
+pub mod content;
 pub mod edge;
 pub mod hosts;
 pub mod native;

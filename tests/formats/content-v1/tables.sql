@@ -1,0 +1,75 @@
+CREATE TABLE versions (part TEXT PRIMARY KEY, version INTEGER NOT NULL) STRICT;
+INSERT INTO versions VALUES ('content', 1);
+CREATE TABLE content_keys (
+    -- A title's current key has its highest number.
+    number INTEGER PRIMARY KEY,
+    kid TEXT NOT NULL UNIQUE,
+    title TEXT NOT NULL,
+    created INTEGER NOT NULL,
+    sealed_only INTEGER NOT NULL,
+    master TEXT NOT NULL,
+    secret BLOB NOT NULL
+) STRICT;
+CREATE INDEX content_keys_by_title ON content_keys (title);
+CREATE TABLE products (
+    id TEXT PRIMARY KEY,
+    kind TEXT NOT NULL,
+    name TEXT,
+    rental_window INTEGER,
+    lease_lifetime INTEGER,
+    lease_plays INTEGER
+) STRICT;
+CREATE TABLE product_titles (
+    entry TEXT NOT NULL,
+    product TEXT NOT NULL REFERENCES products ON DELETE CASCADE,
+    PRIMARY KEY (entry, product)
+) STRICT, WITHOUT ROWID;
+CREATE INDEX product_titles_by_product ON product_titles (product);
+CREATE TABLE subscriptions (
+    account TEXT NOT NULL,
+    product TEXT NOT NULL REFERENCES products,
+    valid_from INTEGER NOT NULL,
+    valid_until INTEGER,
+    -- When a rental's window closes, once it has opened.
+    window_ends INTEGER,
+    PRIMARY KEY (account, product)
+) STRICT, WITHOUT ROWID;
+CREATE INDEX subscriptions_by_product ON subscriptions (product);
+CREATE TABLE devices (
+    session TEXT PRIMARY KEY,
+    device_key BLOB NOT NULL,
+    bound INTEGER NOT NULL,
+    seen INTEGER NOT NULL
+) STRICT, WITHOUT ROWID;
+CREATE INDEX devices_by_age ON devices (seen);
+CREATE TABLE epoch_keys (
+    session TEXT NOT NULL,
+    epoch INTEGER NOT NULL,
+    retires INTEGER NOT NULL,
+    master TEXT NOT NULL,
+    secret BLOB NOT NULL,
+    UNIQUE (session, epoch)
+) STRICT;
+CREATE INDEX epoch_keys_by_age ON epoch_keys (retires);
+CREATE TABLE leases (
+    id TEXT PRIMARY KEY,
+    account TEXT NOT NULL,
+    title TEXT NOT NULL,
+    device_key BLOB NOT NULL,
+    expires INTEGER NOT NULL,
+    plays INTEGER NOT NULL,
+    played INTEGER NOT NULL,
+    UNIQUE (account, title, device_key)
+) STRICT;
+INSERT INTO "content_keys" VALUES(1,'74a6cdc6-8ba6-42d8-a66e-119dfbdaa4cf','film',1797868515,0,'5580078c6f285567',X'8451F810AF0F533B1ECEEF05BE27D8DF7881CAA6258EAC492957F3137D5518B3460C7C9D791920CC9A8DCC2FEF80C2EB390F0802D2877593');
+INSERT INTO "content_keys" VALUES(2,'67f6c0ca-b939-493d-bf89-5ac34d93f587','sport-1',1797868515,1,'5580078c6f285567',X'2F07D333FDBA9341A9CDFCE3F11531ABAC2E4C9830207E936A899CE8BE22803486B9034EB70C30AF3A6BF715C2FCF588EF1B6AE44B70B061');
+INSERT INTO "products" VALUES('films','catalogue','All films',NULL,NULL,NULL);
+INSERT INTO "products" VALUES('film-48h','rental',NULL,172800,172800,3);
+INSERT INTO "product_titles" VALUES('film','film-48h');
+INSERT INTO "product_titles" VALUES('film','films');
+INSERT INTO "product_titles" VALUES('sport-*','films');
+INSERT INTO "subscriptions" VALUES('alice','film-48h',1797868515,1800460515,1798041317);
+INSERT INTO "subscriptions" VALUES('bob','films',1797868515,NULL,NULL);
+INSERT INTO "devices" VALUES('sess_b067e4032f59411364583e33',X'831751C9949451BE0B2690C8E415FD039BEB34C63A0E11C105584C673AD18405',1797868517,1797868517);
+INSERT INTO "epoch_keys" VALUES('sess_b067e4032f59411364583e33',0,1797868877,'5580078c6f285567',X'C3CB78FA3E1C6326650CD4710F408DF2C093F46FFB6EA32BDB7AA97E35A56297FD50453BFE55F59A4D6CB80C70CF542620D5EF7FA873E4878B8BA026A724B809C20AF109F3755FA6');
+INSERT INTO "leases" VALUES('9d5473b1a6153b884b67456d851ff702','alice','film',X'831751C9949451BE0B2690C8E415FD039BEB34C63A0E11C105584C673AD18405',1798041317,3,0);
