@@ -2,6 +2,7 @@
 
 mod component;
 mod decision;
+mod licence;
 mod scale;
 mod size;
 mod worst;
@@ -23,6 +24,7 @@ pub const GROUPS: &[Group] = &[
     decision::GROUP,
     scale::GROUP,
     component::GROUP,
+    licence::GROUP,
     size::GROUP,
     worst::GROUP,
 ];
