@@ -28,6 +28,7 @@ tracing-study: setup
 .PHONY: bench
 bench: build
 	scripts/tools.d/peers
+	scripts/apt-install wrk
 	cargo run $(CARGO_FLAGS) --bin catgate-bench -- $(if $(DOCS),--docs) $(ONLY)
 
 lint: setup tools

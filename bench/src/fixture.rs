@@ -38,7 +38,7 @@ pub const ORIGIN_HEADERS: [(&str, &str); 4] = [
 
 /// One issuer with an ES256 key and an HS256 key, and the route `/vod/*/`.
 pub struct Fixture {
-    _folder: tempfile::TempDir,
+    folder: tempfile::TempDir,
     pub policy: Policy,
     pub es256: Key,
     pub hs256: Key,
@@ -69,7 +69,11 @@ impl Fixture {
         let policy = Policy::load(&path)?;
         let configuration = [(BUNDLE_ENTRY.into(), policy.bundle_json()), ("secrets".into(), policy.secrets_json())];
         let store = policy.data.clone().into_iter().chain(configuration).map(|(name, value)| (name, value.into()));
-        Ok(Self { _folder: folder, store: Arc::new(store.collect()), policy, es256, hs256, now })
+        Ok(Self { folder, store: Arc::new(store.collect()), policy, es256, hs256, now })
+    }
+
+    pub fn path(&self, name: &str) -> std::path::PathBuf {
+        self.folder.path().join(name)
     }
 
     /// The claims of `catgate token mint --path`, with an account, for an hour.

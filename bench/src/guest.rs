@@ -2,7 +2,7 @@
 
 #[path = "../../edge/modules/toolchain.rs"]
 #[allow(dead_code, reason = "shared with the build script")]
-mod toolchain;
+pub mod toolchain;
 
 use std::collections::HashMap;
 use std::path::Path;

@@ -5,6 +5,8 @@ mod decision;
 mod licence;
 mod scale;
 mod size;
+mod throughput;
+mod tracing;
 mod worst;
 
 use crate::Result;
@@ -27,4 +29,6 @@ pub const GROUPS: &[Group] = &[
     licence::GROUP,
     size::GROUP,
     worst::GROUP,
+    throughput::GROUP,
+    tracing::GROUP,
 ];

@@ -63,7 +63,7 @@ impl<'a> Title<'a> {
     }
 
     /// Each pair of key and bias that is `wanted`, oldest key first. Retired keys count.
-    pub(super) fn markings(&self, wanted: impl Fn(&str, Bias) -> bool) -> Vec<Marking> {
+    pub fn markings(&self, wanted: impl Fn(&str, Bias) -> bool) -> Vec<Marking> {
         let mut keys: Vec<_> = self.policy.bundle.watermark_keys.iter().collect();
         keys.sort_by_key(|key| key.nbf);
         let pairs = keys.into_iter().flat_map(|key| [(key, Bias::Uniform), (key, Bias::ThreeLevel)]);
