@@ -124,6 +124,7 @@ fn the_demo_runs_to_its_end_in_an_empty_folder() {
         "403 wrong_cdn",
         "403 geo",
         "403 vpn",
+        "403 revoked",
     ];
     for expected in verdicts.into_iter().chain(["decoded 300 frames"]) {
         assert!(printed.contains(expected), "{expected} is missing from:\n{printed}");

@@ -99,3 +99,8 @@ fn parse_period(text: &str) -> Result<i64> {
         seconds => Ok(seconds),
     }
 }
+
+/// An id without the quotes and spaces that come with it from a log or a report.
+fn pasted(id: &str) -> &str {
+    id.trim_matches(|character: char| character.is_whitespace() || "\"'`“”‘’,\u{feff}\u{200b}".contains(character))
+}

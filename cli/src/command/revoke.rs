@@ -3,9 +3,10 @@ use catgate_control::policy::Policy;
 use catgate_control::revocation::{Change, Kind, Revocations, Target};
 use catgate_control::{Error, Result, time};
 use catgate_core::text::{one_of, quoted};
+use catgate_service::{Home, accounts};
 
-use super::{ClockArg, PolicyArg};
-use crate::print::FAINT;
+use super::{ClockArg, PolicyArg, pasted};
+use crate::print::{self, FAINT};
 
 #[derive(clap::Args)]
 #[command(group = clap::ArgGroup::new("what").required(true).multiple(true))]
@@ -18,7 +19,7 @@ pub struct Args {
     /// One token, with its renewals: the log's `token_id`
     #[arg(long, value_name = "ID", group = "what", allow_hyphen_values = true, value_parser = parse_id)]
     token_id: Vec<String>,
-    /// Each token that an account has been given so far: the log's `acct`
+    /// Each token that an account has been given so far: the log's `acct`, or its id in the token service
     #[arg(long, value_name = "ID", group = "what", allow_hyphen_values = true, value_parser = parse_id)]
     account: Vec<String>,
     /// A signing key, with each token that it signed or will sign
@@ -47,8 +48,9 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self) -> Result<()> {
+    pub fn run(mut self) -> Result<()> {
         let (policy, now) = (self.policy.load()?, self.clock.now());
+        self.account = self.account.iter().map(|id| self.acct_of(&policy, id)).collect::<Result<_>>()?;
         let mut revocations = Revocations::open(&policy)?;
         let changes = if self.list {
             revocations.in_force(now).into_iter().cloned().collect()
@@ -78,6 +80,23 @@ impl Args {
         Ok(())
     }
 
+    /// The token service's tokens bear only a pseudonym, so revoking the real id would stop nobody.
+    fn acct_of(&self, policy: &Policy, id: &str) -> Result<String> {
+        let names = policy.bundle.issuers.iter().map(|issuer| &issuer.name);
+        let names = names.filter(|&name| self.issuer.as_ref().is_none_or(|chosen| chosen == name));
+        let mut homes = names.map(|name| Home::of(&self.policy.path, Some(name))).collect::<Result<Vec<_>>>()?;
+        homes.retain(Home::has_database);
+        for home in &homes {
+            if let Some(owner) = home.database()?.read(|db| accounts::owner(db, id))? {
+                return Ok(owner.acct);
+            }
+        }
+        if !homes.is_empty() {
+            print::warning("the token service does not know that account, so the id is taken as a token's `acct`");
+        }
+        Ok(id.into())
+    }
+
     fn targets(&self) -> Vec<Target> {
         let named = [
             (Kind::Session, &self.session),
@@ -95,13 +114,8 @@ impl Args {
     }
 }
 
-/// An id as it is pasted from a log. A revocation that is one quote out would stop nobody.
-fn parse_id(pasted: &str) -> Result<String> {
-    if pasted.starts_with("--") {
-        return Err(Error::new("expected an id, and got a flag"));
-    }
-    let is_noise = |character: char| character.is_whitespace() || "\"'`“”‘’,\u{feff}\u{200b}".contains(character);
-    Ok(pasted.trim_matches(is_noise).into())
+fn parse_id(text: &str) -> Result<String> {
+    if text.starts_with("--") { Err(Error::new("expected an id, and got a flag")) } else { Ok(pasted(text).into()) }
 }
 
 /// In an emergency, a mistyped name must not look like success.

@@ -2,6 +2,7 @@
 
 mod leak;
 mod page;
+mod sharing;
 mod stage;
 mod territories;
 mod tokens;
@@ -33,6 +34,7 @@ impl Args {
         tokens::refusals(&stage)?;
         tokens::rotation(&stage)?;
         territories::rights_and_networks()?;
+        sharing::share_and_revoke()?;
         leak::trace()?;
         if !self.serve {
             println!(

@@ -46,8 +46,9 @@ impl Home {
         self.database()
     }
 
+    /// A folder that cannot be looked into may have one, and opening it then names the cause.
     pub fn has_database(&self) -> bool {
-        self.file(DATABASE).exists()
+        self.file(DATABASE).try_exists().unwrap_or(true)
     }
 
     /// The path of an owner-only file, which is first made with `content` if there is none.

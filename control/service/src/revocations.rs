@@ -47,7 +47,7 @@ pub struct RevokeRequest {
 
 impl RevokeRequest {
     /// What goes in the journal, where an account appears only by its pseudonym.
-    pub fn targets(&self, db: &Connection, policy: &Policy) -> ApiResult<Vec<Target>> {
+    fn targets(&self, db: &Connection, policy: &Policy) -> ApiResult<Vec<Target>> {
         if let Some(before) = self.before {
             self.account.as_ref().ok_or_else(|| ApiError::bad_request("`before` needs an `account`"))?;
             time::plausible(before).map_err(|error| ApiError::bad_request(format!("`before`: {error}")))?;
@@ -134,28 +134,8 @@ impl Service {
             if newest == copied {
                 return Ok(());
             }
-            changes.iter().try_for_each(|change| self.repeat_for_pseudonym(change, &policy))?;
             self.database().write(|db| self.record(db, copied, &changes, newest))?;
         }
-    }
-
-    /// `catgate revoke --account` with a real id would stop nobody, since tokens bear only the pseudonym.
-    fn repeat_for_pseudonym(&self, change: &Change, policy: &Policy) -> ApiResult<()> {
-        let (now, Change { scope, note, .. }) = (self.clock().now(), change.clone());
-        if change.kind != Kind::Account || scope.has_lapsed(now) {
-            return Ok(());
-        }
-        let owner = self.database().read(|db| accounts::owner(db, &change.id))?;
-        let Some(acct) = owner.map(|owner| owner.acct).filter(|acct| *acct != change.id) else { return Ok(()) };
-        let mut revocations = lock(&self.0.journal.revocations);
-        let is_revoked = revocations.of(Kind::Account, &acct, now).any(|change| change.scope.issuer == scope.issuer);
-        let target = [Target { issuer: scope.issuer, before: scope.before, note, ..Target::new(Kind::Account, acct) }];
-        match (change.undo, is_revoked) {
-            (true, true) => drop(revocations.undo(&target, now)?),
-            (true, false) => {}
-            (false, _) => drop(revocations.revoke(policy, &target, now)?),
-        }
-        Ok(())
     }
 
     fn record(&self, db: &Connection, mut copied: u64, changes: &[Change], newest: u64) -> ApiResult<()> {

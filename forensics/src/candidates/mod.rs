@@ -3,18 +3,20 @@
 mod list;
 mod log;
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 use std::path::Path;
 
 use catgate_core::watermark::Bias;
+use indexmap::IndexMap;
 
 use crate::input::{Faults, Input};
 
 /// Each identity once, however many lines name it.
 #[derive(Debug, Default)]
 pub struct Candidates {
-    accounts: HashMap<Box<str>, Account>,
+    /// In the order of reading, which is that of memory: a search in any other order mostly waits for the cache.
+    accounts: IndexMap<Box<str>, Account>,
     /// Only where the candidates came from logs.
     pub logged: Option<Logged>,
     pub inputs: Vec<Input>,

@@ -73,9 +73,8 @@ fn commands_need_no_service_and_are_audited_once_there_is_one() {
     for id in ["session", "acct", "mark"] {
         assert_eq!(project.run(&["service", "owner", "--json", text(&alice[id])]).json()["account"], "alice");
     }
-    project.run(&["service", "revoke", "--account", "alice"]).ok();
+    project.run(&["revoke", "--account", "alice"]).ok();
     project.run(&["revoke", "--session", text(&bob["session"])]).ok();
-    assert!(project.run(&["service", "revoke", "--account", "alcie"]).error().contains("no token to `alcie`"));
     let edge = Edge::watching(&project);
     let reason = |issued: &Value| edge.reason(text(&issued["token"]), MASTER);
     assert_eq!([&alice, &bob, &carol].map(reason), ["revoked", "revoked", "ok"]);
@@ -84,11 +83,10 @@ fn commands_need_no_service_and_are_audited_once_there_is_one() {
     let accounts: Vec<_> = service.audit("kind=revocation").iter().map(|record| record["account"].clone()).collect();
     assert_eq!(accounts, ["alice", "bob"]);
 
-    // The command that knows nothing of pseudonyms is given a real id.
-    project.run(&["revoke", "--account", "carol"]).ok();
-    eventually("her token is refused", || reason(&carol) == "revoked");
-    project.run(&["revoke", "--account", "carol", "--undo"]).ok();
-    eventually("her token works", || reason(&carol) == "ok");
+    project.run(&["revoke", "--account", "alice", "--undo"]).ok();
+    assert_eq!(reason(&alice), "ok");
+    assert!(!project.read("revocations.jsonl").contains("alice"));
+    assert!(project.run(&["revoke", "--account", "alcie"]).stderr.contains("does not know that account"));
 }
 
 #[test]

@@ -3,13 +3,12 @@
 use std::collections::HashSet;
 
 use anstream::println;
-use catgate_control::revocation::Revocations;
-use catgate_control::{Error, Result, time};
+use catgate_control::{Error, Result};
 use catgate_core::text::quoted;
-use catgate_service::{ApiError, RevokeRequest, accounts};
+use catgate_service::{ApiError, accounts};
 
 use super::HomeArgs;
-use crate::print::FAINT;
+use crate::command::pasted;
 
 #[derive(clap::Subcommand)]
 pub enum Action {
@@ -22,20 +21,6 @@ pub enum Action {
         /// Print JSON
         #[arg(long)]
         json: bool,
-    },
-    /// Revoke each token that an account has been given so far
-    Revoke {
-        #[command(flatten)]
-        target: HomeArgs,
-        /// Its real id, or one of its pseudonyms or playback sessions
-        #[arg(long, value_name = "ID")]
-        account: String,
-        /// Only tokens issued before this: Unix seconds or RFC 3339. A time to come bars the account until then
-        #[arg(long, value_name = "TIME", value_parser = time::parse_time)]
-        before: Option<i64>,
-        /// Why, for whoever reads the list
-        #[arg(long, value_name = "TEXT")]
-        note: Option<String>,
     },
     /// List who may have leaked a title, as CSV for `catgate trace --sessions`
     Candidates {
@@ -51,18 +36,9 @@ impl Action {
     pub fn run(self) -> Result<()> {
         match self {
             Self::Owner { target, id, json } => owner(&target, pasted(&id), json),
-            Self::Revoke { target, account, before, note } => {
-                let account = Some(pasted(&account).into());
-                revoke(&target, &RevokeRequest { account, before, note, ..RevokeRequest::default() })
-            }
             Self::Candidates { target, title } => candidates(&target, pasted(&title)),
         }
     }
-}
-
-/// Without the quotes that come with an id from a log or a report.
-fn pasted(id: &str) -> &str {
-    id.trim_matches(|character: char| character.is_whitespace() || "\"`“”,\u{feff}".contains(character))
 }
 
 fn owner(target: &HomeArgs, id: &str, json: bool) -> Result<()> {
@@ -74,17 +50,6 @@ fn owner(target: &HomeArgs, id: &str, json: bool) -> Result<()> {
         let title = owner.title.map(|title| format!("\ntitle    {title}")).unwrap_or_default();
         println!("account  {}\nacct     {}{title}", owner.account, owner.acct);
     }
-    Ok(())
-}
-
-fn revoke(target: &HomeArgs, request: &RevokeRequest) -> Result<()> {
-    let policy = target.policy.load()?;
-    let targets = target.home()?.existing_database()?.read(|db| request.targets(db, &policy))?;
-    for change in Revocations::open(&policy)?.revoke(&policy, &targets, time::now())? {
-        let before = change.scope.before.map(time::show).unwrap_or_default();
-        println!("account {} is revoked for tokens issued before {before}", quoted(&change.id));
-    }
-    println!("{FAINT}`catgate sim` follows this at once. `catgate publish` takes it to a deployed edge.{FAINT:#}");
     Ok(())
 }
 
