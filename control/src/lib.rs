@@ -14,6 +14,7 @@ pub mod inspect;
 pub mod keys;
 pub mod mint;
 pub mod policy;
+pub mod receipt;
 pub mod release;
 pub mod revocation;
 pub mod territory;

@@ -4,7 +4,7 @@ use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 
 use catgate_control::files::{self, Access};
-use catgate_control::{Error, Result, input};
+use catgate_control::{Error, Result, input, receipt};
 use catgate_core::bundle::Secrets;
 use serde::{Deserialize, Serialize};
 
@@ -41,17 +41,17 @@ impl Memory {
 
 /// One store's files, which one process has at a time.
 pub(crate) struct Folder {
-    path: PathBuf,
+    pub path: PathBuf,
     _lock: File,
 }
 
 impl Folder {
     /// `None` while another process has it.
     pub fn take(policy: &Path, store: &str) -> Result<Option<Self>> {
-        let private = files::folder_of(policy).join("private");
+        let stores = receipt::stores_folder(policy);
         let name = store.replace(|character: char| !character.is_ascii_alphanumeric() && character != '.', "-");
-        let path = private.join("published").join(name);
-        [&private, &path].into_iter().try_for_each(|folder| files::private_folder(folder))?;
+        let path = stores.join(name);
+        [files::folder_of(&stores), &path].into_iter().try_for_each(files::private_folder)?;
         let failed = |cause| Error::file("lock", &path, cause);
         let lock = File::options().append(true).create(true).open(path.join("lock")).map_err(failed)?;
         match lock.try_lock() {

@@ -14,7 +14,7 @@ use catgate_core::geo::Fallback;
 use crate::{Service, Settings, lock};
 
 pub(crate) struct Live {
-    path: PathBuf,
+    pub path: PathBuf,
     /// The files of the last attempt to load, and why it failed if it did.
     attempt: Mutex<(Sources, Option<String>)>,
     current: Mutex<Arc<Loaded>>,

@@ -5,7 +5,7 @@ use std::sync::{Mutex, MutexGuard};
 
 use catgate_control::policy::Policy;
 use catgate_control::revocation::{Change, Kind, Revocations, Target};
-use catgate_control::{Result, time};
+use catgate_control::time;
 use catgate_core::geo::Fallback;
 use catgate_core::text::{one_of, quoted};
 use rusqlite::{Connection, OptionalExtension};
@@ -26,8 +26,8 @@ pub(crate) struct Journal {
 }
 
 impl Journal {
-    pub fn open(policy: &Policy) -> Result<Self> {
-        Ok(Self { path: Mutex::new(policy.feed.file.clone()), revocations: Mutex::new(Revocations::open(policy)?) })
+    pub fn new(policy: &Policy) -> Self {
+        Self { path: Mutex::new(policy.feed.file.clone()), revocations: Mutex::new(Revocations::unread(policy)) }
     }
 }
 

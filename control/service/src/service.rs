@@ -96,7 +96,7 @@ impl Service {
 
         let service = Self(Arc::new(Shared {
             keys: Mutex::new(Keys::load(&database, settings.clock.now())?),
-            journal: Journal::open(&live.current().policy)?,
+            journal: Journal::new(&live.current().policy),
             faults: Mutex::default(),
             settings,
             home,
@@ -107,7 +107,8 @@ impl Service {
             _lock,
         }));
         service.turn_keys()?;
-        service.copy_journal()?;
+        // Edges go on with their last snapshot, so a damaged journal need not stop every viewer.
+        service.report("revocations", service.copy_journal().map_err(Error::from));
         Ok(service)
     }
 
@@ -117,7 +118,7 @@ impl Service {
     pub fn maintain(&self) {
         self.report("policy", self.reload());
         self.report("revocations", self.copy_journal().map_err(Error::from));
-        self.report("keys", self.turn_keys().map_err(Error::from));
+        self.report("keys", self.turn_keys().map_err(Error::from).and_then(|()| self.check_published()));
         self.report("audit", SavedHead::of(self.home()).advance(self.database()));
     }
 

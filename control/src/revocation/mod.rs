@@ -90,9 +90,14 @@ pub struct Revocations {
 
 impl Revocations {
     pub fn open(policy: &Policy) -> Result<Self> {
-        let mut revocations = Self { journal: Journal::new(&policy.feed.file), standing: HashMap::new() };
+        let mut revocations = Self::unread(policy);
         revocations.refresh()?;
         Ok(revocations)
+    }
+
+    /// Empty until [`Self::refresh`] succeeds.
+    pub fn unread(policy: &Policy) -> Self {
+        Self { journal: Journal::new(&policy.feed.file), standing: HashMap::new() }
     }
 
     /// Reads what others have added, and says whether anything changed. It is cheap, and a failure changes nothing.

@@ -3,6 +3,7 @@
 use std::os::unix::fs::PermissionsExt;
 use std::sync::Arc;
 
+use catgate_control::receipt;
 use catgate_control::release::stored_bundles;
 use catgate_publish::{Force, SystemClock};
 use catgate_sim::{Deployment, Options};
@@ -112,8 +113,13 @@ fn a_step_that_would_stop_the_picture_is_refused_and_revocations_still_go() {
     refused(&|project| move_origin(project, "."), "needs a folder as its origin, which Fastly lacks");
     refused(&|project| project.add_routes("route", 4000), "Fastly has room for 119955");
 
+    // The token service signs with no key that a refusal has kept from the store.
+    let (policy, kid) = (deployed.path("policy.toml"), &deployed.policy().bundle.issuers[0].keys[0].kid);
     move_origin(&deployed, "https://new.example.com");
+    rig.refusal(&deployed);
+    assert!(receipt::store_without(&policy, kid).unwrap().is_some());
     rig.forcing(&deployed, Force { policy: true, revocations: false }).once().unwrap();
+    assert_eq!(receipt::store_without(&policy, kid).unwrap(), None);
     rig.assert_has(&deployed);
 }
 

@@ -4,7 +4,7 @@ use catgate_control::time::HOUR;
 use catgate_service::RevokeRequest;
 use catgate_tests::edge::Edge;
 use catgate_tests::project::{MASTER, Project};
-use catgate_tests::service::{Service, eventually};
+use catgate_tests::service::Service;
 use serde_json::{Value, json};
 
 use super::{Rig, error, exported, going_on, refusal, request, text};
@@ -106,6 +106,8 @@ fn a_journal_that_breaks_or_goes_back_is_noticed() {
 
     rig.project.write("revocations.jsonl", "nonsense\n");
     assert_eq!(refusal(rig.mint(going_on("alice", &alice))), "403 revoked");
+    let rig = rig.restart_after(0);
+    assert!(rig.notices.all().concat().contains("expected the header"));
     rig.refresh(&bob).unwrap();
     rig.project.extend_policy("[revocation]\non_stale = 'deny'");
     rig.wait(60);

@@ -1,6 +1,7 @@
 //! Rotation's hard moments, one at a time. `weeks.rs` has the long run.
 
 use catgate_control::keys::Status::{Current, Previous, Standby};
+use catgate_control::receipt;
 use catgate_control::time::{DAY, HOUR};
 use catgate_service::{MintRequest, RevokeRequest};
 
@@ -60,6 +61,30 @@ fn after_an_outage_or_a_broken_policy_the_standby_waits_to_be_published() {
     rig.project.extend_policy("nonsense");
     rig.wait(8 * DAY);
     rig.project.write("policy.toml", good);
+    rig.wait(HOUR - 1);
+    assert_eq!(signing(&rig), second[0]);
+    rig.wait(1);
+    assert_eq!(signing(&rig), third[0]);
+}
+
+#[test]
+fn rotation_waits_for_a_store_that_lacks_the_standby() {
+    let rig = Rig::new("");
+    let store = rig.project.path("private/published/fastly-1");
+    receipt::confirm(&store, &rig.project.policy().bundle).unwrap();
+    let second = rig.kids(Standby);
+
+    // The publisher stops here.
+    rig.wait(7 * DAY);
+    let third = rig.kids(Standby);
+    rig.wait(30 * DAY);
+    assert_eq!(signing(&rig), second[0]);
+    let rig = rig.restart_after(DAY);
+    rig.wait(DAY);
+    assert_eq!(signing(&rig), second[0]);
+    assert!(rig.notices.all().concat().contains("so rotation waits"));
+
+    receipt::confirm(&store, &rig.project.policy().bundle).unwrap();
     rig.wait(HOUR - 1);
     assert_eq!(signing(&rig), second[0]);
     rig.wait(1);

@@ -9,10 +9,12 @@ mod start;
 mod tokens;
 mod weeks;
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use catgate_control::keys::Status;
 use catgate_service::{ApiResult, Clock, Issued, MintRequest, RefreshRequest, Service, Settings};
+use catgate_tests::edge::Lines;
 use catgate_tests::native::Native;
 use catgate_tests::project::{MASTER, Project, TITLE};
 use serde_json::Value;
@@ -25,6 +27,7 @@ struct Rig {
     service: Service,
     clock: Clock,
     project: Project,
+    notices: Lines,
 }
 
 impl Rig {
@@ -35,8 +38,11 @@ impl Rig {
     }
 
     fn open(project: Project, clock: Clock) -> Self {
-        let settings = Settings { clock: clock.clone(), ..Settings::default() };
-        Self { service: Service::open(&project.path("policy.toml"), settings).unwrap(), clock, project }
+        let notices = Lines::default();
+        let sink = notices.clone();
+        let settings =
+            Settings { clock: clock.clone(), notice: Arc::new(move |line| sink.push(line)), ..Settings::default() };
+        Self { service: Service::open(&project.path("policy.toml"), settings).unwrap(), clock, project, notices }
     }
 
     fn restart_after(self, seconds: i64) -> Self {

@@ -3,7 +3,7 @@
 //! A policy has no sequence. So, as with a push in git, a folder may replace only the policy that it last agreed with.
 
 use catgate_control::deploy::Target;
-use catgate_control::{Error, Result};
+use catgate_control::{Error, Result, receipt};
 use catgate_core::geo::Fallback;
 
 use super::release::Stored;
@@ -35,7 +35,15 @@ impl Publisher {
             // Theirs may have come from these very files, since we last read them whole.
             return Ok(());
         }
+        // A trial on the simulator must not hold up the token service's rotation.
+        let is_deployed = self.platform.is_some();
+        if is_deployed {
+            receipt::expect(&folder.path)?;
+        }
         self.release(&view, &folder)?;
+        if is_deployed {
+            receipt::confirm(&folder.path, &self.source.good.policy.bundle)?;
+        }
         (self.agreed, self.force.policy) = (Some((view.found.name, self.source.good.digest.clone())), false);
         Ok(())
     }

@@ -3,13 +3,13 @@
 mod schedule;
 
 use std::collections::BTreeMap;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use axum::http::StatusCode;
 use catgate_control::keys::{Key, KeySet, KeyUse, Status};
 use catgate_control::policy::PolicyFile;
 use catgate_control::revocation::Kind;
-use catgate_control::{Result, time};
+use catgate_control::{Error, Result, receipt, time};
 use catgate_core::text::quoted;
 use catgate_core::token::Algorithm;
 use rusqlite::Connection;
@@ -26,7 +26,7 @@ pub(crate) struct Keys {
     held: Vec<Held>,
     /// What the database had at the start, until the key set has been read.
     stored: BTreeMap<String, History>,
-    /// The publisher may have been down with the service, and can send nothing while the policy is broken.
+    /// The publisher may have been down with the service, and may be stuck on a broken or a refused policy.
     publishable_since: i64,
 }
 
@@ -86,13 +86,33 @@ impl Service {
 
     pub(crate) fn turn_keys(&self) -> ApiResult<()> {
         let (is_broken, mut keys) = (self.0.live.is_broken(), lock(&self.0.keys));
-        if is_broken {
+        if is_broken || !matches!(self.unpublished(&keys), Ok(None)) {
             keys.publishable_since = self.clock().now();
         }
         self.turn(&mut keys, if is_broken { Rotate::OnlyIfNoKeySigns } else { Rotate::WhenDue })?;
         drop(keys);
         self.follow_key_set();
         Ok(())
+    }
+
+    /// Fails once a new key has waited for a store for longer than publishing should take.
+    pub(crate) fn check_published(&self) -> Result<()> {
+        match self.unpublished(&lock(&self.0.keys))? {
+            Some((held, store)) if self.clock().now() > held.history.first_seen + self.0.settings.publish_delay => {
+                let (kid, store) = (quoted(&held.key.kid), store.display());
+                Err(Error::new(format!("key {kid} has not been published to `{store}`, so rotation waits"))
+                    .help("see to `catgate publish`, or delete that folder if its store is gone"))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// A key that is waiting to sign, and a store that a publisher in this folder has not given it to.
+    fn unpublished<'k>(&self, keys: &'k Keys) -> Result<Option<(&'k Held, PathBuf)>> {
+        let waiting = keys.held.iter().filter(|held| held.is_usable() && !held.history.is_ready);
+        let lacking =
+            |held: &'k Held| Ok(receipt::store_without(&self.0.live.path, &held.key.kid)?.map(|store| (held, store)));
+        waiting.map(lacking).find_map(Result::transpose).transpose()
     }
 
     /// So that the service's own core knows a new key at once. A broken policy is for `maintain` to report.
