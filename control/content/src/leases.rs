@@ -13,6 +13,8 @@ use crate::products::Offline;
 use crate::store::Store;
 
 const CONTEXT: &str = "catgate lease v1";
+/// For an account and a title. A device is only a key, so without a limit each new key would bring new plays.
+const MOST_RUNNING: usize = 5;
 
 #[derive(Serialize)]
 pub struct Lease {
@@ -36,10 +38,15 @@ impl Store<'_> {
         until: Option<i64>,
     ) -> ApiResult<Lease> {
         let Session { account, title, .. } = session;
-        let sql = "SELECT * FROM leases WHERE account = ? AND title = ? AND device_key = ? AND expires > ?";
-        let running = self.rows(sql, (account, title, device.0, self.now()), Lease::read)?.pop();
-        let lease = match running {
+        let sql = "SELECT * FROM leases WHERE account = ? AND title = ? AND expires > ?";
+        let running = self.rows(sql, (account, title, self.now()), Lease::read)?;
+        let is_full = running.len() >= MOST_RUNNING;
+        let lease = match running.into_iter().find(|lease| lease.device.0 == device.0) {
             Some(lease) => lease,
+            None if is_full => {
+                let message = format!("{MOST_RUNNING} devices hold a lease on this title; wait for one to expire");
+                return Err(ApiError::forbidden("too_many_leases", message));
+            }
             None => {
                 let (id, expires) = (hex::encode(random::<16>()?), self.now() + i64::from(terms.lifetime));
                 Lease { id, title: title.into(), expires, plays: terms.plays, played: 0, device }

@@ -69,9 +69,17 @@ impl Extension for ContentKeys {
         http::routes(self)
     }
 
-    fn admit(&self, _: &Service, Playback { account, title, .. }: &Playback) -> ApiResult<()> {
+    fn admit(&self, service: &Service, playback: &Playback) -> ApiResult<()> {
+        let Playback { account, title, .. } = playback;
+        let in_paths = playback.titles_in_paths(&service.policy().bundle.routes);
         // A rental starts at its first licence, and a title with no key will never have one.
         let starts_rental = self.read(|store| {
+            // The token opens its paths, whatever its title. A folder that no product lists is only another name.
+            for other in in_paths.iter().filter(|&other| other != title) {
+                if !store.products_with(other)?.is_empty() {
+                    store.entitlement(account, other, Use::Streaming)?;
+                }
+            }
             Ok(store.entitlement(account, title, Use::Streaming)?.is_unstarted_rental() && !store.has_key(title)?)
         })?;
         if starts_rental {

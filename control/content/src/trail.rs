@@ -76,7 +76,7 @@ impl Trail {
 
     pub fn refused(&self, service: &Service, entry: &Entry, refusal: &ApiError) -> ApiResult<()> {
         let mut strangers = self.strangers();
-        if refusal.status == StatusCode::UNAUTHORIZED {
+        if refusal.status == StatusCode::UNAUTHORIZED || entry.session.is_none() {
             let minute = service.clock().now() / 60;
             if std::mem::replace(&mut strangers.minute, minute) != minute {
                 strangers.recorded = 0;

@@ -43,7 +43,7 @@ pub struct Route {
 }
 
 impl Route {
-    pub(crate) fn title_of(&self, path: &NormalPath) -> String {
+    pub fn title_of(&self, path: &NormalPath) -> String {
         let captures = self.path.captures(path);
         let (Glob(pieces), stars) = self.title_parts();
         let filled = stars.iter().map(|&star| captures.get(star).copied().unwrap_or_default()).chain([""]);

@@ -153,6 +153,21 @@ fn a_lease_is_bound_to_its_device_its_plays_and_its_expiry() {
 }
 
 #[test]
+fn new_device_keys_do_not_bring_leases_without_end() {
+    let (shop, clock) = Shop::with_clock(Project::sample());
+    let (kid, _) = shop.new_key("film");
+    shop.sell("alice", "film");
+    let ask = |_| {
+        let body = json!({ "kids": [kid], "device_key": Device::new().key() });
+        outcome(shop.license(&shop.token("alice", "film"), "lease", body))
+    };
+    assert_eq!([0; 5].map(ask), ["granted"; 5]);
+    assert_eq!(ask(0), "403 too_many_leases");
+    clock.advance(Duration::from_secs(DAY.unsigned_abs()));
+    assert_eq!(ask(0), "granted");
+}
+
+#[test]
 fn a_lease_needs_offline_terms_and_ends_with_its_entitlement() {
     let (shop, clock) = Shop::with_clock(Project::sample());
     let (kid, _) = shop.new_key("film");

@@ -194,7 +194,36 @@ fn territory_is_judged_at_the_titles_own_folder() {
             let issued = shop.api.mint(json!({ "account": "alice", "title": title, "paths": paths }));
             assert_eq!(shop.outcome(issued["token"].as_str().unwrap(), &kid), expected, "{paths}");
         }
+        let issued = shop.api.mint(json!({ "account": "alice", "paths": [trailer] }));
+        assert_eq!(shop.outcome(issued["token"].as_str().unwrap(), &kid), "403 forbidden", "with only the trailer");
     }
+}
+
+#[test]
+fn routes_that_cannot_hold_the_title_have_no_say() {
+    let project = project_with(
+        "[[route]]\npath = \"/live/*/\"\nheights = { \"sd/\" = 480 }\n[[route]]\npath = \"/vod/*/\"\nrights = \"rights.json\"\n\
+         [[route]]\npath = \"/extras/\"\n[[route]]\npath = \"/trailers/*/\"\npublic = true",
+    );
+    project.write("rights.json", json!({ "content_id": "film", "availability": [] }).to_string());
+    let shop = Shop::open(project);
+    let (kid, _) = shop.new_key("news");
+    shop.sell("alice", "news");
+    let issued = shop.api.mint(json!({ "account": "alice", "title": "news", "paths": ["/"], "max_height": 480 }));
+    assert_eq!(shop.outcome(issued["token"].as_str().unwrap(), &kid), "granted");
+}
+
+#[test]
+fn a_free_title_does_not_buy_a_token_for_another_titles_folder() {
+    let shop = Shop::open(project_with("[[route]]\npath = \"/vod/*/\""));
+    shop.sell("alice", "free");
+    shop.sell("bob", "premium");
+    let mint = |path: &str| {
+        let request = json!({ "account": "alice", "title": "free", "paths": ["/vod/free/", path] });
+        outcome(shop.api.as_backend("POST", "/v1/tokens", request))
+    };
+    assert_eq!(["/vod/premium/", "/vod/%70remium/hd", "/vod/free/../premium"].map(mint), ["403 not_entitled"; 3]);
+    assert_eq!(mint("/vod/its-other-name/"), "granted");
 }
 
 #[test]
@@ -244,8 +273,10 @@ fn pages_get_the_cors_headers_of_the_policy() {
 #[test]
 fn strangers_cannot_fill_the_trail_and_are_still_counted() {
     let (shop, clock) = Shop::with_clock(Project::sample());
-    for _ in 0..70 {
+    let overlong = format!("/license/hls/{UNKNOWN_KID}?{}", "x".repeat(20_000));
+    for _ in 0..35 {
         assert_eq!(shop.outcome("nonsense", UNKNOWN_KID), "401 invalid_token");
+        assert_eq!(shop.api.send("GET", &overlong, &[], b"").status, 400);
     }
     clock.advance(Duration::from_secs(60));
     shop.outcome("nonsense", UNKNOWN_KID);

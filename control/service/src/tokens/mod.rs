@@ -9,6 +9,7 @@ use std::time::Duration;
 use axum::http::StatusCode;
 use catgate_control::random;
 use catgate_control::revocation::Kind;
+use catgate_core::bundle::Route;
 use catgate_core::text::quoted;
 use catgate_core::token::UnverifiedToken;
 use catgate_core::{Outcome, Reason};
@@ -39,6 +40,20 @@ impl Playback {
     /// Prefixes, or regular expressions that start with `^`.
     pub fn paths(&self) -> &[String] {
         &self.terms.paths
+    }
+
+    /// The title of each path that lies in one title's folder on a guarded route.
+    pub fn titles_in_paths(&self, routes: &[Route]) -> Vec<String> {
+        let title = |path: &String| {
+            let folder = request::folder_of(path).ok()?;
+            let route = routes.iter().find(|route| route.path.covers(&folder)).filter(|route| !route.public)?;
+            let title = match route.title.is_empty() {
+                true => request::title_at(routes, &folder).filter(|_| route.path.stars() > 0)?,
+                false => route.title_of(&folder),
+            };
+            (!title.contains('*')).then_some(title)
+        };
+        self.paths().iter().filter_map(title).collect()
     }
 }
 

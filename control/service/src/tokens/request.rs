@@ -119,12 +119,7 @@ impl MintRequest {
         let title = match (&self.title, self.paths.as_slice()) {
             (Some(title), _) => Some(title.clone()),
             (None, [path]) if loaded.issuer.paths == PathSyntax::Prefix && !path.starts_with('^') => {
-                let folder = PathPattern::parse(path)
-                    .and_then(|path| NormalPath::parse(&format!("{}/", path.as_str().trim_end_matches('/'))));
-                title_at(
-                    &loaded.policy.bundle.routes,
-                    &folder.map_err(|refusal| ApiError::bad_request(refusal.detail))?,
-                )
+                title_at(&loaded.policy.bundle.routes, &folder_of(path)?)
             }
             (None, _) => None,
         };
@@ -133,8 +128,14 @@ impl MintRequest {
     }
 }
 
+pub(super) fn folder_of(prefix: &str) -> ApiResult<NormalPath> {
+    let folder = PathPattern::parse(prefix)
+        .and_then(|path| NormalPath::parse(&format!("{}/", path.as_str().trim_end_matches('/'))));
+    folder.map_err(|refusal| ApiError::bad_request(refusal.detail))
+}
+
 /// One of the folder's names, decoded, so that neither its spelling nor a deeper path changes a pseudonym.
-fn title_at(routes: &[Route], folder: &NormalPath) -> Option<String> {
+pub(super) fn title_at(routes: &[Route], folder: &NormalPath) -> Option<String> {
     let mut names = folder.decoded().split('/').filter(|name| !name.is_empty());
     let covering = || routes.iter().filter(|route| route.path.covers(folder));
     let name = if let Some(titled) = covering().find(|route| !route.title.is_empty()) {

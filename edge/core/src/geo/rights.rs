@@ -3,6 +3,8 @@
 //! A shard is the line `rights 1`, a line for each title, and the line `end`. A title's line is its id as a JSON
 //! string, a tab, and a JSON list of [`Window`]s. A title is wholly in one shard, so an update never shows half of one.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 use crate::host::Host;
@@ -62,6 +64,12 @@ impl Rights {
             .map(|(shard, index)| (rights.key(rights.shards, index), shard + LAST_LINE))
             .collect();
         (rights, entries)
+    }
+
+    /// Whether a title is in the entries that [`Self::shard`] made, whatever its windows.
+    pub fn lists(&self, title: &str, entries: &BTreeMap<String, String>) -> bool {
+        let shard = entries.get(&self.key(self.shards, slot_hash(title) % self.shards));
+        shard.is_some_and(|shard| matches!(find(shard.as_bytes(), title), Some(Some(_))))
     }
 
     /// `None` for a title that the catalogue does not list.

@@ -47,3 +47,21 @@ pub(super) fn find(mut lines: &[u8], start: &str) -> Option<Vec<Scope>> {
     }
     Some(Vec::new())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_line_of_every_length_of_list_is_found_and_no_other() {
+        let scope = Scope::default();
+        let id = |number: usize| format!("{}{number}", "x\"é\n".repeat(number % 5));
+        for count in 0..40 {
+            let joined = join((0..count).map(|index| line(Kind::Token, &id(index * 2), &[&scope])).collect());
+            for number in 0..=count * 2 {
+                let found = find(whole(joined.as_bytes()).unwrap(), &start(Kind::Token, &id(number))).unwrap();
+                assert_eq!(found.len(), usize::from(number % 2 == 0 && number < count * 2), "{number} in {count}");
+            }
+        }
+    }
+}
