@@ -43,15 +43,15 @@ struct State {
 
 impl Guest {
     pub fn core() -> Result<Self> {
-        Self::build(&workspace(), "wasm", "catgate-bench-guest")
+        Self::build(toolchain::RUSTFLAGS, &workspace(), "wasm", "catgate-bench-guest")
     }
 
     pub fn peers() -> Result<Self> {
-        Self::build(&workspace().join("bench/peers"), "bench-peers", "wasm-peers")
+        Self::build("", &workspace().join("bench/peers"), "bench-peers", "wasm-peers")
     }
 
-    fn build(workspace: &Path, folder: &str, package: &str) -> Result<Self> {
-        let wasm = toolchain::build(workspace, &target()?.join(folder), package, "wasm32-wasip1")?;
+    fn build(rustflags: &str, workspace: &Path, folder: &str, package: &str) -> Result<Self> {
+        let wasm = toolchain::build_with(rustflags, workspace, &target()?.join(folder), package, "wasm32-wasip1")?;
         let engine = engine()?;
         let module = Module::from_file(&engine, wasm)?;
         let mut linker = Linker::new(&engine);
@@ -92,7 +92,7 @@ impl Instance {
         let export = self.instance.get_typed_func::<i64, u32>(&mut self.store, call.export)?;
         let (status, time) = timed(|| Ok(export.call(&mut self.store, call.now * 1000)?))?;
         let line = String::from_utf8_lossy(&self.store.data().line);
-        if status != call.status || !line.contains(call.logged) {
+        if status != call.status || !line.contains(call.logged) || line.contains("manifest_unedited") {
             let Call { export, status: wanted, logged, .. } = call;
             return Err(format!("expected {wanted} and `{logged}` from `{export}`, got {status} and `{line}`").into());
         }

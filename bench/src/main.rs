@@ -5,6 +5,8 @@ mod docs;
 mod fixture;
 mod groups;
 mod guest;
+mod peer;
+mod renewed;
 mod row;
 mod timing;
 

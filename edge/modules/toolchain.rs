@@ -6,8 +6,21 @@ use std::process::Command;
 /// Where `scripts/wasm-std-from-debian` leaves a compiler with the WebAssembly targets.
 const DEBIAN: (&str, &str) = ("/usr/bin/cargo", "/usr/bin/rustc");
 
+/// RustCrypto's switch for 32-bit limbs. WebAssembly has no 128-bit product, so its 64-bit ones call a library routine.
+pub const RUSTFLAGS: &str = "--cfg cpubits=\"32\"";
+
 /// Builds `package` under `target_dir`, and returns the path of its `.wasm`.
 pub fn build(workspace: &Path, target_dir: &Path, package: &str, target: &str) -> Result<PathBuf, String> {
+    build_with(RUSTFLAGS, workspace, target_dir, package, target)
+}
+
+pub fn build_with(
+    rustflags: &str,
+    workspace: &Path,
+    target_dir: &Path,
+    package: &str,
+    target: &str,
+) -> Result<PathBuf, String> {
     let (own_cargo, own_rustc) = (tool("CARGO", "cargo"), tool("RUSTC", "rustc"));
     let (cargo, rustc) = [(own_cargo.as_str(), own_rustc.as_str()), DEBIAN]
         .into_iter()
@@ -17,7 +30,10 @@ pub fn build(workspace: &Path, target_dir: &Path, package: &str, target: &str) -
         })?;
 
     let mut command = nested(cargo, rustc, workspace, target_dir);
-    command.args(["build", "--locked", "--profile", "edge", "--package", package, "--target", target]);
+    command.env("RUSTFLAGS", rustflags);
+    command.args(["rustc", "--locked", "--profile", "edge", "--package", package, "--target", target]);
+    // Otherwise the linker pads every index and address to five bytes.
+    command.args(["--", "-C", "link-arg=--compress-relocations"]);
     match command.status() {
         Ok(status) if status.success() => {}
         Ok(_) => return Err(format!("{package} does not compile for {target}")),

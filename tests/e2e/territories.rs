@@ -78,7 +78,7 @@ fn a_large_catalogue_costs_one_small_read() {
     let smaller = project.policy();
     project.write("rights.json", catalogue(100_000));
     let policy = project.policy();
-    assert!(policy.bundle_json().len() < 2000 && policy.data.values().all(|shard| shard.len() < 4096));
+    assert!(policy.bundle_json().len() < 5000 && policy.data.values().all(|shard| shard.len() < 4096));
 
     let mut deployment = Deployment::of(&policy).unwrap();
     let edge = in_britain(Edge::with(deployment.clone(), Options::default()));

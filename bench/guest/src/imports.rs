@@ -7,13 +7,18 @@ unsafe extern "C" {
 }
 
 pub fn bytes(name: &str) -> Option<Vec<u8>> {
-    // SAFETY: the host writes at most `room` bytes, and the second call fills all that the first one announced.
-    unsafe {
-        let length = usize::try_from(entry(name.as_ptr(), name.len(), std::ptr::null_mut(), 0)).ok()?;
-        let mut value = Vec::with_capacity(length);
-        entry(name.as_ptr(), name.len(), value.as_mut_ptr(), length);
-        value.set_len(length);
-        Some(value)
+    let mut value = Vec::with_capacity(400);
+    loop {
+        // SAFETY: the host writes at most `room` bytes.
+        let length = unsafe { entry(name.as_ptr(), name.len(), value.as_mut_ptr(), value.capacity()) };
+        match usize::try_from(length).ok()? {
+            length if length > value.capacity() => value = Vec::with_capacity(length),
+            length => {
+                // SAFETY: the entry fitted, so the host has written all of it.
+                unsafe { value.set_len(length) };
+                return Some(value);
+            }
+        }
     }
 }
 

@@ -29,6 +29,13 @@ extern "C" fn serve(now_ms: i64) -> u32 {
     std::hint::black_box(block_on(catgate_core::serve(EDGE.as_ref(), &request, &Bench))).status.into()
 }
 
+/// Checks only the entry `token`, against `url`.
+#[unsafe(no_mangle)]
+extern "C" fn check_token(now_ms: i64) -> u32 {
+    let (token, request) = (text("token").unwrap_or_default(), request(now_ms, Headers::default()));
+    if EDGE.as_ref().is_ok_and(|edge| catgate_core::check_token(edge, &token, &request).is_ok()) { 200 } else { 403 }
+}
+
 fn request(now_ms: i64, headers: Headers) -> Request {
     Request {
         id: "5f0c1d7e9a3b4c6d8e2f1a0b9c8d7e6f".into(),

@@ -1,9 +1,12 @@
 //! The whole decision, beside one stock `p256` verification.
 
+use std::sync::Arc;
 use std::time::Duration;
 
-use catgate_control::keys::Material;
-use catgate_core::{Edge, Headers};
+use catgate_control::keys::{Key, Material};
+use catgate_control::policy::Policy;
+use catgate_control::release::Releases;
+use catgate_core::token::Algorithm;
 
 use super::Group;
 use crate::Result;
@@ -15,7 +18,12 @@ use crate::timing::{Subject, interleaved, subject, timed};
 pub const GROUP: Group = Group {
     name: "decision",
     title: "One decision",
-    method: "Each ratio is how many times faster the whole decision is than one stock `p256` verification alone.",
+    method: "\
+Each ratio is how many times faster the whole decision is than one verification by `p256` 0.14 with its default features
+and the key already decoded. The decision runs from a browser's request for a segment, with a CWT in the path, to the
+origin request, the response's headers and the log line. A fresh instance also loads the bundle and grows its memory.
+
+![The times of the table below, as bars](performance-decision.svg)",
     run,
 };
 
@@ -27,12 +35,14 @@ const WARM_UP: usize = 300;
 fn run() -> Result<Vec<Row>> {
     let (fixture, core, peers) = (Fixture::new()?, Guest::core()?, Guest::peers()?);
     let es256 = fixture.segment(&fixture.token(&fixture.es256)?);
-    let [stock, fresh, second, reused, seen, hs256, renewed, instance] = interleaved(
+    let six_keys = with_six_keys()?;
+    let [stock, fresh, fresh_of_six, second, reused, seen, hs256, renewed, instance] = interleaved(
         TURNS,
         RUNS,
         [
             stock(&fixture, &peers)?,
             subject(|| core.instance()?.time(&new_viewer(&fixture)?)),
+            subject(|| core.instance()?.time(&new_viewer(&six_keys)?)),
             subject(|| {
                 let mut instance = core.instance()?;
                 instance.time(&es256)?;
@@ -41,7 +51,7 @@ fn run() -> Result<Vec<Row>> {
             new_tokens(&fixture, &core)?,
             core.reused(es256.clone())?,
             core.fresh(fixture.segment(&fixture.token(&fixture.hs256)?)),
-            core.fresh(renewed()?),
+            core.fresh(crate::renewed::request()?),
             subject(|| Ok(timed(|| core.instance().map(drop))?.1)),
         ],
     )?;
@@ -51,6 +61,7 @@ fn run() -> Result<Vec<Row>> {
     Ok(vec![
         Row::micros("Stock `p256` verification, alone", stock).charted("Stock p256 verification, alone", stock),
         faster("ES256, fresh instance", fresh).at_least(2.0),
+        faster("ES256, fresh instance, six keys in parts", fresh_of_six),
         faster("ES256, second request, new token", second),
         faster("ES256, reused instance, new token", reused).at_least(4.5),
         faster("ES256, reused instance, token seen", seen).at_least(80.0),
@@ -86,44 +97,14 @@ pub fn new_tokens<'a>(fixture: &'a Fixture, core: &Guest) -> Result<Subject<'a>>
     Ok(subject)
 }
 
-/// A request with a token that the edge itself renewed from an ES256 one.
-fn renewed() -> Result<Call> {
-    let fixture = Fixture::with("[renewal]\nby = [\"header\"]", &[])?;
-    let mut spec = fixture.spec()?;
-    spec.exp = Some(fixture.now + 1);
-    let request = catgate_core::Request {
-        id: String::new(),
-        now_ms: fixture.now * 1000,
-        peer: None,
-        method: "GET".into(),
-        url: format!("{}/cat/{}{}", crate::fixture::SITE, spec.mint(&fixture.es256)?, crate::fixture::SEGMENT),
-        headers: Headers::default(),
-    };
-    let edge = Edge::load(Some(&fixture.policy.bundle_json()), Some(&fixture.policy.secrets_json()), |_| None)?;
-    let response = catgate_core::block_on(catgate_core::serve(Ok(&edge), &request, &EmptyOrigin));
-    let token = response.headers.text("cta-common-access-token").ok_or("the edge renewed nothing")?;
-    Ok(Call { logged: r#""flags":["renewed"]"#, ..fixture.segment(&token) })
-}
-
-struct EmptyOrigin;
-
-impl catgate_core::Host for EmptyOrigin {
-    type Body = ();
-
-    async fn fetch(
-        &self,
-        _: &catgate_core::OriginRequest,
-    ) -> std::result::Result<catgate_core::Response<()>, catgate_core::FetchError> {
-        Ok(catgate_core::Response { status: 200, headers: Headers::default(), body: () })
+/// With as many tables as a bundle carries, in the parts that Fastly's Config Store needs.
+fn with_six_keys() -> Result<Fixture> {
+    let mut fixture = Fixture::new()?;
+    let Policy { bundle, secrets, .. } = &mut fixture.policy;
+    for number in 1..6 {
+        bundle.issuers[0].keys.push(Key::generate(&format!("next-{number}"), Algorithm::Es256)?.for_bundle(secrets));
     }
-
-    async fn read_body(&self, (): (), _: usize) -> std::result::Result<Vec<u8>, catgate_core::FetchError> {
-        Ok(Vec::new())
-    }
-
-    async fn data(&self, _: &str) -> std::result::Result<Option<Vec<u8>>, catgate_core::StoreError> {
-        Ok(None)
-    }
-
-    fn log(&self, _: &str) {}
+    let entries = Releases::after(None, &fixture.policy).entries(8000);
+    Arc::make_mut(&mut fixture.store).extend(entries.into_iter().map(|(name, value)| (name, value.into())));
+    Ok(fixture)
 }

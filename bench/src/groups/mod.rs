@@ -3,6 +3,7 @@
 mod component;
 mod decision;
 mod licence;
+mod peers;
 mod scale;
 mod size;
 mod throughput;
@@ -25,6 +26,7 @@ pub struct Group {
 pub const GROUPS: &[Group] = &[
     decision::GROUP,
     scale::GROUP,
+    peers::GROUP,
     component::GROUP,
     licence::GROUP,
     size::GROUP,

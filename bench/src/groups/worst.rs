@@ -4,6 +4,7 @@ use std::io::Write;
 use std::time::Duration;
 
 use catgate_control::keys::Key;
+use catgate_control::mint::TokenSpec;
 use catgate_core::limits;
 use catgate_core::text::to_base64;
 use catgate_core::token::Algorithm;
@@ -35,7 +36,8 @@ fn run() -> Result<Vec<Row>> {
         let (time, bytes) = best_of(7, &core, call)?;
         Ok(against_limit(name, time).detail(format!("{:.1} MB of memory", bytes as f64 / 1e6)))
     };
-    let token = fixture.token(&fixture.es256)?;
+    // A short one, or the edited manifests would pass their own limit.
+    let token = TokenSpec { sub: None, claims: Vec::new(), ..fixture.spec()? }.mint(&fixture.es256)?;
     let (hls, dash) = (gzip(&hls(limits::MANIFEST_BYTES))?, gzip(&dash(limits::MANIFEST_BYTES))?);
     let costliest = costliest_regexes(&fixture, &core, limits::TOKENS_PER_REQUEST)?;
     Ok(vec![

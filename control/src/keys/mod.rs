@@ -113,7 +113,9 @@ impl Key {
             Material::Private(key) => public(key.verifying_key()),
             Material::Shared(secret) => KeyMaterial::Hs256(secrets.insert(secret)),
         };
-        bundle::Key { kid: self.kid.clone(), material, nbf: self.nbf, exp: self.exp }
+        let table =
+            if let KeyMaterial::Es256(point) = &material { catgate_core::token::key_table(point) } else { None };
+        bundle::Key { kid: self.kid.clone(), material, nbf: self.nbf, exp: self.exp, table }
     }
 
     /// The JWK that anyone may have. A shared secret has none.

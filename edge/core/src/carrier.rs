@@ -1,5 +1,7 @@
 //! Finding the tokens in a request.
 
+use std::rc::Rc;
+
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC};
 
 use crate::bundle::Carriers;
@@ -38,7 +40,7 @@ impl std::fmt::Display for Carrier {
 #[derive(Clone)]
 pub(crate) struct Candidate {
     pub carrier: Carrier,
-    pub text: String,
+    pub text: Rc<str>,
 }
 
 impl Candidate {
@@ -70,7 +72,7 @@ pub(crate) fn candidates(headers: &Headers, in_url: &[UrlToken], names: &Carrier
             UrlToken::Parameter(text) => add(Carrier::Query, text),
         }
     }
-    for line in headers.lines("cookie").map(String::from_utf8_lossy) {
+    for line in headers.lines("cookie").map(crate::text::lossy) {
         // JavaScript hosts join cookie lines with a comma.
         for (name, value) in line.split([';', ',']).filter_map(|cookie| cookie.split_once('=')) {
             if names.cookie.iter().any(|wanted| wanted == name.trim()) {
@@ -94,14 +96,17 @@ pub(crate) fn searchable(candidates: &[Candidate]) -> Vec<&str> {
 }
 
 /// Takes off quotes and `Bearer`, and puts back any `+` that form decoding made a space.
-fn unwrap(value: &str) -> String {
+fn unwrap(value: &str) -> Rc<str> {
     fn unquote(text: &str) -> &str {
         text.trim().trim_matches(['"', '\'']).trim()
     }
     let value = unquote(value);
+    if !value.contains(' ') {
+        return value.into();
+    }
     let token = match value.split_once(' ') {
         Some((scheme, token)) if scheme.eq_ignore_ascii_case("bearer") => unquote(token),
         _ => value,
     };
-    token.replace(' ', "+")
+    token.replace(' ', "+").into()
 }

@@ -109,7 +109,7 @@ fn parse<T: serde::de::DeserializeOwned>(
     version: impl Fn(&T) -> u32,
 ) -> Result<T, ConfigError> {
     // serde's own message can quote the value, which may be a key.
-    let parsed = serde_json::from_str(json).map_err(|error| {
+    let parsed = serde_json::from_slice(json.as_bytes()).map_err(|error| {
         ConfigError(format!("cannot read the {name} at column {}: damaged, or from a newer catgate", error.column()))
     })?;
     match version(&parsed) {

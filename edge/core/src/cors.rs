@@ -43,11 +43,13 @@ impl Cors {
     }
 
     pub(crate) fn decorate(&self, request: &Request, carriers: &Carriers, headers: &mut Headers) {
-        if self.origins.iter().any(|origin| origin != "*") {
+        let names_sites = self.origins.iter().any(|origin| origin != "*");
+        if names_sites {
             let vary = headers.text("vary").map_or("Origin".into(), |vary| format!("{vary}, Origin"));
             headers.set("vary", vary);
         }
-        match request.headers.text("origin").filter(|origin| origin != "*" && self.origins.contains(origin)) {
+        let origin = names_sites.then(|| request.headers.text("origin")).flatten();
+        match origin.filter(|origin| origin != "*" && self.origins.contains(origin)) {
             Some(origin) => {
                 headers.set("access-control-allow-origin", origin);
                 headers.set("access-control-allow-credentials", "true");
@@ -56,12 +58,10 @@ impl Cors {
             None => return,
         }
         // A renewal may have exposed a header of its own.
-        let exposed = carriers
-            .header
-            .iter()
-            .cloned()
-            .chain(headers.text("access-control-expose-headers"))
-            .chain([EXPOSED.into()]);
-        headers.set("access-control-expose-headers", exposed.collect::<Vec<_>>().join(", "));
+        let mut exposed = String::with_capacity(2 * EXPOSED.len());
+        for name in carriers.header.iter().chain(&headers.text("access-control-expose-headers")) {
+            exposed.extend([name, ", "]);
+        }
+        headers.set("access-control-expose-headers", exposed + EXPOSED);
     }
 }

@@ -1,7 +1,7 @@
 //! The decision, cheapest refusals first: URL, route, token, claims, revocation, location, variant.
 
 use crate::bundle::Route;
-use crate::carrier::{self, Candidate};
+use crate::carrier::{self, Candidate, Carrier};
 use crate::catif::Reaction;
 use crate::claims::{self, Context};
 use crate::config::Edge;
@@ -10,6 +10,7 @@ use crate::host::Host;
 use crate::http::Request;
 use crate::limits;
 use crate::log::LogRecord;
+use crate::pattern::Work;
 use crate::reason::{Reason, Refusal};
 use crate::revocation::HeadEntry;
 use crate::route;
@@ -25,7 +26,7 @@ pub(crate) struct Grant<'e> {
     pub method: &'static str,
     pub url: Url,
     /// Path and query as the viewer spelled them, tokens and all.
-    pub requested: String,
+    pub requested: &'e str,
     /// Every token in the request, good or not.
     pub candidates: Vec<Candidate>,
     /// The token that was accepted. A public route has none.
@@ -39,7 +40,7 @@ pub(crate) struct Grant<'e> {
 /// One decision in progress.
 pub(crate) struct Decision<'e, 'r, H> {
     pub edge: &'e Edge,
-    pub request: &'r Request,
+    pub request: &'e Request,
     pub host: &'r H,
     pub record: &'r mut LogRecord,
     pub trace: &'r mut Trace,
@@ -78,7 +79,7 @@ impl<'e, H: Host> Decision<'e, '_, H> {
             Some((marking, claims)) => self.mark(marking, claims, &url).await?,
             None => None,
         };
-        let requested = UrlParts::split(&request.url).map_or("", |parts| parts.target).into();
+        let requested = UrlParts::split(&request.url).map_or("", |parts| parts.target);
         Ok(Grant { edge, method, url, requested, candidates, token, route, mark, warning: self.warning })
     }
 
@@ -130,9 +131,9 @@ impl<'e, H: Host> Decision<'e, '_, H> {
                 Reason::TooLarge.because(format!("the request has more than {} tokens", limits::TOKENS_PER_REQUEST)),
             );
         }
-        let mut best: Option<Attempt> = None;
+        let (mut best, work) = (None::<Attempt>, Work::default());
         for candidate in candidates {
-            let attempt = self.attempt(candidate, url).await;
+            let attempt = self.attempt(candidate, url, &work).await;
             let is_accepted = matches!(attempt.outcome, Ok((_, Ok(()))));
             if best.as_ref().is_none_or(|best| attempt.progress() > best.progress()) {
                 best = Some(attempt);
@@ -160,7 +161,7 @@ impl<'e, H: Host> Decision<'e, '_, H> {
         verdict.map(|()| (best.candidate, token))
     }
 
-    async fn attempt(&mut self, candidate: &Candidate, url: &Url) -> Attempt<'e> {
+    async fn attempt(&mut self, candidate: &Candidate, url: &Url, work: &Work) -> Attempt<'e> {
         let explaining = self.trace.is_explaining();
         let mut trace = Trace::new(explaining);
         let context = Context {
@@ -169,6 +170,7 @@ impl<'e, H: Host> Decision<'e, '_, H> {
             client_ip: self.record.client_ip,
             cdn_id: &self.edge.bundle.cdn_id,
             explaining,
+            work,
         };
         let outcome = match verify(self.edge, candidate, self.request.now_ms, &mut trace) {
             Ok(token) => {
@@ -189,6 +191,22 @@ impl<'e, H: Host> Decision<'e, '_, H> {
         };
         Attempt { candidate: candidate.clone(), outcome, trace }
     }
+}
+
+/// The token's part of a decision, alone: its signature, and the claims that need no look-up.
+pub fn check_token(edge: &Edge, token: &str, request: &Request) -> Result<(), Refusal> {
+    let (bundle, mut trace) = (&edge.bundle, Trace::new(false));
+    let url = Stripped::new(&request.url, &bundle.carriers).normalise(bundle.client.scheme.as_deref(), &[])?;
+    let token = verify(edge, &Candidate { carrier: Carrier::Header, text: token.into() }, request.now_ms, &mut trace)?;
+    let context = Context {
+        request,
+        url: &url,
+        client_ip: request.peer,
+        cdn_id: &bundle.cdn_id,
+        explaining: false,
+        work: &Work::default(),
+    };
+    claims::enforce(&token, &context, &mut trace)
 }
 
 /// The origin trusts the edge, so no token may use it to write.

@@ -31,12 +31,13 @@ pub(crate) async fn answer<H: Host>(
         None => content(grant, request, host, record).await?,
     };
     if !is_named_manifest
+        && grant.token.as_ref().is_some_and(|(candidate, _)| candidate.carrier == Carrier::Query)
         && Format::by_type(&response.headers).is_some()
         && let Some(to) = hand_over(grant, request, &mut extra, record)
     {
         response = redirect(to);
     }
-    if extra != Headers::default() {
+    if extra.iter().next().is_some() {
         // From the browser's cache, it would hand the player an old token.
         response.headers.set("cache-control", "private, no-store");
     }
@@ -68,15 +69,26 @@ fn hand_over(grant: &Grant, request: &Request, extra: &mut Headers, record: &mut
 
 async fn content<H: Host>(grant: &Grant<'_>, request: &Request, host: &H, record: &mut LogRecord) -> Answer<H> {
     let outgoing = grant.origin_request(request)?;
-    fetch(grant, request, outgoing, host, record).await.unwrap_or_else(|error| {
-        let (status, flag) = match error {
-            FetchError::Timeout => (504, "origin_timeout"),
-            FetchError::Unreachable => (502, "origin_unreachable"),
-            FetchError::TooLarge => (502, "manifest_too_large"),
-        };
-        record.flag(flag);
-        Ok(error_response(request, status, &Reason::Unavailable.for_viewer()))
-    })
+    let (status, flag) = match fetch(grant, request, outgoing, host, record).await {
+        Ok(response) => return Ok(response),
+        Err(Failure::Refused(refusal)) => return Err(refusal),
+        Err(Failure::Origin(FetchError::Timeout)) => (504, "origin_timeout"),
+        Err(Failure::Origin(FetchError::Unreachable)) => (502, "origin_unreachable"),
+        Err(Failure::Origin(FetchError::TooLarge)) => (502, "manifest_too_large"),
+    };
+    record.flag(flag);
+    Ok(error_response(request, status, &Reason::Unavailable.for_viewer()))
+}
+
+enum Failure {
+    Origin(FetchError),
+    Refused(Refusal),
+}
+
+impl From<FetchError> for Failure {
+    fn from(error: FetchError) -> Self {
+        Self::Origin(error)
+    }
 }
 
 /// Editing takes all of a manifest, in an encoding that we can undo. A copy cached under another cap is stale.
@@ -95,37 +107,38 @@ async fn fetch<H: Host>(
     mut outgoing: OriginRequest,
     host: &H,
     record: &mut LogRecord,
-) -> Result<Answer<H>, FetchError> {
-    let editor = Editor::for_grant(grant);
+) -> Result<Response<Body<H::Body>>, Failure> {
     let named_format = Format::by_name(&grant.url.path);
-    if let Some(editor) = editor.as_ref().filter(|_| named_format.is_some()) {
+    let mut editor = named_format.and_then(|_| Editor::for_grant(grant));
+    if let Some(editor) = &editor {
         ask_for_all(&mut outgoing, editor);
     }
     let mut response = host.fetch(&outgoing).await?;
     // A manifest that only its media type gave away may have come in a form that cannot be edited.
-    if let Some(editor) =
-        editor.as_ref().filter(|_| named_format.is_none() && Format::by_type(&response.headers).is_some())
-        && (response.status == 206
-            || response.headers.text("content-encoding").is_some_and(|encoding| encoding != "gzip"))
-    {
-        ask_for_all(&mut outgoing, editor);
-        response = host.fetch(&outgoing).await?;
+    if named_format.is_none() && Format::by_type(&response.headers).is_some() {
+        editor = Editor::for_grant(grant);
+        let is_editable = response.status != 206
+            && response.headers.text("content-encoding").is_none_or(|encoding| encoding == "gzip");
+        if let Some(editor) = editor.as_ref().filter(|_| !is_editable) {
+            ask_for_all(&mut outgoing, editor);
+            response = host.fetch(&outgoing).await?;
+        }
     }
     let Response { status, mut headers, body } = response;
     if let Some(status) = grant.withheld(status, &headers) {
         record.flag("origin_error");
-        return Ok(Ok(error_response(request, status, "origin_error")));
+        return Ok(error_response(request, status, "origin_error"));
     }
     grant.relay(&mut headers);
-    let format = named_format.or_else(|| Format::by_type(&headers));
+    let format = editor.as_ref().and_then(|_| named_format.or_else(|| Format::by_type(&headers)));
     let Some((editor, format)) = editor.zip(format).filter(|_| status == 200 && outgoing.method == "GET") else {
-        return Ok(Ok(Response { status, headers, body: Body::Stream(body) }));
+        return Ok(Response { status, headers, body: Body::Stream(body) });
     };
     if headers.text("content-length").and_then(|length| length.parse::<u64>().ok())
         > Some(limits::MANIFEST_BYTES as u64)
     {
         record.flag("manifest_unedited");
-        return Ok(Ok(Response { status, headers, body: Body::Stream(body) }));
+        return Ok(Response { status, headers, body: Body::Stream(body) });
     }
 
     let original = host.read_body(body, limits::MANIFEST_BYTES).await?;
@@ -137,21 +150,21 @@ async fn fetch<H: Host>(
             });
             edited
         }
-        Err(Unedited::Refused(refusal)) => return Ok(Err(refusal)),
+        Err(Unedited::Refused(refusal)) => return Err(Failure::Refused(refusal)),
         Err(Unedited::Fine) => original,
         Err(Unedited::Unreadable) => {
             record.flag("manifest_unedited");
             original
         }
     };
-    Ok(Ok(in_range(request, headers, bytes)))
+    Ok(in_range(request, headers, bytes))
 }
 
 fn accepts_gzip(accepted: &str) -> bool {
     accepted.split(',').any(|coding| {
         let (name, weight) = coding.split_once(';').unwrap_or((coding, ""));
-        name.trim().eq_ignore_ascii_case("gzip")
-            && weight.trim().strip_prefix("q=").and_then(|weight| weight.parse().ok()) != Some(0.0_f32)
+        let is_zero = |weight: &str| weight.contains('0') && weight.bytes().all(|byte| matches!(byte, b'0' | b'.'));
+        name.trim().eq_ignore_ascii_case("gzip") && !weight.trim().strip_prefix("q=").is_some_and(is_zero)
     })
 }
 

@@ -17,6 +17,7 @@ mod cors;
 mod decide;
 mod forward;
 pub mod geo;
+mod headers;
 mod host;
 mod http;
 pub mod limits;
@@ -38,6 +39,7 @@ pub mod url;
 pub mod watermark;
 
 pub use config::{BUNDLE_ENTRY, ConfigError, Edge, part_name};
+pub use decide::check_token;
 pub use host::{FetchError, Host, StoreError, block_on};
 pub use http::{Body, Destination, Headers, OriginRequest, Request, Response};
 pub use log::LogRecord;

@@ -24,6 +24,8 @@ pub const REGEX_GROUPS: usize = 16;
 pub const REGEX_BYTES: usize = 128 * 1024;
 /// Compiled bytes times input bytes, over all of a token's regular expressions. Matching time is linear in it.
 pub const REGEX_WORK: usize = 16 * 1024 * 1024;
+/// The same measure over all of a request's tokens, with compiling, groups and digests counted in.
+pub const REQUEST_WORK: usize = 18 * 1024 * 1024;
 /// Bytes of a manifest that the edge will edit, compressed or not. A day of two-second segments takes about 2 MB.
 pub const MANIFEST_BYTES: usize = 4 * 1024 * 1024;
 /// Bytes of it afterwards, when each absolute URL has gained a token.

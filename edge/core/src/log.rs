@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use jiff::fmt::temporal::DateTimePrinter;
 use serde::Serialize;
 
 use crate::geo::{Location, NetworkRules};
@@ -11,6 +12,7 @@ use crate::token::VerifiedToken;
 use crate::watermark::MarkRecord;
 
 const VERSION: u32 = 1;
+static IN_MILLISECONDS: DateTimePrinter = DateTimePrinter::new().precision(Some(3));
 
 /// A stored format: fields may be added, and never renamed or removed. See `docs/logs.md`.
 #[derive(Clone, Debug, Serialize)]
@@ -60,10 +62,13 @@ struct TokenFields {
 
 impl LogRecord {
     pub(crate) fn new(request: &Request) -> Self {
-        let ts = jiff::Timestamp::from_millisecond(request.now_ms).unwrap_or_default();
+        let (now, mut ts) =
+            (jiff::Timestamp::from_millisecond(request.now_ms).unwrap_or_default(), String::with_capacity(32));
+        // Writing to a string cannot fail.
+        let _ = IN_MILLISECONDS.print_timestamp(&now, &mut ts);
         Self {
             v: VERSION,
-            ts: format!("{ts:.3}"),
+            ts,
             request_id: request.id.clone(),
             decision: "allow",
             reason: Reason::Ok,
@@ -133,6 +138,7 @@ impl LogRecord {
     }
 
     pub(crate) fn to_line(&self) -> String {
-        serde_json::to_string(self).unwrap_or_default()
+        let mut line = Vec::with_capacity(512);
+        serde_json::to_writer(&mut line, self).ok().and_then(|()| String::from_utf8(line).ok()).unwrap_or_default()
     }
 }

@@ -7,6 +7,7 @@ use crate::config::Edge;
 use crate::decide::Grant;
 use crate::http::{Destination, Headers, OriginRequest, Request};
 use crate::reason::Refusal;
+use crate::text::lossy;
 use crate::url::{UrlParts, holds_token, with_query};
 
 /// Long enough for a blocking LL-HLS playlist reload, which may wait three target durations.
@@ -52,6 +53,8 @@ const NOT_RELAYED_PREFIXES: [&str; 3] = ["access-control-", "catgate-", "wmpacei
 const RELAYED_WHEN_MARKED: [&str; 5] =
     ["accept-ranges", "content-encoding", "content-length", "content-range", "content-type"];
 
+const FOR_BROWSERS: [&str; 6] = ["immutable", "max-age", "must-revalidate", "no-cache", "no-store", "no-transform"];
+
 impl Edge {
     pub(crate) fn origin_request(
         &self,
@@ -62,7 +65,7 @@ impl Edge {
         if let Some(auth) = &self.bundle.origin_auth {
             headers.set(&auth.header, self.secret(&auth.secret)?);
         }
-        let url = format!("{}{target}", self.bundle.origin);
+        let url = [&self.bundle.origin, target].concat();
         Ok(OriginRequest { destination: Destination::Origin, method, url, headers, timeout: ORIGIN_TIMEOUT })
     }
 }
@@ -76,7 +79,7 @@ impl Grant<'_> {
     pub fn origin_request(&self, request: &Request) -> Result<OriginRequest, Refusal> {
         let tokens = carrier::searchable(&self.candidates);
         let mut headers: Headers = (request.headers.iter())
-            .filter(|(name, value)| FORWARDED.contains(name) && !holds_token(&String::from_utf8_lossy(value), &tokens))
+            .filter(|(name, value)| FORWARDED.contains(name) && !holds_token(&lossy(value), &tokens))
             .collect();
         if let Some(mark) = &self.mark {
             // A 304 or 412 would answer "is this A?". `If-Range` cannot hold, as no validator was ever sent.
@@ -105,12 +108,12 @@ impl Grant<'_> {
         if self.mark.is_some() {
             headers.retain(|name| RELAYED_WHEN_MARKED.contains(&name));
         }
-        let connection = headers.text("connection").unwrap_or_default().to_ascii_lowercase();
+        let connection = headers.text("connection").map(|listed| listed.to_ascii_lowercase());
         headers.retain(|name| {
             !NOT_RELAYED.contains(&name)
                 && name != "host"
                 && !NOT_RELAYED_PREFIXES.iter().any(|prefix| name.starts_with(prefix))
-                && !connection.split(',').any(|listed| listed.trim() == name)
+                && !connection.as_ref().is_some_and(|listed| listed.split(',').any(|listed| listed.trim() == name))
         });
         if let Some(auth) = &self.edge.bundle.origin_auth {
             headers.remove(&auth.header);
@@ -161,9 +164,12 @@ impl Grant<'_> {
 /// A shared cache downstream would hand the response to the next viewer without a check. The browser may keep it.
 fn keep_from_shared_caches(headers: &mut Headers) {
     let from_origin = headers.text("cache-control").unwrap_or_default();
-    let kept = from_origin.split(',').map(str::trim).filter(|directive| {
-        let name = directive.split('=').next().unwrap_or_default().to_ascii_lowercase();
-        ["immutable", "max-age", "must-revalidate", "no-cache", "no-store", "no-transform"].contains(&name.as_str())
-    });
-    headers.set("cache-control", std::iter::once("private").chain(kept).collect::<Vec<_>>().join(", "));
+    let mut kept = String::with_capacity(2 * from_origin.len() + 8) + "private";
+    for directive in from_origin.split(',').map(str::trim) {
+        let name = directive.split('=').next().unwrap_or_default();
+        if FOR_BROWSERS.iter().any(|known| known.eq_ignore_ascii_case(name)) {
+            kept.extend([", ", directive]);
+        }
+    }
+    headers.set("cache-control", kept);
 }

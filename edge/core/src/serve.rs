@@ -12,6 +12,7 @@ use crate::host::Host;
 use crate::http::{Body, Headers, Request, Response};
 use crate::log::LogRecord;
 use crate::reason::{Reason, Refusal};
+use crate::text::json_string;
 use crate::trace::{Check, Outcome, Trace};
 use crate::url::Stripped;
 
@@ -73,7 +74,7 @@ enum Verdict<'e, S> {
 
 async fn judge<'e, H: Host>(
     edge: Result<&'e Edge, &ConfigError>,
-    request: &Request,
+    request: &'e Request,
     host: &H,
     record: &mut LogRecord,
     trace: &mut Trace,
@@ -131,7 +132,7 @@ fn refuse<S>(
 }
 
 pub(crate) fn error_response<S>(request: &Request, status: u16, error: &str) -> Response<Body<S>> {
-    let body = format!("{}\n", serde_json::json!({ "error": error, "request_id": request.id }));
+    let body = format!("{{\"error\":{},\"request_id\":{}}}\n", json_string(error), json_string(&request.id));
     let mut headers = Headers::from_iter([
         ("content-type", "application/json"),
         ("content-length", &body.len().to_string()),

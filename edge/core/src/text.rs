@@ -1,5 +1,7 @@
 //! Wording and encodings that the edge and the tools share.
 
+use std::borrow::Cow;
+
 use base64::Engine;
 use base64::engine::{DecodePaddingMode, GeneralPurpose, GeneralPurposeConfig};
 
@@ -16,6 +18,15 @@ pub fn to_base64(bytes: impl AsRef<[u8]>) -> String {
 /// Reads either base64 alphabet, padded or not: issuers have shipped all four forms.
 pub fn from_base64(text: &str) -> Option<Vec<u8>> {
     BASE64URL.decode(text).or_else(|_| BASE64URL.decode(text.replace('+', "-").replace('/', "_"))).ok()
+}
+
+/// As `String::from_utf8_lossy`, which is slow to see that nothing is wrong.
+pub(crate) fn lossy(bytes: &[u8]) -> Cow<'_, str> {
+    str::from_utf8(bytes).map_or_else(|_| String::from_utf8_lossy(bytes), Cow::Borrowed)
+}
+
+pub(crate) fn json_string(text: &str) -> String {
+    serde_json::to_string(text).unwrap_or_default()
 }
 
 /// RFC 3339 in UTC, with a fraction only where there is one.

@@ -41,7 +41,7 @@ impl JavaScript {
         self.bytes.set(bytes);
         self.answer.set(None);
         let (answer, bytes) = std::future::poll_fn(|_| self.answer.take().map_or(Poll::Pending, Poll::Ready)).await;
-        Some((serde_json::from_str(&answer).ok()?, bytes))
+        Some((serde_json::from_slice(answer.as_bytes()).ok()?, bytes))
     }
 }
 

@@ -6,6 +6,7 @@
 mod host;
 mod message;
 
+use std::cell::Cell;
 use std::pin::Pin;
 use std::rc::Rc;
 use std::task::{Context, Waker};
@@ -27,7 +28,7 @@ pub struct Exchange {
 impl Exchange {
     #[wasm_bindgen(constructor)]
     pub fn new(request: &str, secrets: Option<String>) -> Result<Self, String> {
-        let request: Incoming = serde_json::from_str(request).or(Err("the request is not well formed"))?;
+        let request: Incoming = serde_json::from_slice(request.as_bytes()).or(Err("the request is not well formed"))?;
         let host = Rc::new(JavaScript::default());
         Ok(Self { flow: Box::pin(flow(Rc::clone(&host), request.into(), secrets)), host })
     }
@@ -50,14 +51,31 @@ impl Exchange {
     }
 }
 
+/// The `bundle` entry and the secrets.
+type Sources = (Option<Vec<u8>>, Option<String>);
+
+/// Parses only when something has changed since the last request.
+fn load(sources: Sources) -> Result<Rc<Edge>, ConfigError> {
+    thread_local! {
+        static LAST: Cell<Option<(Sources, Rc<Edge>)>> = const { Cell::new(None) };
+    }
+    let (entry, secrets) = &sources;
+    let edge = match LAST.take().filter(|(last, _)| *last == sources) {
+        Some((_, edge)) => edge,
+        // These stores take long values, so a bundle never comes in parts.
+        None => {
+            Edge::load(entry.as_deref().map(String::from_utf8_lossy).as_deref(), secrets.as_deref(), |_| None)?.into()
+        }
+    };
+    LAST.set(Some((sources, Rc::clone(&edge))));
+    Ok(edge)
+}
+
 /// It never ends, since nothing answers its last step.
 async fn flow(host: Rc<JavaScript>, request: Request, secrets: Option<String>) {
     let edge = host.data(BUNDLE_ENTRY).await.or(Err(ConfigError("cannot read the key-value store".into())));
-    // These stores take long values, so a bundle never comes in parts.
-    let edge = edge.and_then(|entry| {
-        Edge::load(entry.as_deref().map(String::from_utf8_lossy).as_deref(), secrets.as_deref(), |_| None)
-    });
-    let response = serve(edge.as_ref(), &request, &*host).await;
+    let edge = edge.and_then(|entry| load((entry, secrets)));
+    let response = serve(edge.as_deref(), &request, &*host).await;
     let (stream, bytes) = match response.body {
         Body::Bytes(bytes) => (None, bytes),
         Body::Stream(body) => (Some(body), Vec::new()),

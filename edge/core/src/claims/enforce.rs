@@ -9,7 +9,7 @@ use super::matcher::{Component, Matcher};
 use super::network::Network;
 use crate::bundle::{Issuer, PathSyntax, Requirement};
 use crate::http::Request;
-use crate::pattern::{PathPattern, RegexBudget};
+use crate::pattern::{PathPattern, RegexBudget, Work};
 use crate::reason::{Reason, Refusal};
 use crate::text::{duration, one_of, quoted, relative, timestamp};
 use crate::token::{Encoding, VerifiedToken};
@@ -23,6 +23,7 @@ pub(crate) struct Context<'a> {
     pub client_ip: Option<IpAddr>,
     pub cdn_id: &'a str,
     pub explaining: bool,
+    pub work: &'a Work,
 }
 
 /// Runs each check, and returns the first failure. When explaining it goes on, so that all faults show at once.
@@ -41,15 +42,24 @@ pub(crate) fn enforce(token: &VerifiedToken, context: &Context, trace: &mut Trac
         ("user_agent", Checks::user_agent),
         ("header", Checks::headers),
     ];
-    let checks = Checks { claims: token.claims(), issuer: token.issuer(), encoding: token.encoding(), context };
-    let mut verdict = Ok(());
+    let mut checks = Checks {
+        claims: token.claims(),
+        issuer: token.issuer(),
+        encoding: token.encoding(),
+        context,
+        work: context.work,
+    };
+    // Checks that serving would have skipped must not cost the next token anything.
+    let (mut verdict, spare) = (Ok(()), Work::default());
     for (name, rule) in rules {
         match rule(&checks).transpose() {
             None => trace.note(name, Outcome::Skipped, || "the token sets no limit".into()),
             Some(result) => verdict = verdict.and(trace.check(name, result, String::clone).map(drop)),
         }
-        if verdict.is_err() && !trace.is_explaining() {
-            break;
+        match verdict {
+            Err(_) if trace.is_explaining() => checks.work = &spare,
+            Err(_) => break,
+            Ok(()) => {}
         }
     }
     verdict
@@ -63,6 +73,7 @@ struct Checks<'a> {
     issuer: &'a Issuer,
     encoding: Encoding,
     context: &'a Context<'a>,
+    work: &'a Work,
 }
 
 impl Checks<'_> {
@@ -205,7 +216,7 @@ impl Checks<'_> {
         let mut verdict = Ok(None);
         for (component, matcher) in &self.claims.catu {
             let (name, value) = component.of(url);
-            if !matcher.holds(value.as_bytes(), budget)? {
+            if !matcher.holds(value.as_bytes(), budget, self.work)? {
                 return Err(Reason::Path.because(format!("expected the {name} to {matcher}, got {}", quoted(value))));
             }
             verdict = self.pass(|| format!("the {name} must {matcher}"));
@@ -217,7 +228,7 @@ impl Checks<'_> {
             let path = url.path.as_str();
             let covers = match self.is_regex(entry) {
                 true => budget
-                    .compile(entry, path.len())
+                    .compile_from(self.work, entry, path.len(), false)
                     .map(|regex| regex.find(path).is_some_and(|found| found.start() == 0)),
                 false => PathPattern::parse(entry).map(|pattern| pattern.covers(&url.path)),
             };
@@ -303,7 +314,7 @@ impl Checks<'_> {
             };
             let refuse = |got: &str| reason.because(format!("expected {} to {matcher}, got {got}", quoted(name)));
             let value = value.ok_or_else(|| refuse("no such header"))?;
-            if !matcher.holds(&value, self.budget()?)? {
+            if !matcher.holds(&value, self.budget()?, self.work)? {
                 return Err(refuse(&quoted(&crate::url::redact(&String::from_utf8_lossy(&value)))));
             }
             verdict = self.pass(|| format!("{} must {matcher}", quoted(name)));

@@ -46,13 +46,20 @@ const TEXT_ONLY: [&str; 8] = ["jti", "cdnid", "paths", "ip", "ua", "market", "ma
 
 /// The name of the claim under `key`, which is a label or the name itself.
 pub fn name_of(key: &Value) -> Option<&'static str> {
+    let Some(text) = key.as_text() else { return by_label(integer(key)?) };
     // In a JWS a label can only be text.
-    let as_label = key.as_text().and_then(|text| text.parse::<i64>().ok()).map(Value::from);
-    let key = as_label.as_ref().unwrap_or(key);
-    match key.as_text() {
-        Some(text) => REGISTERED.iter().map(|&(_, name)| name).chain(TEXT_ONLY).find(|&name| name == text),
-        None => REGISTERED.iter().find(|&&(label, _)| Some(label) == integer(key)).map(|&(_, name)| name),
-    }
+    text.parse()
+        .map_or_else(|_| REGISTERED.iter().map(|&(_, name)| name).chain(TEXT_ONLY).find(|&name| name == text), by_label)
+}
+
+fn by_label(wanted: i64) -> Option<&'static str> {
+    // The labels are in three runs.
+    let index = match wanted {
+        1..=8 => wanted - 1,
+        300..=323 => wanted - 291,
+        _ => 8,
+    };
+    REGISTERED.get(index as usize).filter(|&&(label, _)| label == wanted).map(|&(_, name)| name)
 }
 
 /// The key that a CWT uses for a claim.
@@ -64,4 +71,17 @@ pub fn cwt_key(name: &str) -> Value {
 /// token unrestricted.
 pub(super) fn is_foreign_restriction(label: i64) -> bool {
     matches!(label, 41..=45 | 270 | 277 | 278 | 324..=326 | 401..=403)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_label_finds_its_name_and_no_other_finds_any() {
+        for label in -2..500 {
+            let listed = REGISTERED.iter().find(|entry| entry.0 == label).map(|entry| entry.1);
+            assert_eq!((name_of(&label.into()), name_of(&label.to_string().into())), (listed, listed));
+        }
+    }
 }

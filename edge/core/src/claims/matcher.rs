@@ -4,11 +4,14 @@ use ciborium::Value;
 use sha2::{Digest, Sha256, Sha512_256};
 
 use super::{describe, expected, text, unsupported};
-use crate::pattern::RegexBudget;
+use crate::pattern::{RegexBudget, Work};
 use crate::reason::Refusal;
 use crate::text::quoted;
 use crate::token::value::integer;
 use crate::url::Url;
+
+/// Copying or hashing a subject takes no longer than searching it with an expression of this size.
+const READING_AS_REGEX_BYTES: usize = 8;
 
 /// Flattens `{subject: {match type: operand}}`. Every pair must hold.
 pub(super) fn read_all<S: Clone>(
@@ -104,7 +107,8 @@ impl Matcher {
         })
     }
 
-    pub fn holds(&self, subject: &[u8], budget: RegexBudget) -> Result<bool, Refusal> {
+    pub fn holds(&self, subject: &[u8], budget: RegexBudget, work: &Work) -> Result<bool, Refusal> {
+        work.spend(READING_AS_REGEX_BYTES, subject.len())?;
         Ok(match self {
             Self::Present => true,
             Self::Exact(text) => subject == text.as_bytes(),
@@ -114,7 +118,7 @@ impl Matcher {
             Self::Sha256(digest) => Sha256::digest(subject) == *digest,
             Self::Sha512_256(digest) => Sha512_256::digest(subject) == *digest,
             Self::Regex(pattern, groups) => {
-                let regex = budget.compile(pattern, subject.len())?;
+                let regex = budget.compile_from(work, pattern, subject.len(), !groups.is_empty())?;
                 let subject = String::from_utf8_lossy(subject);
                 if groups.is_empty() {
                     return Ok(regex.is_match(&subject));

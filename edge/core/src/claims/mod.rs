@@ -45,7 +45,7 @@ pub(crate) struct Claims {
 impl Claims {
     pub fn read(map: Map) -> Result<Self, Refusal> {
         let mut claims = Self::default();
-        let mut seen: Vec<(&str, &Value)> = Vec::new();
+        let mut seen: Vec<(&str, &Value)> = Vec::with_capacity(map.len());
         for (key, value) in &map {
             let Some(name) = label::name_of(key) else {
                 if integer(key).is_some_and(label::is_foreign_restriction) {
@@ -64,7 +64,8 @@ impl Claims {
             }
             claims.add(name, value).map_err(|fault| fault.reason.because(format!("`{name}`: {fault}")))?;
         }
-        Ok(Self { written: map, ..claims })
+        claims.written = map;
+        Ok(claims)
     }
 
     /// When the token's life began, if it says.
@@ -74,10 +75,11 @@ impl Claims {
 
     /// Any claim, by its name or by its label in decimal.
     pub fn get(&self, name: &str) -> Option<&Value> {
+        let as_label = name.parse::<i64>().ok();
         let is_it = |key: &Value| {
             key.as_text() == Some(name)
                 || label::name_of(key) == Some(name)
-                || integer(key).is_some_and(|label| name.parse() == Ok(label))
+                || (as_label.is_some() && integer(key) == as_label)
         };
         self.written.iter().find(|(key, _)| is_it(key)).map(|(_, value)| value)
     }
@@ -142,6 +144,7 @@ fn text(value: &Value) -> Result<String, Refusal> {
 fn number(value: &Value) -> Option<f64> {
     value
         .as_float()
+        .or_else(|| integer(value).map(|whole| whole as f64))
         .or_else(|| value.as_integer().map(|whole| i128::from(whole) as f64))
         .filter(|number| number.is_finite())
 }

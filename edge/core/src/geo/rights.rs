@@ -94,11 +94,14 @@ impl Rights {
 }
 
 fn find(shard: &[u8], title: &str) -> Option<Option<Vec<Window>>> {
-    let lines = std::str::from_utf8(shard).ok()?.strip_prefix(FIRST_LINE)?.trim_end().strip_suffix(LAST_LINE)?;
-    let start = line_start(title);
-    lines.lines().find_map(|line| line.strip_prefix(&start)).map(serde_json::from_str).transpose().ok()
+    // The first line's break stays, so that every title follows one.
+    let lines =
+        std::str::from_utf8(shard).ok()?.strip_prefix(FIRST_LINE.trim_end())?.trim_end().strip_suffix(LAST_LINE)?;
+    let start = ["\n", &line_start(title)].concat();
+    let found = lines.starts_with('\n').then(|| lines.split_once(&start))?;
+    found.map(|(_, rest)| serde_json::from_slice(rest.lines().next().unwrap_or_default().as_bytes())).transpose().ok()
 }
 
 fn line_start(title: &str) -> String {
-    format!("{}\t", serde_json::Value::from(title))
+    crate::text::json_string(title) + "\t"
 }

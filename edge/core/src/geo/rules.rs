@@ -148,8 +148,12 @@ impl<H: Host> Decision<'_, '_, H> {
             .iter()
             .filter(|window| window.territories.split(' ').any(|territory| location.is_in(territory)))
             .collect();
+        let is_open = here.iter().any(|window| window.is_open(now));
+        if is_open && !self.trace.is_explaining() {
+            return Ok(String::new());
+        }
         let (title, place) = (quoted(&title), location.place() + &travel);
-        if here.iter().any(|window| window.is_open(now)) {
+        if is_open {
             return Ok(format!("{title} is available in {place}"));
         }
         Err(Reason::Geo.because(match here.as_slice() {

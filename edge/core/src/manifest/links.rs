@@ -1,15 +1,28 @@
 //! Which URLs in a manifest would lose the path token, and how each gets it back.
 
+use std::cell::RefCell;
+
 use super::Edit;
 use crate::bundle::Bundle;
 use crate::decide::Grant;
-use crate::url::{Site, Url, UrlParts};
+use crate::url::{Url, UrlParts};
 
 pub(super) struct Links<'g> {
     /// `/cat/<token>/`.
     prefix: String,
     bundle: &'g Bundle,
+    origin: Option<UrlParts<'g>>,
     url: &'g Url,
+    /// The last site that a URL named, as it was spelled. Most manifests name one site thousands of times.
+    last_site: RefCell<(String, Option<Kinship>)>,
+}
+
+/// How a site stands to the edge.
+#[derive(Clone, Copy)]
+struct Kinship {
+    is_trusted: bool,
+    is_origin: bool,
+    has_our_authority: bool,
 }
 
 /// Where a reference leads.
@@ -25,7 +38,14 @@ pub(super) enum Place {
 
 impl<'g> Links<'g> {
     pub fn for_grant(grant: &'g Grant) -> Option<Self> {
-        Some(Self { prefix: grant.path_prefix()? + "/", bundle: &grant.edge.bundle, url: &grant.url })
+        let (prefix, bundle) = (grant.path_prefix()? + "/", &grant.edge.bundle);
+        Some(Self {
+            prefix,
+            bundle,
+            origin: UrlParts::split(&bundle.origin),
+            url: &grant.url,
+            last_site: RefCell::default(),
+        })
     }
 
     pub fn place(&self, reference: &str) -> Place {
@@ -40,15 +60,15 @@ impl<'g> Links<'g> {
             };
         };
         let path_start = reference.len() - parts.target.len();
-        let Ok(site) = parts.site() else { return Place::Foreign };
-        let origin =
-            UrlParts::split(&self.bundle.origin).filter(|origin| origin.site().is_ok_and(|origin| origin == site));
-        match origin.and_then(|origin| parts.target.strip_prefix(origin.target)) {
-            _ if site == self.url.site || self.is_listed(&site) => Place::Trusted(path_start),
+        let Some(site) = self.kinship(reference.get(..path_start).unwrap_or_default(), parts) else {
+            return Place::Foreign;
+        };
+        match self.origin.filter(|_| site.is_origin).and_then(|origin| parts.target.strip_prefix(origin.target)) {
+            _ if site.is_trusted => Place::Trusted(path_start),
             // The viewer must not go to the origin, and cannot.
             Some(path) if path.starts_with('/') => Place::Rooted(reference.len() - path.len()),
             // Ourselves by another scheme, which must not be sent the token in the clear.
-            _ if site.authority() == self.url.site.authority() => Place::Rooted(path_start),
+            _ if site.has_our_authority => Place::Rooted(path_start),
             _ => Place::Foreign,
         }
     }
@@ -70,6 +90,9 @@ impl<'g> Links<'g> {
     /// A relative reference with more `..` than the path has folders stops at the root on the origin, and here it
     /// would climb on past the token.
     pub fn edit_climber(&self, reference: &str, offset: usize) -> Option<Edit<'_>> {
+        if !reference.starts_with('.') {
+            return None;
+        }
         let steps = reference.split('/').take_while(|&name| matches!(name, ".." | "."));
         let (climbed, length) = steps
             .fold((0, 0), |(climbed, length), name| (climbed + usize::from(name == ".."), length + name.len() + 1));
@@ -77,8 +100,17 @@ impl<'g> Links<'g> {
         (climbed > folders && length <= reference.len()).then(|| (offset..offset + length, self.prefix.as_str()))
     }
 
-    fn is_listed(&self, site: &Site) -> bool {
-        self.bundle.manifests.token_sites.contains(&site.to_string())
+    fn kinship(&self, spelling: &str, parts: UrlParts) -> Option<Kinship> {
+        let mut last = self.last_site.borrow_mut();
+        if last.0 != spelling {
+            let kinship = parts.site().ok().map(|site| Kinship {
+                is_trusted: site == self.url.site || self.bundle.manifests.token_sites.contains(&site.to_string()),
+                is_origin: self.origin.is_some_and(|origin| origin.site().is_ok_and(|origin| origin == site)),
+                has_our_authority: site.authority() == self.url.site.authority(),
+            });
+            *last = (spelling.into(), kinship);
+        }
+        last.1
     }
 }
 

@@ -25,18 +25,17 @@ pub(crate) enum Format {
 
 impl Format {
     pub fn by_name(path: &NormalPath) -> Option<Self> {
-        match path.decoded().rsplit_once('.')?.1.to_ascii_lowercase().as_str() {
-            "m3u8" | "m3u" => Some(Self::Hls),
-            "mpd" => Some(Self::Dash),
-            _ => None,
-        }
+        let extension = path.decoded().rsplit_once('.')?.1;
+        let known = [("m3u8", Self::Hls), ("m3u", Self::Hls), ("mpd", Self::Dash)];
+        known.into_iter().find(|(name, _)| name.eq_ignore_ascii_case(extension)).map(|(_, format)| format)
     }
 
     pub fn by_type(headers: &Headers) -> Option<Self> {
-        let media_type = headers.text("content-type")?.to_ascii_lowercase();
-        [("mpegurl", Self::Hls), ("dash+xml", Self::Dash)]
+        let has = |line: &[u8], name: &[u8]| line.windows(name.len()).any(|part| part.eq_ignore_ascii_case(name));
+        let known: [(&[u8], _); 2] = [(b"mpegurl", Self::Hls), (b"dash+xml", Self::Dash)];
+        known
             .into_iter()
-            .find(|(name, _)| media_type.contains(name))
+            .find(|(name, _)| headers.lines("content-type").any(|line| has(line, name)))
             .map(|(_, format)| format)
     }
 }
@@ -80,6 +79,9 @@ impl<'g> Editor<'g> {
         let body = match encoding.map(str::to_ascii_lowercase).as_deref() {
             None | Some("identity") => body,
             Some("gzip" | "x-gzip") => {
+                // A gzip file ends with its size, which is only a hint.
+                let stated = body.last_chunk().map_or(0, |&size| u32::from_le_bytes(size) as usize);
+                unzipped.reserve(stated.min(limits::MANIFEST_BYTES) + 1);
                 let mut decoder = flate2::bufread::MultiGzDecoder::new(body).take(limits::MANIFEST_BYTES as u64 + 1);
                 decoder
                     .read_to_end(&mut unzipped)
@@ -98,19 +100,19 @@ impl<'g> Editor<'g> {
             return Err(Unedited::Fine);
         }
         // A removal swallows the edits inside it.
-        edits.sort_by_key(|(range, _)| (range.start, std::cmp::Reverse(range.end)));
-        let (mut edited, mut done) = (Vec::with_capacity(body.len()), 0);
+        edits.sort_unstable_by_key(|(range, _)| (range.start, std::cmp::Reverse(range.end)));
+        let (mut pieces, mut done) = (Vec::with_capacity(2 * edits.len() + 1), 0);
         for (range, replacement) in edits {
             if let Some(kept) = body.get(done..range.start) {
-                edited.extend(kept.iter().chain(replacement.as_bytes()));
+                pieces.extend([kept, replacement.as_bytes()]);
                 done = range.end;
             }
-            if edited.len() > limits::EDITED_MANIFEST_BYTES {
-                return Err(Unedited::Unreadable);
-            }
         }
-        edited.extend(body.get(done..).unwrap_or_default());
-        Ok(edited)
+        if pieces.iter().fold(0, |bytes, piece| piece.len().saturating_add(bytes)) > limits::EDITED_MANIFEST_BYTES {
+            return Err(Unedited::Unreadable);
+        }
+        pieces.extend(body.get(done..));
+        Ok(pieces.concat())
     }
 
     /// Whether a rendition is over the cap, by its own account or by the route's.

@@ -7,6 +7,7 @@ mod regex;
 pub use name::NamePattern;
 pub use prefix::PathPattern;
 pub use regex::RegexBudget;
+pub(crate) use regex::Work;
 
 /// The literal pieces between the stars of a pattern.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -18,7 +19,7 @@ impl Glob {
     }
 
     pub fn matches(&self, name: &str) -> bool {
-        self.captures(name).is_some()
+        self.walk(name, |_| {}).is_some()
     }
 
     pub fn matches_ignoring_case(&self, name: &str) -> bool {
@@ -27,16 +28,20 @@ impl Glob {
 
     /// What each star stood for.
     pub fn captures<'n>(&self, name: &'n str) -> Option<Vec<&'n str>> {
-        let [first, middle @ .., last] = self.0.as_slice() else { return (self.0 == [name]).then(Vec::new) };
-        let mut rest = name.strip_prefix(first)?.strip_suffix(last)?;
         let mut captures = Vec::new();
+        self.walk(name, |captured| captures.push(captured)).map(|()| captures)
+    }
+
+    fn walk<'n>(&self, name: &'n str, mut capture: impl FnMut(&'n str)) -> Option<()> {
+        let [first, middle @ .., last] = self.0.as_slice() else { return (self.0 == [name]).then_some(()) };
+        let mut rest = name.strip_prefix(first)?.strip_suffix(last)?;
         // The earliest place for each piece leaves the most room for the next, so nothing backtracks.
         for piece in middle {
             let (captured, after) = rest.split_once(piece)?;
-            captures.push(captured);
+            capture(captured);
             rest = after;
         }
-        captures.push(rest);
-        Some(captures)
+        capture(rest);
+        Some(())
     }
 }

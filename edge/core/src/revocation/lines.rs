@@ -3,17 +3,18 @@
 //! A line is a letter for the kind, the whole id as a JSON string, a tab, and a JSON list of [`Scope`]s.
 
 use super::{Kind, Scope};
+use crate::text::json_string;
 
 const LAST_LINE: &str = "end";
 
 pub(super) fn start(kind: Kind, id: &str) -> String {
     let letter = match kind {
-        Kind::Key => 'k',
-        Kind::Token => 't',
-        Kind::Session => 's',
-        Kind::Account => 'a',
+        Kind::Key => "k",
+        Kind::Token => "t",
+        Kind::Session => "s",
+        Kind::Account => "a",
     };
-    format!("{letter}{}\t", serde_json::Value::from(id))
+    [letter, &json_string(id), "\t"].concat()
 }
 
 pub(super) fn line(kind: Kind, id: &str, scopes: &[&Scope]) -> String {

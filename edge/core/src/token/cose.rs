@@ -75,8 +75,12 @@ fn untag(value: Value) -> Result<(Option<Algorithm>, Value), Refusal> {
 
 /// The `Sig_structure` or `MAC_structure`, around both byte strings as they were received.
 pub(super) fn signed_bytes(algorithm: Algorithm, protected: &[u8], payload: &[u8]) -> Vec<u8> {
-    let context = if algorithm == Algorithm::Es256 { "Signature1" } else { "MAC0" };
-    value::to_cbor(&Value::Array(vec![context.into(), protected.into(), Value::Bytes(Vec::new()), payload.into()]))
+    // A list of four, and its first member.
+    let context: &[u8] = if algorithm == Algorithm::Es256 { b"\x84\x6aSignature1" } else { b"\x84\x64MAC0" };
+    let mut signed = Vec::with_capacity(protected.len() + payload.len() + 24);
+    signed.extend_from_slice(context);
+    [protected, &[], payload].into_iter().for_each(|bytes| super::plain::push_bytes(&mut signed, bytes));
+    signed
 }
 
 /// A CWT as a COSE_Mac0, in base64url.

@@ -1,7 +1,9 @@
 //! From a token's text to claims that can be trusted.
 
 mod cose;
+mod es256;
 mod jws;
+mod plain;
 mod signature;
 mod signer;
 pub(crate) mod value;
@@ -10,6 +12,7 @@ use ciborium::Value;
 use sha2::{Digest, Sha256};
 
 pub(crate) use self::cose::mac0;
+pub use self::es256::key_table;
 pub(crate) use self::signature::{hmac, keyed_hash};
 use self::signer::Signer;
 use crate::bundle::{Issuer, Key, KeyMaterial};

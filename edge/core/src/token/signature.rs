@@ -1,15 +1,12 @@
 //! ES256 and HS256 verification.
 
 use hmac::{Hmac, KeyInit, Mac};
-use p256::ecdsa::signature::Verifier;
-use p256::ecdsa::{Signature, VerifyingKey};
 use sha2::Sha256;
 
-use super::{Algorithm, Signer};
+use super::{Algorithm, Signer, es256};
 use crate::bundle::KeyMaterial;
 use crate::config::Edge;
 use crate::reason::{Reason, Refusal};
-use crate::text::from_base64;
 
 pub(super) fn verify(edge: &Edge, signer: Signer, signed: &[u8], signature: &[u8]) -> Result<(), Refusal> {
     if let Some(fault) = shape_fault(signer.algorithm(), signature) {
@@ -19,12 +16,8 @@ pub(super) fn verify(edge: &Edge, signer: Signer, signed: &[u8], signature: &[u8
     let holds = match (signer.renewal_key, &signer.key.material) {
         (Some(renewal_key), _) => is_mac_under(crate::renewal::token::mac_key(edge, renewal_key, signer.key)?),
         (None, KeyMaterial::Hs256(id)) => is_mac_under(edge.secret(id)?),
-        (None, KeyMaterial::Es256(point)) => {
-            let public = from_base64(point).and_then(|point| VerifyingKey::from_sec1_bytes(&point).ok());
-            let public =
-                public.ok_or_else(|| Reason::Unavailable.because(format!("key {signer} in the bundle is damaged")))?;
-            Signature::from_slice(signature).is_ok_and(|signature| public.verify(signed, &signature).is_ok())
-        }
+        (None, KeyMaterial::Es256(point)) => es256::verify(point, signer.key.table.as_deref(), signed, signature)
+            .ok_or_else(|| Reason::Unavailable.because(format!("key {signer} in the bundle is damaged")))?,
     };
     if holds {
         return Ok(());

@@ -8,7 +8,13 @@ use crate::reason::{Reason, Refusal, malformed};
 pub(crate) type Map = Vec<(Value, Value)>;
 
 /// Exactly one CBOR item. `what` names it in a refusal.
-pub(crate) fn cbor(mut bytes: &[u8], what: &str) -> Result<Value, Refusal> {
+pub(crate) fn cbor(bytes: &[u8], what: &str) -> Result<Value, Refusal> {
+    let value = super::plain::read(bytes).map_or_else(|| any_cbor(bytes, what), Ok)?;
+    check_shape(&value, limits::NESTING, what)?;
+    Ok(value)
+}
+
+fn any_cbor(mut bytes: &[u8], what: &str) -> Result<Value, Refusal> {
     let value =
         ciborium::de::from_reader_with_recursion_limit(&mut bytes, limits::NESTING + 1).map_err(
             |error| match error {
@@ -20,7 +26,6 @@ pub(crate) fn cbor(mut bytes: &[u8], what: &str) -> Result<Value, Refusal> {
     if !bytes.is_empty() {
         return Err(malformed(format!("{} stray bytes follow {what}", bytes.len())));
     }
-    check_shape(&value, limits::NESTING, what)?;
     Ok(value)
 }
 
@@ -53,7 +58,11 @@ pub(crate) fn by_name<'a>(map: &'a [(Value, Value)], name: &str) -> Option<&'a V
 }
 
 fn check_shape(value: &Value, levels: usize, what: &str) -> Result<(), Refusal> {
-    let inner = |value| check_shape(value, levels.checked_sub(1).ok_or_else(|| too_deep(what))?, what);
+    let inner = |value: &Value| match (levels.checked_sub(1), value) {
+        (None, _) => Err(too_deep(what)),
+        (Some(levels), Value::Tag(..) | Value::Array(_) | Value::Map(_)) => check_shape(value, levels, what),
+        _ => Ok(()),
+    };
     let within = |count: usize, limit: usize, kind: &str| match count <= limit {
         true => Ok(()),
         false => Err(Reason::TooLarge.because(format!("{count} {kind} in {what}; the limit is {limit}"))),
@@ -68,7 +77,7 @@ fn check_shape(value: &Value, levels: usize, what: &str) -> Result<(), Refusal> 
             within(entries.len(), limits::MAP_ENTRIES, "map entries")?;
             for (index, (key, value)) in entries.iter().enumerate() {
                 // Parsers disagree on which of two equal keys counts.
-                if entries.iter().take(index).any(|(earlier, _)| earlier == key) {
+                if entries.iter().take(index).any(|(earlier, _)| is_same(earlier, key)) {
                     return Err(malformed(format!("a key appears twice in {what}")));
                 }
                 inner(key)?;
@@ -78,6 +87,11 @@ fn check_shape(value: &Value, levels: usize, what: &str) -> Result<(), Refusal> 
         }
         _ => Ok(()),
     }
+}
+
+/// `==`, without a call for the usual kind of key.
+fn is_same(one: &Value, other: &Value) -> bool {
+    if let (Value::Integer(one), Value::Integer(other)) = (one, other) { one == other } else { one == other }
 }
 
 fn too_deep(what: &str) -> Refusal {

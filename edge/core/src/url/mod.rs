@@ -3,6 +3,8 @@
 mod path;
 mod redact;
 
+use std::borrow::Cow;
+
 pub use path::NormalPath;
 pub(crate) use path::decode_segment;
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
@@ -66,8 +68,10 @@ pub struct UrlParts<'a> {
 
 impl<'a> UrlParts<'a> {
     pub fn split(url: &'a str) -> Option<Self> {
-        let (scheme, rest) = url.split_once("://")?;
-        let (authority, target) = rest.split_at_checked(rest.find(['/', '?', '#']).unwrap_or(rest.len()))?;
+        let (scheme, rest) = url.split_once(':')?;
+        let rest = rest.strip_prefix("//")?;
+        let end = rest.bytes().position(|byte| matches!(byte, b'/' | b'?' | b'#'));
+        let (authority, target) = rest.split_at_checked(end.unwrap_or(rest.len()))?;
         scheme.bytes().all(|byte| byte.is_ascii_alphabetic()).then_some(Self { scheme, authority, target })
     }
 
@@ -87,7 +91,8 @@ impl<'a> UrlParts<'a> {
             Err(_) if !port.is_empty() => return Err(bad_request("the port is not a number up to 65535")),
             _ => String::new(),
         };
-        let is_host_byte = |byte: u8| byte.is_ascii_alphanumeric() || b"-._[]:".contains(&byte);
+        let is_host_byte =
+            |byte: u8| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'.' | b'_' | b'[' | b']' | b':');
         if host.is_empty() || host.len() > 255 || !host.bytes().all(is_host_byte) {
             return Err(bad_request(format!("{} is not a host name", quoted(&redact(host)))));
         }
@@ -97,43 +102,49 @@ impl<'a> UrlParts<'a> {
 
 /// A token found in the URL.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum UrlToken {
+pub(crate) enum UrlToken<'a> {
     /// `/cat/<token>/…`, which relative URLs keep.
-    Prefix(String),
+    Prefix(Cow<'a, str>),
     /// `?CAT=` or `;CAT=`, which they lose.
-    Parameter(String),
+    Parameter(Cow<'a, str>),
 }
 
 /// A URL with dot segments resolved and tokens lifted out, not yet judged. Even a refused URL gets this far, so that
 /// its log line has a path and no token.
 pub(crate) struct Stripped<'a> {
-    raw: &'a str,
-    segments: Vec<String>,
+    /// `None` if it is not absolute.
+    parts: Option<UrlParts<'a>>,
+    segments: Vec<Cow<'a, str>>,
     query: Vec<&'a str>,
-    pub tokens: Vec<UrlToken>,
+    pub tokens: Vec<UrlToken<'a>>,
 }
 
 impl<'a> Stripped<'a> {
     pub fn new(raw: &'a str, names: &Carriers) -> Self {
-        let target = UrlParts::split(raw).map_or("", |parts| parts.target);
+        let parts = UrlParts::split(raw);
+        let target = parts.map_or("", |parts| parts.target);
         let (path, query) = target.split_once('?').unwrap_or((target, ""));
         let mut tokens = Vec::new();
-        let token_in = |parameter: &str| {
+        let token_in = |parameter: &'a str| {
             let (name, value) = parameter.split_once('=')?;
-            names.query.contains(&decode(name)).then(|| UrlToken::Parameter(decode(value)))
+            is_among(&names.query, name).then(|| UrlToken::Parameter(decode(value)))
         };
 
         // Dots first: Fastly and JavaScript hosts resolve them before the edge sees the URL.
         let resolved = path::resolve_dots(path);
         let mut rest = resolved.as_slice();
         while let [name, token, tail @ ..] = rest
-            && names.path.contains(&decode(name))
+            && is_among(&names.path, name)
         {
             tokens.push(UrlToken::Prefix(decode(token)));
             rest = tail;
         }
         let mut segments = Vec::with_capacity(rest.len());
-        for segment in rest {
+        for &segment in rest {
+            if segment.bytes().all(|byte| byte != b';') {
+                segments.push(segment.into());
+                continue;
+            }
             let mut pieces = segment.split(';');
             let mut kept = pieces.next().unwrap_or_default().to_owned();
             for piece in pieces {
@@ -142,7 +153,7 @@ impl<'a> Stripped<'a> {
                     None => kept.extend([";", piece]),
                 }
             }
-            segments.push(kept);
+            segments.push(kept.into());
         }
 
         let mut kept = Vec::new();
@@ -154,7 +165,7 @@ impl<'a> Stripped<'a> {
                 None => kept.push(parameter),
             }
         }
-        Self { raw, segments, query: kept, tokens }
+        Self { parts, segments, query: kept, tokens }
     }
 
     pub fn path_for_log(&self) -> String {
@@ -164,7 +175,7 @@ impl<'a> Stripped<'a> {
 
     /// `tokens` are all that the request carries, so that a copy under another name goes no further.
     pub fn normalise(&self, scheme: Option<&str>, tokens: &[&str]) -> Result<Url, Refusal> {
-        let mut parts = UrlParts::split(self.raw).ok_or_else(|| bad_request("the URL is not absolute"))?;
+        let mut parts = self.parts.ok_or_else(|| bad_request("the URL is not absolute"))?;
         if parts.target.len() > limits::URL_BYTES {
             return Err(bad_request(format!(
                 "the URL has {} bytes; the limit is {}",
@@ -177,9 +188,12 @@ impl<'a> Stripped<'a> {
         }
         parts.scheme = scheme.unwrap_or(parts.scheme);
         let site = parts.site()?;
-        let path = NormalPath::from_segments(self.segments.iter().map(String::as_str))?;
+        let path = NormalPath::from_segments(self.segments.iter().map(Cow::as_ref))?;
         if holds_token(path.decoded(), tokens) {
             return Err(bad_request("the path repeats the token, which would then reach the origin"));
+        }
+        if self.query.is_empty() {
+            return Ok(Url { site, path, query: String::new(), stable_query: String::new() });
         }
         let query: Vec<_> =
             self.query.iter().copied().filter(|parameter| !holds_token(&decode(parameter), tokens)).collect();
@@ -195,7 +209,7 @@ pub fn first_token(url: &str) -> Option<String> {
     let absolute = if url.starts_with('/') { format!("https://host{url}") } else { url.into() };
     let (UrlToken::Prefix(token) | UrlToken::Parameter(token)) =
         Stripped::new(&absolute, &Carriers::default()).tokens.into_iter().next()?;
-    Some(token)
+    Some(token.into_owned())
 }
 
 /// Whether `text` has a copy of one of the request's tokens.
@@ -207,8 +221,13 @@ pub(crate) fn with_query(path: &str, query: &str) -> String {
     if query.is_empty() { path.into() } else { format!("{path}?{query}") }
 }
 
-pub(crate) fn decode(text: &str) -> String {
-    percent_decode_str(text).decode_utf8_lossy().into_owned()
+pub(crate) fn decode(text: &str) -> Cow<'_, str> {
+    if text.contains('%') { percent_decode_str(text).decode_utf8_lossy() } else { text.into() }
+}
+
+fn is_among(names: &[String], escaped: &str) -> bool {
+    let name = decode(escaped);
+    names.iter().any(|known| *known == name)
 }
 
 fn bad_request(detail: impl Into<String>) -> Refusal {

@@ -1,5 +1,6 @@
 //! Path normalisation (RFC 3986, 6.2.2), refusing each spelling that origins read in different ways.
 
+use std::borrow::Cow;
 use std::fmt::Write;
 
 use percent_encoding::percent_decode_str;
@@ -8,6 +9,8 @@ use super::{bad_request, redact};
 use crate::limits;
 use crate::reason::Refusal;
 use crate::text::quoted;
+
+const USUAL_BYTES: usize = 96;
 
 /// A path that every origin reads the same way.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -32,12 +35,13 @@ impl NormalPath {
     }
 
     pub(super) fn from_segments<'a>(segments: impl Iterator<Item = &'a str>) -> Result<Self, Refusal> {
-        let (mut encoded, mut decoded) = (String::new(), String::new());
+        let (mut encoded, mut decoded) = (String::with_capacity(USUAL_BYTES), String::with_capacity(USUAL_BYTES));
         for segment in segments {
             if encoded.ends_with('/') {
                 return Err(bad_request("the path has `//`, which some origins merge and others do not"));
             }
-            let name = decode_segment(segment)?;
+            let is_plain = segment.bytes().all(is_unreserved);
+            let name = if is_plain { Cow::Borrowed(segment) } else { decode_segment(segment)?.into() };
             // Windows drops trailing dots and spaces. A `..` can be left over from `..;CAT=…`.
             if name.ends_with(['.', ' ']) {
                 return Err(bad_request(format!(
@@ -45,9 +49,10 @@ impl NormalPath {
                     quoted(&redact(&name))
                 )));
             }
-            decoded.extend(["/", &name]);
+            decoded.push('/');
+            decoded.push_str(&name);
             encoded.push('/');
-            push_normal(&mut encoded, segment);
+            if is_plain { encoded.push_str(segment) } else { push_normal(&mut encoded, segment) }
         }
         if encoded.len() > limits::PATH_BYTES {
             return Err(bad_request(format!(
@@ -65,10 +70,10 @@ impl NormalPath {
 
 /// The segments that remain once `.` and `..`, escaped or not, are applied.
 pub(super) fn resolve_dots(path: &str) -> Vec<&str> {
-    let mut resolved = Vec::new();
+    let mut resolved = Vec::with_capacity(8);
     let mut segments = path.strip_prefix('/').unwrap_or(path).split('/').peekable();
     while let Some(segment) = segments.next() {
-        let is = |dots: &str| percent_decode_str(segment).eq(dots.bytes());
+        let is = |dots: &str| segment.starts_with(['.', '%']) && percent_decode_str(segment).eq(dots.bytes());
         if is("..") {
             resolved.pop();
         } else if !is(".") {
@@ -84,6 +89,9 @@ pub(super) fn resolve_dots(path: &str) -> Vec<&str> {
 
 /// The name that a segment stands for.
 pub(crate) fn decode_segment(segment: &str) -> Result<String, Refusal> {
+    if segment.bytes().all(is_unreserved) {
+        return Ok(segment.into());
+    }
     let refuse = |fault: &str| Err(bad_request(format!("the path segment {} has {fault}", quoted(&redact(segment)))));
     if segment.split('%').skip(1).any(|rest| escaped_byte(rest.as_bytes()).is_none()) {
         return refuse("a `%` without two hex digits");
@@ -109,13 +117,16 @@ fn push_normal(normal: &mut String, segment: &str) {
             _ => (first, false),
         };
         rest = if was_escaped { tail.get(2..).unwrap_or_default() } else { tail };
-        let is_unreserved = byte.is_ascii_alphanumeric() || b"-._~".contains(&byte);
-        if is_unreserved || (!was_escaped && b"!$&'()*+,=:@".contains(&byte)) {
+        if is_unreserved(byte) || (!was_escaped && b"!$&'()*+,=:@".contains(&byte)) {
             normal.push(char::from(byte));
         } else {
             let _ = write!(normal, "%{byte:02X}");
         }
     }
+}
+
+fn is_unreserved(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'.' | b'_' | b'~')
 }
 
 fn escaped_byte(after_percent: &[u8]) -> Option<u8> {

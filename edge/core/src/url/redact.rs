@@ -8,6 +8,9 @@ const TOKEN_STARTS: [&str; 6] = ["eyJ", "2D3", "0oR", "0YR", "hE", "hF"];
 
 /// Replaces whatever has the look of a token.
 pub(crate) fn redact(text: &str) -> String {
+    if text.len() < SHORTEST_TOKEN || text.split('/').all(|segment| segment.len() < SHORTEST_TOKEN) {
+        return text.into();
+    }
     let is_token_character = |character: char| character.is_ascii_alphanumeric() || "-_.+=%".contains(character);
     let mut redacted = String::with_capacity(text.len());
     for piece in text.split_inclusive(|character| !is_token_character(character)) {

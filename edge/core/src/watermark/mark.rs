@@ -137,8 +137,9 @@ pub(crate) async fn mark(
     };
     let path = watermark.variant_path(variant.unwrap_or(Variant::A), &route.path, url.path.as_str());
     // Any other parameter would split the cache, and might steer the origin.
-    let is_kept =
-        |parameter: &&str| watermark.keep_query.contains(&decode(parameter.split('=').next().unwrap_or_default()));
+    let is_kept = |parameter: &&str| {
+        watermark.keep_query.contains(&decode(parameter.split('=').next().unwrap_or_default()).into_owned())
+    };
     let query = url.query.split('&').filter(is_kept).collect::<Vec<_>>().join("&");
     Ok(Some(Mark { target: crate::url::with_query(&path, &query), bytes, record }))
 }

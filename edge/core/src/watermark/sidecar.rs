@@ -27,10 +27,10 @@ pub(super) struct Place {
     pub bytes: Option<ByteRange>,
 }
 
-pub(super) fn locate(sidecar: &[u8], file: &str, range: Option<&str>, is_head: bool) -> Result<Place, Refusal> {
+pub(super) fn locate(mut sidecar: &[u8], file: &str, range: Option<&str>, is_head: bool) -> Result<Place, Refusal> {
     let broken = || Reason::Unavailable.because("the origin's WMPaceInfo sidecar is unusable");
     let sidecar: Value =
-        ciborium::de::from_reader_with_recursion_limit(sidecar, limits::NESTING).map_err(|_| broken())?;
+        ciborium::de::from_reader_with_recursion_limit(&mut sidecar, limits::NESTING).map_err(|_| broken())?;
     let (entries, size) = read(&sidecar, file).ok_or_else(broken)?;
     let position_at = |byte| entries.iter().rfind(|&&(start, _)| start <= byte).map(|&(_, position)| position);
 

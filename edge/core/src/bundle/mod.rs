@@ -3,6 +3,8 @@
 //! Both are stored formats. A new field needs a default and is left out when unused, so that old bundles open.
 //! Unknown fields are errors, so that an old edge never ignores a new rule.
 
+mod tables;
+
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
@@ -17,7 +19,7 @@ pub use crate::route::Route;
 pub const VERSION: u32 = 1;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(remote = "Self", deny_unknown_fields)]
 pub struct Bundle {
     pub v: u32,
     pub cdn_id: String,
@@ -191,6 +193,9 @@ pub struct Key {
     /// Unix seconds.
     #[serde(default, skip_serializing_if = "is_default")]
     pub exp: Option<i64>,
+    /// From [`crate::token::key_table`]. Without it, an ES256 key verifies more slowly.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub table: Option<String>,
 }
 
 impl Key {

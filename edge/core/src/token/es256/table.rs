@@ -1,0 +1,31 @@
+//! A key's table as the bundle carries it: a seal, then 32 points, in base64url.
+//!
+//! Proving the points right would cost as much as making them. So the seal, a digest of the key and the points, shows
+//! that they were made for this key and are unchanged. Whoever could write a false seal could as well replace the key.
+
+use p256::ecdsa::VerifyingKey;
+use sha2::{Digest, Sha256};
+
+use super::comb::{Comb, Shape};
+use crate::text::{from_base64, to_base64};
+
+const SHAPE: Shape = Shape { teeth: 5, blocks: 2 };
+/// A table of any other version fails its seal, and is not used.
+const CONTEXT: &str = "catgate key table v1\0";
+
+/// The table for the key that the bundle spells as `point`.
+pub fn key_table(point: &str) -> Option<String> {
+    let key = VerifyingKey::from_sec1_bytes(&from_base64(point)?).ok()?;
+    let points = Comb::build(SHAPE, *key.as_affine()).encode();
+    Some(to_base64([seal(point, &points).as_slice(), &points].concat()))
+}
+
+pub fn read(point: &str, table: &str) -> Option<Comb> {
+    let bytes = from_base64(table)?;
+    let (sealed, points) = bytes.split_first_chunk()?;
+    (*sealed == seal(point, points)).then(|| Comb::decode(SHAPE, points.as_chunks().0))?
+}
+
+fn seal(point: &str, points: &[u8]) -> [u8; 32] {
+    Sha256::new().chain_update(CONTEXT).chain_update(point).chain_update([0]).chain_update(points).finalize().into()
+}
