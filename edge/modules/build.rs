@@ -31,11 +31,28 @@ fn main() -> Result<(), Box<dyn Error>> {
 
     let build = |package, triple| toolchain::build(&workspace, &target.join("wasm"), package, triple);
     for (package, triple) in [("catgate-spin", "wasm32-wasip2"), ("catgate-fastly", "wasm32-wasip1")] {
-        let built = build(package, triple)?;
+        let built = without_component_names(&std::fs::read(build(package, triple)?)?).ok_or("a module is cut short")?;
         for folder in [&out, &published] {
-            std::fs::copy(&built, folder.join(package).with_extension("wasm"))?;
+            std::fs::write(folder.join(package).with_extension("wasm"), &built)?;
         }
     }
     let built = build("catgate-workers", "wasm32-unknown-unknown")?;
     Ok(toolchain::run(&workspace, &target.join("bindgen"), "catgate-bindgen", &[&built, &out])?)
+}
+
+/// The step that makes a component comes after stripping, and adds names of its own.
+fn without_component_names(wasm: &[u8]) -> Option<Vec<u8>> {
+    let (header, mut rest) = wasm.split_at_checked(8)?;
+    let mut kept = header.to_vec();
+    // A section is its kind, its size in LEB128, and its content. Kind 0 starts with a name.
+    while let Some((&kind, after)) = rest.split_first() {
+        let (digits, content) = after.split_at(after.iter().position(|byte| byte & 0x80 == 0)? + 1);
+        let size = digits.iter().rev().fold(0, |size, byte| size << 7 | usize::from(byte & 0x7f));
+        let section;
+        (section, rest) = rest.split_at_checked(1 + digits.len() + size)?;
+        if kind != 0 || !content.starts_with(b"\x0ecomponent-name") {
+            kept.extend(section);
+        }
+    }
+    Some(kept)
 }

@@ -1,6 +1,7 @@
 //! Token validation alone, beside other libraries and the native floor.
 
 use catgate_control::keys::Material;
+use catgate_control::mint::TokenSpec;
 
 use super::Group;
 use super::decision::signed_token;
@@ -15,7 +16,7 @@ pub const GROUP: Group = Group {
     title: "Beside other libraries",
     method:
         "\
-Each library gets the same token as text, with its key already loaded, and checks the signature and the claims. catgate,
+Each library gets the same token of standard claims as text, with its key already loaded, and checks the signature and the claims. catgate,
 `common-access-token` 0.2.7 and `@eyevinn/cat` 0.16.4 also read the URL and match its path. `cat-token` 0.3.0-alpha.2
 does not. It runs natively because it depends on C code. The `ring` row is one signature alone, in assembly: the floor.",
     run,
@@ -28,7 +29,9 @@ fn run() -> Result<Vec<Row>> {
     let (fixture, core, peers) = (Fixture::new()?, Guest::core()?, Guest::peers()?);
     let Material::Shared(secret) = &fixture.hs256.material else { return Err("the key is not HS256".into()) };
     let (issuer, url) = (&fixture.policy.bundle.issuers[0], format!("{SITE}{SEGMENT}"));
-    let (hs256, es256) = (fixture.token(&fixture.hs256)?, fixture.token(&fixture.es256)?);
+    // `common-access-token` cannot read a claim with a text key, such as `acct`.
+    let standard = TokenSpec { claims: Vec::new(), ..fixture.spec()? };
+    let (hs256, es256) = (standard.mint(&fixture.hs256)?, standard.mint(&fixture.es256)?);
     let call = |export| {
         let texts = [("token", &hs256), ("url", &url), ("issuer", &issuer.name), ("audience", &issuer.audience)];
         let [token, url, issuer, audience] = texts.map(|(name, text)| (name, text.as_str().into()));

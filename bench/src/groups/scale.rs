@@ -18,7 +18,8 @@ pub const GROUP: Group = Group {
     method: "\
 Each ratio is against the same request under a policy with no rights, where nothing has been revoked. The data is
 synthetic. The revocations are split between tokens, sessions and accounts, so a request reads a shard of each, and one of
-rights. Copying and searching them is inside the timing, as is logging the location. Waiting for the store is not.",
+rights. Copying and searching them is inside the timing, as is logging the location. Waiting for the store is not.
+What they add is a few microseconds whatever the token, and much of it comes with the first title and revocation.",
     run,
 };
 

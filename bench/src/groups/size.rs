@@ -7,7 +7,9 @@ use crate::row::Row;
 pub const GROUP: Group = Group {
     name: "size",
     title: "Module size",
-    method: "The files that `catgate build` writes, stripped and uncompressed. A megabyte is 1,000,000 bytes.",
+    method: "\
+The files that `catgate build` writes, stripped and uncompressed. A megabyte is 1,000,000 bytes. Fastly's is larger by its
+SDK, which brings a URL parser with Unicode tables, and HTTP types of its own. Fastly takes a package of 100 MB.",
     run,
 };
 

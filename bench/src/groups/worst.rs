@@ -21,9 +21,13 @@ pub const GROUP: Group = Group {
     name: "worst",
     title: "The worst single request",
     method: "\
-Each is the best of several runs, on a fresh instance but for the tables. For regular expressions, the benchmark tries
-several costly shapes at every size, in as many genuine tokens as a request may carry, and keeps the slowest. The
-manifests are gzipped, and every segment in them has an absolute URL that needs the token.",
+The target is Fastly's limit on processor time. Each figure is the best of several runs, on a fresh instance but for the
+large tables, which Fastly never builds. For regular expressions, the benchmark tries costly shapes at every size, in as
+many genuine tokens as a request may carry, and keeps the slowest.
+
+The manifests are gzipped, and at the limit of what the edge edits. In the longest, every segment has an absolute URL that
+needs the token. The densest have as many segments as fit. Time and memory are in proportion to a manifest's size and its
+number of lines, which only the origin decides. On Fastly, keep manifests under half the limit, or set `rewrite = false`.",
     run,
 };
 
@@ -46,7 +50,9 @@ fn run() -> Result<Vec<Row>> {
         row("Worst: regular expressions", &with_headers(&fixture, &costliest))?,
         row("Worst: the longest HLS playlist", &manifest(&fixture, &token, "all.m3u8", &[], &hls))?,
         row("Worst: the longest DASH manifest", &manifest(&fixture, &token, "all.mpd", &[], &dash))?,
-        row("Worst: regular expressions, then that manifest", &{
+        row("Worst: the densest HLS playlist", &manifest(&fixture, &token, "all.m3u8", &[], &gzip(&dense_hls())?))?,
+        row("Worst: the densest DASH manifest", &manifest(&fixture, &token, "all.mpd", &[], &gzip(&dense_dash())?))?,
+        row("Worst: regular expressions, then the longest DASH manifest", &{
             // Tokens in headers are tried first, so the good one comes last.
             let costliest = costliest_regexes(&fixture, &core, limits::TOKENS_PER_REQUEST - 1)?;
             manifest(&fixture, &token, "all.mpd", &costliest, &dash)
@@ -94,10 +100,10 @@ type Headers = Vec<(String, String)>;
 /// Every state of each expression stays alive for the whole subject, and only the last expression fails.
 fn costliest_regexes(fixture: &Fixture, core: &Guest, tokens: usize) -> Result<Headers> {
     let mut costliest = (Duration::ZERO, Headers::new());
-    for (regexes, subject_bytes) in [(1, 1000), (1, 16_000), (limits::REGEXES, 4), (limits::REGEXES, 200)] {
-        for unit in ["a", "(?:a?)"] {
+    for (regexes, subject_bytes) in [(1, 2000), (1, 16_000), (limits::REGEXES, 4), (limits::REGEXES, 200)] {
+        for (unit, groups) in [("a", 4), ("(?:a?)", 4), (r"(?:\B|a)", 4), ("a", limits::REGEX_GROUPS)] {
             for repeats in (6..38).map(|step| 1.26_f64.powi(step) as usize) {
-                let pattern = format!("{}{unit}{{{repeats}}}!|!", "(a?)".repeat(limits::REGEX_GROUPS));
+                let pattern = format!("{}{unit}{{{repeats}}}!|!", "(a?)".repeat(groups));
                 let token = |_| Ok((TOKEN_HEADER.into(), with_regexes(fixture, &pattern, regexes)?));
                 let mut headers = (0..tokens).map(token).collect::<Result<Headers>>()?;
                 let subject = |index| "a".repeat(subject_bytes - 1) + if index + 1 < regexes { "!" } else { "a" };
@@ -155,6 +161,20 @@ fn dash(bytes: usize) -> String {
     let segment = |number| format!("<SegmentURL media=\"https://origin.example.com{TITLE}1080p/seg_{number}.m4s\"/>\n");
     let end = "</SegmentList></Representation></AdaptationSet></Period></MPD>";
     fill(bytes, "<MPD><Period><AdaptationSet><Representation><SegmentList>", segment, end)
+}
+
+fn dense_hls() -> String {
+    fill(
+        limits::MANIFEST_BYTES,
+        "#EXTM3U\n#EXT-X-MAP:URI=\"/init.mp4\"\n",
+        |number| format!("#EXTINF:2,\n{number}.ts\n"),
+        "",
+    )
+}
+
+fn dense_dash() -> String {
+    let timeline = "<S t=\"1234\" d=\"2\"/>".repeat(limits::MANIFEST_NODES as usize - 10);
+    format!("<MPD><BaseURL>{TITLE}</BaseURL><SegmentTimeline>{timeline}</SegmentTimeline></MPD>")
 }
 
 fn fill(bytes: usize, start: &str, line: impl Fn(usize) -> String, end: &str) -> String {

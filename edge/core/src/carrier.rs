@@ -6,6 +6,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC};
 
 use crate::bundle::Carriers;
 use crate::http::Headers;
+use crate::text::lossy;
 use crate::url::{SHORTEST_TOKEN, UrlToken, decode};
 
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.');
@@ -72,7 +73,7 @@ pub(crate) fn candidates(headers: &Headers, in_url: &[UrlToken], names: &Carrier
             UrlToken::Parameter(text) => add(Carrier::Query, text),
         }
     }
-    for line in headers.lines("cookie").map(crate::text::lossy) {
+    for line in headers.lines("cookie").map(lossy) {
         // JavaScript hosts join cookie lines with a comma.
         for (name, value) in line.split([';', ',']).filter_map(|cookie| cookie.split_once('=')) {
             if names.cookie.iter().any(|wanted| wanted == name.trim()) {
@@ -83,16 +84,13 @@ pub(crate) fn candidates(headers: &Headers, in_url: &[UrlToken], names: &Carrier
     found
 }
 
-/// The texts to look for copies of. Anything too short to be signed is no token.
+/// Whether `text` has a copy of one of the request's tokens. Anything too short to be signed is no token.
 ///
 /// The first two characters are left off: they are easy to guess, and a `%` before a copy would swallow them.
-pub(crate) fn searchable(candidates: &[Candidate]) -> Vec<&str> {
-    candidates
-        .iter()
-        .map(|candidate| candidate.text.trim_end_matches('='))
-        .filter(|text| text.len() >= SHORTEST_TOKEN)
-        .map(|text| text.get(2..).unwrap_or(text))
-        .collect()
+pub(crate) fn holds_token(text: &[u8], candidates: &[Candidate]) -> bool {
+    let tokens = candidates.iter().map(|candidate| candidate.text.trim_end_matches('='));
+    let mut sought = tokens.filter(|token| token.len() >= SHORTEST_TOKEN).map(|token| token.get(2..).unwrap_or(token));
+    sought.any(|token| token.len() <= text.len() && lossy(text).contains(token))
 }
 
 /// Takes off quotes and `Bearer`, and puts back any `+` that form decoding made a space.

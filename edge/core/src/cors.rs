@@ -27,7 +27,7 @@ impl Default for Cors {
 impl Cors {
     /// The answer to a preflight, which needs no token, origin or look-up. `None` for any other request.
     pub(crate) fn preflight<S>(request: &Request) -> Option<Response<Body<S>>> {
-        request.headers.joined("access-control-request-method").filter(|_| request.method == "OPTIONS")?;
+        (request.method == "OPTIONS").then(|| request.headers.joined("access-control-request-method"))??;
         let mut headers = Headers::from_iter([
             ("access-control-allow-methods", "GET, HEAD"),
             ("access-control-max-age", PREFLIGHT_LIFETIME),

@@ -89,8 +89,7 @@ impl<'e, H: Host> Decision<'e, '_, H> {
         let candidates =
             carrier::candidates(&request.headers, &stripped.tokens, &bundle.carriers, limits::TOKENS_PER_REQUEST);
 
-        let texts = carrier::searchable(&candidates);
-        let url = stripped.normalise(bundle.client.scheme.as_deref(), &texts);
+        let url = stripped.normalise(bundle.client.scheme.as_deref(), &candidates);
         self.record.path = url.as_ref().map_or_else(|_| stripped.path_for_log(), |url| redact(url.path.as_str()));
         Ok((self.trace.check("url", url, |_| quoted(&self.record.path))?, candidates))
     }

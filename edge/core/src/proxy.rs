@@ -2,13 +2,12 @@
 
 use std::time::Duration;
 
-use crate::carrier::{self, Carrier};
+use crate::carrier::{Carrier, holds_token};
 use crate::config::Edge;
 use crate::decide::Grant;
 use crate::http::{Destination, Headers, OriginRequest, Request};
 use crate::reason::Refusal;
-use crate::text::lossy;
-use crate::url::{UrlParts, holds_token, with_query};
+use crate::url::{UrlParts, with_query};
 
 /// Long enough for a blocking LL-HLS playlist reload, which may wait three target durations.
 pub const ORIGIN_TIMEOUT: Duration = Duration::from_secs(25);
@@ -77,9 +76,8 @@ impl Grant<'_> {
     }
 
     pub fn origin_request(&self, request: &Request) -> Result<OriginRequest, Refusal> {
-        let tokens = carrier::searchable(&self.candidates);
         let mut headers: Headers = (request.headers.iter())
-            .filter(|(name, value)| FORWARDED.contains(name) && !holds_token(&lossy(value), &tokens))
+            .filter(|(name, value)| FORWARDED.contains(name) && !holds_token(value, &self.candidates))
             .collect();
         if let Some(mark) = &self.mark {
             // A 304 or 412 would answer "is this A?". `If-Range` cannot hold, as no validator was ever sent.

@@ -20,6 +20,12 @@ pub fn from_base64(text: &str) -> Option<Vec<u8>> {
     BASE64URL.decode(text).or_else(|_| BASE64URL.decode(text.replace('+', "-").replace('/', "_"))).ok()
 }
 
+/// As `hex::encode`, which works a character at a time.
+pub(crate) fn to_hex(bytes: &[u8]) -> String {
+    let mut digits = vec![0; 2 * bytes.len()];
+    hex::encode_to_slice(bytes, &mut digits).ok().and_then(|()| String::from_utf8(digits).ok()).unwrap_or_default()
+}
+
 /// As `String::from_utf8_lossy`, which is slow to see that nothing is wrong.
 pub(crate) fn lossy(bytes: &[u8]) -> Cow<'_, str> {
     str::from_utf8(bytes).map_or_else(|_| String::from_utf8_lossy(bytes), Cow::Borrowed)

@@ -13,7 +13,7 @@ pub use network::{describe_network, parse_prefix};
 use self::matcher::{Component, Matcher};
 use self::network::Network;
 use crate::reason::{Reason, Refusal, malformed};
-use crate::text::quoted;
+use crate::text::{quoted, to_hex};
 use crate::token::value::{Map, integer};
 
 /// What a token states. A list that is present and empty admits nothing.
@@ -88,7 +88,7 @@ impl Claims {
     pub fn identity(&self, name: &str) -> Option<String> {
         let identity = match self.get(name)? {
             Value::Text(text) => text.clone(),
-            Value::Bytes(bytes) => hex::encode(bytes),
+            Value::Bytes(bytes) => to_hex(bytes),
             other => integer(other)?.to_string(),
         };
         (!identity.is_empty()).then_some(identity)
@@ -99,8 +99,8 @@ impl Claims {
             "iss" => self.iss = Some(text(value)?),
             "sub" => self.sub = Some(text(value)?),
             "cti" | "jti" => {
-                self.id = Some(value.as_bytes().map_or_else(|| text(value), |id| Ok(hex::encode(id)))?)
-                    .filter(|id| !id.is_empty())
+                self.id =
+                    Some(value.as_bytes().map_or_else(|| text(value), |id| Ok(to_hex(id)))?).filter(|id| !id.is_empty())
             }
             "exp" => self.exp_ms = Some(time(value)?),
             "nbf" => self.nbf_ms = Some(time(value)?),

@@ -9,6 +9,7 @@ use super::links::{Links, Place, resolve};
 use super::{Edit, Editor, Unedited, nothing_left};
 use crate::limits;
 
+const LEVELS: [&str; 4] = ["Representation", "AdaptationSet", "Period", "MPD"];
 const URL_ELEMENTS: [&str; 3] = ["BaseURL", "Location", "PatchLocation"];
 const URL_ATTRIBUTES: [&str; 6] = ["bitstreamSwitching", "href", "index", "initialization", "media", "sourceURL"];
 
@@ -17,7 +18,8 @@ pub(super) fn edits<'e>(editor: &'e Editor, manifest: &[u8]) -> Result<Vec<Edit<
     let options = ParsingOptions { nodes_limit: limits::MANIFEST_NODES, ..ParsingOptions::default() };
     let document = Document::parse_with_options(text, options).map_err(|_| Unedited::Unreadable)?;
     // Each URL costs a walk to the root.
-    if document.descendants().any(|node| node.ancestors().nth(2 * limits::NESTING).is_some()) {
+    if document.descendants().any(|node| node.has_children() && node.ancestors().nth(2 * limits::NESTING - 1).is_some())
+    {
         return Err(Unedited::Unreadable);
     }
     let mut edits = if editor.has_cap() { removals(editor, &document)? } else { Vec::new() };
@@ -35,14 +37,17 @@ fn link_edits<'l>(links: &'l Links, document: &Document) -> Vec<Edit<'l>> {
             has_one_below.extend(base.ancestors().map(|node| node.id()));
         }
     }
-    let is_under = |node: Node, set: &HashSet<NodeId>| node.ancestors().any(|node| set.contains(&node.id()));
+    let is_under =
+        |node: Node, set: &HashSet<NodeId>| !set.is_empty() && node.ancestors().any(|node| set.contains(&node.id()));
 
     let mut edits = Vec::new();
     for element in document.descendants().filter(Node::is_element) {
         let mut edit = |range: Range<usize>, base_is_ours| {
             let written = document.input_text().get(range.clone()).unwrap_or_default();
-            let from_start = written.trim_start().trim_start_matches("<![CDATA[").trim_start();
-            let reference = from_start.trim_end().trim_end_matches("]]>");
+            let from_start = written.trim_start();
+            let from_start = from_start.strip_prefix("<![CDATA[").map_or(from_start, str::trim_start);
+            let reference = from_start.trim_end();
+            let reference = reference.strip_suffix("]]>").unwrap_or(reference);
             edits.extend(links.edit(reference, range.end - from_start.len(), base_is_ours));
         };
         if let Some(text) =
@@ -58,9 +63,7 @@ fn link_edits<'l>(links: &'l Links, document: &Document) -> Vec<Edit<'l>> {
             );
         }
         for attribute in element.attributes().filter(|attribute| URL_ATTRIBUTES.contains(&attribute.name())) {
-            let level = element
-                .ancestors()
-                .find(|node| ["Representation", "AdaptationSet", "Period", "MPD"].iter().any(|name| is(node, name)));
+            let level = element.ancestors().find(|node| LEVELS.contains(&node.tag_name().name()));
             edit(
                 attribute.range_value(),
                 level.is_some_and(|level| !is_under(level, &has_foreign_base) && !has_one_below.contains(&level.id())),

@@ -23,7 +23,11 @@ pub(super) fn edits<'e>(editor: &'e Editor, playlist: &[u8]) -> Result<Vec<Edit<
     for bytes in playlist.split_inclusive(|&byte| byte == b'\n') {
         let whole = end..end + bytes.len();
         end = whole.end;
-        // A title in a legacy code page must not cost the rest of the playlist.
+        // Half of all lines, and they never name a URL.
+        if bytes.starts_with(b"#EXTINF:") {
+            continue;
+        }
+        // A comment in a legacy code page must not cost the rest of the playlist.
         let Ok(line) = std::str::from_utf8(bytes) else { continue };
         let start = whole.end - line.trim_start().len();
         let line = line.trim();

@@ -80,8 +80,9 @@ impl<'g> Links<'g> {
             Place::Trusted(path_start) => (path_start, path_start),
             _ => return None,
         };
-        let first_segment = reference.get(path_start..)?.split('/').nth(1).unwrap_or_default();
-        let has_token = self.bundle.carriers.path.iter().any(|name| name == first_segment);
+        let first_segment =
+            reference.get(path_start..)?.as_bytes().split(|&byte| byte == b'/').nth(1).unwrap_or_default();
+        let has_token = self.bundle.carriers.path.iter().any(|name| name.as_bytes() == first_segment);
         // A bare site gains a slash too, or the token would be its last segment, which relative URLs replace.
         let slash = usize::from(reference.get(path_start..)?.starts_with('/'));
         (!has_token).then(|| (offset + replaced_from..offset + path_start + slash, self.prefix.as_str()))

@@ -137,9 +137,9 @@ impl<'e> AuthenticToken<'e> {
     }
 
     pub fn read_claims(self) -> Result<VerifiedToken<'e>, Refusal> {
-        let claims = Claims::read(self.token.danger_unverified_claims()?)?;
+        let claims = Box::new(Claims::read(self.token.danger_unverified_claims()?)?);
         // Not a hash of the text: anyone can re-encode a token, or swap `s` for its negative.
-        let id = claims.id.clone().unwrap_or_else(|| hex::encode(Sha256::digest(&self.signed)));
+        let id = claims.id.clone().unwrap_or_else(|| crate::text::to_hex(&Sha256::digest(&self.signed)));
         Ok(VerifiedToken { encoding: self.token.encoding, signer: self.signer, id, claims })
     }
 }
@@ -149,7 +149,8 @@ pub(crate) struct VerifiedToken<'e> {
     encoding: Encoding,
     signer: Signer<'e>,
     id: String,
-    claims: Claims,
+    /// Boxed, since a token is moved many times on its way through a decision.
+    claims: Box<Claims>,
 }
 
 impl VerifiedToken<'_> {

@@ -11,6 +11,7 @@ use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_enco
 pub(crate) use redact::{SHORTEST_TOKEN, redact};
 
 use crate::bundle::Carriers;
+use crate::carrier::{Candidate, holds_token};
 use crate::limits;
 use crate::reason::{Reason, Refusal};
 use crate::text::quoted;
@@ -174,7 +175,7 @@ impl<'a> Stripped<'a> {
     }
 
     /// `tokens` are all that the request carries, so that a copy under another name goes no further.
-    pub fn normalise(&self, scheme: Option<&str>, tokens: &[&str]) -> Result<Url, Refusal> {
+    pub fn normalise(&self, scheme: Option<&str>, tokens: &[Candidate]) -> Result<Url, Refusal> {
         let mut parts = self.parts.ok_or_else(|| bad_request("the URL is not absolute"))?;
         if parts.target.len() > limits::URL_BYTES {
             return Err(bad_request(format!(
@@ -189,14 +190,14 @@ impl<'a> Stripped<'a> {
         parts.scheme = scheme.unwrap_or(parts.scheme);
         let site = parts.site()?;
         let path = NormalPath::from_segments(self.segments.iter().map(Cow::as_ref))?;
-        if holds_token(path.decoded(), tokens) {
+        if holds_token(path.decoded().as_bytes(), tokens) {
             return Err(bad_request("the path repeats the token, which would then reach the origin"));
         }
         if self.query.is_empty() {
             return Ok(Url { site, path, query: String::new(), stable_query: String::new() });
         }
         let query: Vec<_> =
-            self.query.iter().copied().filter(|parameter| !holds_token(&decode(parameter), tokens)).collect();
+            self.query.iter().copied().filter(|parameter| !holds_token(decode(parameter).as_bytes(), tokens)).collect();
         let query = utf8_percent_encode(&query.join("&"), ESCAPED_IN_QUERY).to_string();
         let stable_query =
             query.split('&').filter(|parameter| !parameter.starts_with("_HLS_")).collect::<Vec<_>>().join("&");
@@ -210,11 +211,6 @@ pub fn first_token(url: &str) -> Option<String> {
     let (UrlToken::Prefix(token) | UrlToken::Parameter(token)) =
         Stripped::new(&absolute, &Carriers::default()).tokens.into_iter().next()?;
     Some(token.into_owned())
-}
-
-/// Whether `text` has a copy of one of the request's tokens.
-pub(crate) fn holds_token(text: &str, tokens: &[&str]) -> bool {
-    tokens.iter().any(|token| token.len() <= text.len() && text.contains(token))
 }
 
 pub(crate) fn with_query(path: &str, query: &str) -> String {

@@ -124,7 +124,7 @@ pub fn verify(generator: &Comb, key: &Comb, digest: &FieldBytes, signature: &Sig
     Some(!bool::from(sum.is_identity()) && Scalar::reduce(&sum.to_affine().x()) == *r)
 }
 
-fn decode(coordinates: &Coordinates) -> Option<AffinePoint> {
+pub fn decode(coordinates: &Coordinates) -> Option<AffinePoint> {
     let ([x, y], []) = coordinates.as_chunks::<32>() else { return None };
     AffinePoint::from_coordinates(x.into(), y.into()).into()
 }

@@ -88,10 +88,15 @@ fn recall<'k>(keys: &'k mut Vec<KnownKey>, point: &str) -> Option<&'k mut KnownK
     match keys.iter().position(|known| *known.point == *point) {
         Some(index) => keys.get_mut(..=index)?.rotate_right(1),
         None => {
-            let key = VerifyingKey::from_sec1_bytes(&from_base64(point)?).ok()?;
+            let key = public_key(point)?;
             keys.truncate(MOST_KEYS - 1);
             keys.insert(0, KnownKey { point: point.into(), key, comb: None, verified: 0 });
         }
     }
     keys.first_mut()
+}
+
+/// A bundle's points are never compressed, which spares each module the code for square roots.
+fn public_key(point: &str) -> Option<VerifyingKey> {
+    VerifyingKey::from_affine(comb::decode(from_base64(point)?.strip_prefix(&[4])?.try_into().ok()?)?).ok()
 }

@@ -3,7 +3,6 @@
 //! Proving the points right would cost as much as making them. So the seal, a digest of the key and the points, shows
 //! that they were made for this key and are unchanged. Whoever could write a false seal could as well replace the key.
 
-use p256::ecdsa::VerifyingKey;
 use sha2::{Digest, Sha256};
 
 use super::comb::{Comb, Shape};
@@ -15,8 +14,7 @@ const CONTEXT: &str = "catgate key table v1\0";
 
 /// The table for the key that the bundle spells as `point`.
 pub fn key_table(point: &str) -> Option<String> {
-    let key = VerifyingKey::from_sec1_bytes(&from_base64(point)?).ok()?;
-    let points = Comb::build(SHAPE, *key.as_affine()).encode();
+    let points = Comb::build(SHAPE, *super::public_key(point)?.as_affine()).encode();
     Some(to_base64([seal(point, &points).as_slice(), &points].concat()))
 }
 
