@@ -6,6 +6,7 @@ pub mod client;
 pub mod content;
 pub mod edge;
 pub mod hosts;
+pub mod logs;
 pub mod native;
 pub mod origin;
 pub mod project;

@@ -4,6 +4,7 @@ mod component;
 mod decision;
 mod licence;
 mod peers;
+mod review;
 mod scale;
 mod size;
 mod throughput;
@@ -33,4 +34,5 @@ pub const GROUPS: &[Group] = &[
     worst::GROUP,
     throughput::GROUP,
     tracing::GROUP,
+    review::GROUP,
 ];

@@ -71,7 +71,8 @@ impl<'a, T: Into<Cow<'a, str>>> From<T> for Text<'a> {
 impl<'a> Record<'a> {
     /// The record, and its JSON without any prefix.
     pub fn parse(line: &'a str) -> Result<(Self, &'a str), Fault> {
-        let json = input::json_in(line).ok_or(NOT_A_RECORD)?;
+        // A line of an exported array ends with a comma.
+        let json = input::json_in(line).ok_or(NOT_A_RECORD)?.trim_end().trim_end_matches(',');
         let record: Self = serde_json::from_str(json).map_err(|cause| diagnose(json, &cause))?;
         if record.v > Some(VERSION) {
             return Err(NEWER);
@@ -81,7 +82,7 @@ impl<'a> Record<'a> {
         if is_damaged(Text::of(&record.sub)) || is_damaged(Text::of(&record.token_id)) {
             return Err("skipped for an id that is not UTF-8");
         }
-        Ok((record, json.trim_end()))
+        Ok((record, json))
     }
 
     pub fn is_allowed(&self) -> bool {
@@ -130,7 +131,7 @@ mod tests {
     #[test]
     fn prefixes_are_dropped() {
         for prefix in ["", "catgate_log :: ", "<134>2026-02-01T12:00:00Z cache-ams1 log[1]: ", r#"<1>1 [a b="{c}"] "#] {
-            let line = format!("{prefix}{JSON} ");
+            let line = format!("{prefix}{JSON}, ");
             let (record, json) = Record::parse(&line).unwrap();
             assert_eq!((record.ts, Text::of(&record.sub), json), (1500, "a\"b", JSON));
         }

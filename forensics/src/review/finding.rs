@@ -82,7 +82,7 @@ impl Finding {
     }
 
     pub fn lasted(&self) -> String {
-        duration(self.to.abs_diff(self.from).div_ceil(1000))
+        duration(self.to.abs_diff(self.from).div_ceil(1000).max(1))
     }
 
     pub(super) fn order(&self) -> impl Ord {

@@ -63,11 +63,14 @@ impl LiveReview {
     fn forget_before(&mut self, oldest: i64) {
         self.subjects.retain(|&(holder, _), watched| {
             watched.has_news = false;
-            watched.requests.drain(..watched.requests.partition_point(|request| request.ms < oldest));
-            if watched.requests.is_empty() {
+            let old = watched.requests.partition_point(|request| request.ms < oldest);
+            if old == watched.requests.len() {
                 self.holders.forget(holder);
+                return false;
             }
-            !watched.requests.is_empty()
+            // The first request names the top manifest.
+            watched.requests.drain(old.min(1)..old);
+            true
         });
     }
 }

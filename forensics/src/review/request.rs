@@ -111,13 +111,13 @@ pub fn sort_distinct(requests: &mut [Request]) -> usize {
 }
 
 /// The last number in a file's name before its extension, and the path on either side of it.
-fn numbered(path: &[u8]) -> Option<(u64, (&[u8], &[u8]))> {
+fn numbered(path: &[u8]) -> Option<(u64, [&[u8]; 2])> {
     let name = path.iter().rposition(|&byte| byte == b'/').map_or(0, |slash| slash + 1);
     let stem = path[name..].iter().rposition(|&byte| byte == b'.').map_or(path.len(), |dot| name + dot);
     let end = name + path[name..stem].iter().rposition(u8::is_ascii_digit)? + 1;
     let start = path[..end].iter().rposition(|byte| !byte.is_ascii_digit()).map_or(0, |other| other + 1);
     let number = || path[start..end].iter().fold(0, |number, digit| 10 * number + u64::from(digit - b'0'));
-    (end - start <= 19).then(|| (number(), (&path[..start], &path[end..])))
+    (end - start <= 19).then(|| (number(), [&path[..start], &path[end..]]))
 }
 
 fn hash(value: impl Hash) -> u32 {

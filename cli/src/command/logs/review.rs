@@ -36,7 +36,7 @@ pub struct Args {
     revoke: bool,
     #[command(flatten)]
     policy: PolicyArg,
-    /// The most requests, manifests aside, that a playback session may make in five minutes
+    /// The most requests, manifests and refetches aside, that a playback session may make in five minutes
     #[arg(long, value_name = "N", default_value_t = Settings::default().max_requests, value_parser = clap::value_parser!(u32).range(1..))]
     max_requests: u32,
 }
@@ -78,7 +78,7 @@ impl Args {
         } else {
             report.findings.iter().for_each(show);
             show_totals(&report, self.revoke);
-            changes.iter().for_each(show_change);
+            show_changes(changes);
         }
         revoked.and(saved)
     }
@@ -101,7 +101,7 @@ impl Args {
                 self.print_json(json!({ "findings": findings }), changes);
             } else {
                 findings.iter().for_each(show);
-                changes.iter().for_each(show_change);
+                show_changes(changes);
             }
             revoked?;
         }
@@ -168,6 +168,11 @@ fn show_totals(report: &Report, is_revoking: bool) {
     }
 }
 
-fn show_change(change: &Change) {
-    println!("{} {} is revoked", change.kind, quoted(&change.id));
+fn show_changes(changes: &[Change]) {
+    changes.iter().for_each(|change| println!("{} {} is revoked", change.kind, quoted(&change.id)));
+    if !changes.is_empty() {
+        println!(
+            "{FAINT}`catgate publish` takes this to a deployed edge. `catgate revoke --undo` takes it back.{FAINT:#}"
+        );
+    }
 }

@@ -17,6 +17,7 @@ SELECT * FROM values(
     ('three_networks', 'shared_token', 0, 10, 300000, true),
     ('two_countries', 'shared_token', 10000, 9, 80000, true),
     ('two_networks', 'shared_token', 10000, 9, 80000, false),
+    ('second_start', 'shared_token', 30000, 4, 90000, false),
     ('refused_elsewhere', 'shared_token', 10000, 6, 300000, false),
     ('forged', 'forged_tokens', 0, 20, 300000, false),
     ('requests', 'request_rate', 0, 1001, 300000, false),
@@ -66,7 +67,9 @@ requests AS (
         extract(from_number, '^[0-9]+') AS digits,
         is_allowed AND status < 300 AND NOT is_manifest AND length(digits) BETWEEN 1 AND 19 AS is_segment,
         toUInt64OrZero(digits) AS segment_number,
-        cityHash64(substring(stem, 1, length(stem) - length(from_number)), substring(from_number, length(digits) + 1), extension) AS track
+        if(is_segment,
+            cityHash64(substring(stem, 1, length(stem) - length(from_number)), substring(from_number, length(digits) + 1), extension),
+            cityHash64(path)) AS track
     FROM catgate_log FINAL
     WHERE ts >= toDateTime64({since:String}, 3, 'UTC') AND ts < toDateTime64({until:String}, 3, 'UTC')
         AND NOT throwIf(v > 1, 'a log record has a format that needs the rules of a newer catgate')
@@ -74,7 +77,7 @@ requests AS (
 /* The requests of subjects with several networks. What any request learnt of a network holds for all. */
 uses AS (
     SELECT
-        subject, ms, client_ip, is_v4, is_allowed, token_id, is_segment, segment_number, track,
+        subject, ms, client_ip, is_v4, is_allowed, token_id, is_manifest, is_segment, segment_number, track,
         catgate_prefix(client_ip, 24, 56) AS prefix,
         (prefix, is_v4, catgate_prefix(client_ip, 8, 32), max(asn) OVER same, max(located) OVER same, max(is_relay) OVER same) AS net
     FROM requests
@@ -103,10 +106,18 @@ switches AS (
         WINDOW family AS (PARTITION BY subject, is_v4 ORDER BY ms, client_ip))
     WHERE net.1 != last_net.1
 ),
+/* A router, a relay or a proxy can give one player several networks, of which one fetches the top manifest. */
+one_start AS (
+    SELECT subject FROM (
+        SELECT subject, prefix, track, first_value(track) OVER (PARTITION BY subject ORDER BY ms, client_ip) AS top, is_manifest
+        FROM uses WHERE is_allowed)
+    WHERE is_manifest AND track = top GROUP BY subject HAVING uniqExact(prefix) = 1
+),
 switch_events AS (
-    SELECT subject, signal, ms, one_token FROM switches
+    SELECT subject, signal, ms, one_token AND may_be_two
+    FROM (SELECT *, subject NOT IN (SELECT subject FROM one_start) AS may_be_two FROM switches)
     ARRAY JOIN [
-        'two_networks',
+        if(may_be_two, 'two_networks', ''),
         if(catgate_abroad(net, last_net), 'two_countries', ''),
         if(catgate_unrelated(net_before, last_net) AND catgate_unrelated(net_before, net), 'three_networks', '')] AS signal
     WHERE signal != '' AND catgate_unrelated(net, last_net)
@@ -134,27 +145,60 @@ runs AS (
     GROUP BY subject, track, run
 ),
 turns AS (
-    SELECT subject, track, run, size, ends_at, ends_ms, one_token, ahead - last_place >= 8 AS is_far, catgate_apart(run_net, net_ahead) AS is_apart
+    SELECT
+        subject, track, run, size, ends_at, ends_ms, one_token, catgate_apart(run_net, net_ahead) AS is_apart,
+        ahead - last_place >= 8 AND own_last > 0 AND first_place - own_last BETWEEN 1 AND 3 AS is_far
     FROM (
         SELECT
             *, lag(last_place) OVER in_turn AS ahead, lag(run_net) OVER in_turn AS net_ahead,
+            lag(last_place) OVER (PARTITION BY subject, track, run_net.1 ORDER BY run) AS own_last,
             last_token = lag(last_token) OVER in_turn AS one_token,
             [lead(first_place, 1) OVER in_turn, lead(first_place, 2) OVER in_turn, lead(first_place, 3) OVER in_turn] AS next_places
         FROM runs
         WINDOW in_turn AS (PARTITION BY subject, track ORDER BY run))
     WHERE ahead >= last_place AND (is_far OR ends_on_copy) AND hasAny(next_places, [ahead + 1, ahead + 2, ahead + 3])
 ),
-/* Five turns. Retries make copies too, but of far fewer segments. */
+/* Streaks of turns. Two players are behind in half of the requests, and a player that retries in far fewer. */
 player_events AS (
     SELECT subject, signal, ends_ms AS ms, one_token FROM (
         SELECT
-            subject, ends_ms, one_token, count() OVER streak AS turn_count, ends_ms - min(ends_ms) OVER streak AS took,
-            min(is_far) OVER streak AS all_far, min(is_apart) OVER streak AS all_apart,
-            5 * (sum(size) OVER streak - first_value(size) OVER streak) >= 2 * (ends_at - min(ends_at) OVER streak) AS is_steady
+            subject, ends_ms, one_token, min(is_far) OVER short AS all_far, min(is_apart) OVER short AS all_apart,
+            count() OVER short = 5 AND ends_ms - min(ends_ms) OVER short <= 300000 AS is_short_streak,
+            count() OVER long = 20 AND ends_ms - min(ends_ms) OVER long <= 300000 AS is_long_streak,
+            100 * (sum(size) OVER short - first_value(size) OVER short) >= 40 * (ends_at - min(ends_at) OVER short) AS is_often_behind,
+            100 * (sum(size) OVER long - first_value(size) OVER long) >= 45 * (ends_at - min(ends_at) OVER long) AS is_always_behind
         FROM turns
-        WINDOW streak AS (PARTITION BY subject, track ORDER BY run ROWS BETWEEN 4 PRECEDING AND CURRENT ROW))
-    ARRAY JOIN multiIf(all_apart, ['two_players'], all_far, ['two_copies', 'two_positions'], ['two_copies']) AS signal
-    WHERE turn_count = 5 AND took <= 300000 AND (all_far OR is_steady)
+        WINDOW
+            short AS (PARTITION BY subject, track ORDER BY run ROWS BETWEEN 4 PRECEDING AND CURRENT ROW),
+            long AS (PARTITION BY subject, track ORDER BY run ROWS BETWEEN 19 PRECEDING AND CURRENT ROW))
+    ARRAY JOIN [
+        multiIf(NOT is_short_streak, '', all_apart AND (all_far OR is_often_behind), 'two_players', all_far, 'two_positions', ''),
+        if(is_long_streak AND is_always_behind, 'two_copies', '')] AS signal
+    WHERE signal != ''
+),
+/* A network that arrives in mid-play and begins with the top manifest has a player of its own. */
+arrivals AS (
+    SELECT
+        subject, ms, client_ip, token_id, min(ms) OVER same AS arrived,
+        argMin(is_top AND networks_so_far <= 3, (ms, client_ip)) OVER same
+            AND arrived - started >= 5000
+            AND (sum(is_top) OVER same <= 3 OR subject IN (SELECT subject FROM player_events WHERE signal = 'two_copies')) AS has_own_player
+    FROM (
+        SELECT
+            *, first_value(ms) OVER in_time AS started, is_manifest AND track = first_value(track) OVER in_time AS is_top,
+            uniqUpTo(3)(prefix) OVER in_time AS networks_so_far
+        FROM uses WHERE is_allowed
+        WINDOW in_time AS (PARTITION BY subject ORDER BY ms, client_ip))
+    WINDOW same AS (PARTITION BY subject, prefix)
+),
+start_events AS (
+    SELECT subject, 'second_start' AS signal, ms, one_token FROM (
+        SELECT
+            subject, ms, arrived, has_own_player, lag(arrived, 1, arrived) OVER in_time AS last_arrived,
+            lag(has_own_player) OVER in_time AS last_has_own_player, token_id = lag(token_id) OVER in_time AS one_token
+        FROM arrivals
+        WINDOW in_time AS (PARTITION BY subject ORDER BY ms, client_ip))
+    WHERE arrived != last_arrived AND if(arrived > last_arrived, has_own_player, last_has_own_player)
 ),
 country_events AS (
     SELECT subject, 'country_changes' AS signal, ms, false AS one_token FROM (
@@ -163,13 +207,22 @@ country_events AS (
         WINDOW family AS (PARTITION BY subject, is_v4 ORDER BY ms, client_ip))
     WHERE is_change
 ),
+/* A player fetches a segment's number for each track, and again after a seek, so times 2 to 8 do not count. */
+request_events AS (
+    SELECT subject, 'requests' AS signal, ms, false AS one_token FROM (
+        SELECT subject, ms, is_segment, row_number() OVER (PARTITION BY subject, is_segment, segment_number ORDER BY ms) AS fetches
+        FROM requests
+        WHERE NOT is_manifest AND subject IN (
+            SELECT subject FROM requests WHERE is_held GROUP BY subject
+            HAVING count() >= (SELECT needed FROM catgate_thresholds WHERE signal = 'requests')))
+    WHERE NOT (is_segment AND fetches BETWEEN 2 AND 8)
+),
 plain_events AS (
     SELECT subject, signal, ms, false AS one_token FROM requests
     ARRAY JOIN [
         if(NOT is_held AND NOT is_allowed AND reason IN ('bad_signature', 'unknown_key', 'malformed'), 'forged', ''),
         if(is_held AND NOT is_allowed AND reason = 'expired', 'expired', ''),
-        if(is_held AND network_kind IN ('vpn', 'tor', 'hosting', 'proxy'), 'anonymised', ''),
-        if(is_held AND NOT is_manifest, 'requests', '')] AS signal
+        if(is_held AND network_kind IN ('vpn', 'tor', 'hosting', 'proxy'), 'anonymised', '')] AS signal
     WHERE signal != ''
 ),
 fired AS (
@@ -184,7 +237,8 @@ fired AS (
         SELECT subject, signal, arraySort(groupArray(ms)) AS all_times, max(one_token) AS any_one_token
         FROM (
             SELECT * FROM refusal_events UNION ALL SELECT * FROM switch_events UNION ALL SELECT * FROM player_events
-            UNION ALL SELECT * FROM country_events UNION ALL SELECT * FROM plain_events)
+            UNION ALL SELECT * FROM start_events UNION ALL SELECT * FROM country_events
+            UNION ALL SELECT * FROM request_events UNION ALL SELECT * FROM plain_events)
         GROUP BY subject, signal) AS events
     JOIN catgate_thresholds USING signal
     WHERE first_event > 0

@@ -87,7 +87,7 @@ fn reasons(reasons: &BTreeMap<String, Affected>, total: u64, colours: Option<&[&
 
 fn kind(findings: &[Finding]) -> Markup {
     html! {
-        details open[findings.len() <= 20] {
+        details open[findings.len() <= 20 || findings[0].revocable] {
             summary { code { (findings[0].kind) } " " span.faint { (HumanCount(findings.len() as u64)) } }
             table.findings {
                 tr { th { "Who" } th { "When" } th { "Evidence" } th { "Networks" } }
@@ -111,7 +111,7 @@ fn row(finding: &Finding) -> Markup {
                 @if let Some(account) = &finding.acct { div.faint { "account " bdi { (account) } } }
             }
             td { (time(finding.from)) div.faint { "for " (finding.lasted()) } }
-            td { @for sentence in evidence.explained() { div { (sentence) } } }
+            td { ul { @for sentence in evidence.explained() { li { (sentence) } } } }
             td {
                 @for network in &evidence.networks { div { (network) } }
                 @if unlisted > 0 { div.faint { "and " (unlisted) " more" } }

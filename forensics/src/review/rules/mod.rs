@@ -5,8 +5,11 @@
 mod overlap;
 mod players;
 mod signal;
+mod starts;
 
 use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
 
 use self::signal::{Events, WINDOW};
 pub use self::signal::{LONGEST_WINDOW, Signal};
@@ -16,10 +19,12 @@ use super::network::{self, Address, Network};
 use super::request::{File, Request, Verdict};
 
 const NETWORKS_LISTED: usize = 8;
+/// A player fetches a segment's number for each track, and again after a seek. These times do not count to its rate.
+const REFETCHES: std::ops::RangeInclusive<u32> = 2..=8;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Settings {
-    /// The most requests, manifests aside, that a playback session may make in five minutes.
+    /// The most requests, manifests and refetches aside, that a playback session may make in five minutes.
     pub max_requests: u32,
 }
 
@@ -47,7 +52,7 @@ pub fn judge(requests: &[Request], holders: &Holders, settings: Settings) -> Vec
             matches!(network::kind_name(request.network_kind), "vpn" | "tor" | "hosting" | "proxy")
         });
         if requests.len() > settings.max_requests as usize {
-            note_each(Signal::Requests, |request| request.file != File::Manifest);
+            note_requests(requests, &mut events);
         }
         note_country_changes(requests, &mut events);
         note_sharing(requests, &mut events);
@@ -81,6 +86,17 @@ pub fn judge(requests: &[Request], holders: &Holders, settings: Settings) -> Vec
     fired.chunk_by(|one, other| one.signal.kind() == other.signal.kind()).map(finding).collect()
 }
 
+fn note_requests(requests: &[Request], events: &mut Events) {
+    let mut fetches = FxHashMap::<_, u32>::default();
+    for request in requests.iter().filter(|request| request.file != File::Manifest) {
+        let count = fetches.entry(request.number).or_default();
+        *count += u32::from(request.file == File::Segment);
+        if request.file != File::Segment || !REFETCHES.contains(count) {
+            events.note(Signal::Requests, request.ms, false);
+        }
+    }
+}
+
 /// A home's two families can be located differently, so each is compared with itself.
 fn note_country_changes(requests: &[Request], events: &mut Events) {
     let mut last_of_family: [Option<&Request>; 2] = [None; 2];
@@ -104,6 +120,7 @@ fn note_sharing(requests: &[Request], events: &mut Events) {
     let uses: Vec<Use> =
         requests.iter().filter_map(|request| Some((request, find(&networks, request.address)?))).collect();
     players::note(&uses, events);
+    starts::note(&uses, events);
     overlap::note(&uses, events);
 }
 

@@ -6,10 +6,12 @@ use super::Use;
 use super::signal::{Events, Signal};
 
 pub fn note(uses: &[Use], events: &mut Events) {
+    // A router that balances providers, a relay or a proxy in front of the edge gives one player several networks.
+    let may_be_two = !super::starts::is_one_start(uses);
     for is_v4 in [true, false] {
         let family = || uses.iter().copied().filter(move |(request, _)| request.address.is_v4() == is_v4);
         note_refusals(family(), events);
-        note_switches(family().filter(|(request, _)| request.is_allowed()), events);
+        note_switches(family().filter(|(request, _)| request.is_allowed()), may_be_two, events);
     }
 }
 
@@ -21,7 +23,7 @@ fn note_refusals<'a>(uses: impl Iterator<Item = Use<'a>> + Clone, events: &mut E
     }
 }
 
-fn note_switches<'a>(uses: impl Iterator<Item = Use<'a>> + Clone, events: &mut Events) {
+fn note_switches<'a>(uses: impl Iterator<Item = Use<'a>> + Clone, may_be_two: bool, events: &mut Events) {
     let switches = uses.clone().zip(uses.skip(1)).filter(|((_, from), (_, to))| from.prefix != to.prefix);
     let mut network_before = None;
     for ((last, from), (request, to)) in switches {
@@ -29,8 +31,10 @@ fn note_switches<'a>(uses: impl Iterator<Item = Use<'a>> + Clone, events: &mut E
         if !to.is_unrelated_to(from) {
             continue;
         }
-        let mut note = |signal| events.note(signal, request.ms, last.token == request.token);
-        note(Signal::TwoNetworks);
+        let mut note = |signal| events.note(signal, request.ms, may_be_two && last.token == request.token);
+        if may_be_two {
+            note(Signal::TwoNetworks);
+        }
         if to.is_abroad_from(from) {
             note(Signal::TwoCountries);
         }

@@ -21,6 +21,7 @@ pub enum Signal {
     ThreeNetworks,
     TwoCountries,
     TwoNetworks,
+    SecondStart,
     RefusedElsewhere,
     Forged,
     Requests,
@@ -52,15 +53,16 @@ impl Signal {
         let times = |unit| format!("{count} {unit}{}", if count == 1 { "" } else { "s" });
         let time = |slot| catgate_core::text::duration(count * slot);
         match self {
-            Self::TwoPlayers => format!("two players on separate networks took {}", times("turn")),
+            Self::TwoPlayers => format!("two players on separate networks were seen taking turns {}", times("time")),
             Self::TwoPositions => format!("two players were at different points of the title for {}", time(60)),
             Self::TwoCopies => format!("two players were served side by side for {}", time(60)),
             Self::ThreeNetworks => format!("three or more unrelated networks took {}", times("turn")),
             Self::TwoCountries => format!("it was served in two countries at once for {}", time(10)),
             Self::TwoNetworks => format!("it was served on two unrelated networks at once for {}", time(10)),
+            Self::SecondStart => format!("a second network started the title, and both were served for {}", time(30)),
             Self::RefusedElsewhere => format!("it was served on one network and refused on another for {}", time(10)),
             Self::Forged => format!("{} with a token that did not verify", times("request")),
-            Self::Requests => format!("{}, manifests aside", times("request")),
+            Self::Requests => format!("{} counted towards its rate", times("request")),
             Self::Expired => format!("{} with an expired token", times("request")),
             Self::CountryChanges => format!("{} of country within five minutes", times("change")),
             Self::Anonymised => format!("{} through a VPN, Tor, a proxy or a hosting provider", times("request")),
@@ -76,6 +78,7 @@ impl Signal {
             Self::ThreeNetworks => (None, 10, WINDOW),
             // Unbroken, and for longer than a phone keeps a connection on the network that it has left.
             Self::TwoCountries | Self::TwoNetworks => (Some(10 * SECOND), 9, 80 * SECOND),
+            Self::SecondStart => (Some(30 * SECOND), 4, 90 * SECOND),
             Self::RefusedElsewhere => (Some(10 * SECOND), 6, WINDOW),
             Self::Forged => (None, 20, WINDOW),
             Self::Requests => (None, settings.max_requests as usize + 1, WINDOW),
@@ -84,9 +87,11 @@ impl Signal {
         Threshold { slot, needed, within }
     }
 
-    /// One viewer with two lines shows `TwoNetworks`, and with `RefusedElsewhere` the edge is already holding.
+    /// One viewer with two lines can show `TwoNetworks`, and after a reload `SecondStart`. With `RefusedElsewhere`
+    /// the edge is already holding.
     fn proves_sharing(self) -> bool {
-        self.kind() == Kind::SharedToken && !matches!(self, Self::TwoNetworks | Self::RefusedElsewhere)
+        self.kind() == Kind::SharedToken
+            && !matches!(self, Self::TwoNetworks | Self::SecondStart | Self::RefusedElsewhere)
     }
 }
 
@@ -103,9 +108,13 @@ pub struct Fired {
 }
 
 impl Events {
-    /// `one_token` says that both sides used the same token. Some issuers give all of a viewer's devices one `sub`.
-    pub fn note(&mut self, signal: Signal, ms: i64, one_token: bool) {
-        self.0.push((signal, ms, one_token));
+    /// To be proof, both sides must have used the same token: some issuers give all of a viewer's devices one `sub`.
+    pub fn note(&mut self, signal: Signal, ms: i64, can_prove: bool) {
+        self.0.push((signal, ms, can_prove));
+    }
+
+    pub fn has(&self, signal: Signal) -> bool {
+        self.0.iter().any(|event| event.0 == signal)
     }
 
     pub fn fired(mut self, settings: Settings) -> Vec<Fired> {
@@ -125,7 +134,7 @@ impl Events {
                 from: times[first],
                 to: times[last] + slot.unwrap_or(0),
                 count: (last - first + 1) as u64,
-                is_proof: signal.proves_sharing() && events.iter().any(|&(.., one_token)| one_token),
+                is_proof: signal.proves_sharing() && events.iter().any(|&(.., can_prove)| can_prove),
             })
         };
         self.0.chunk_by(|one, other| one.0 == other.0).filter_map(fire).collect()

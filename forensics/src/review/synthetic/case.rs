@@ -36,6 +36,7 @@ pub static CASES: &[Case] = &[
     case("A paused player retrying an expired token", Truth::Innocent, 1500, paused),
     case("IPv6 privacy addresses", Truth::Innocent, 1000, privacy_addresses),
     case("A dual-stack home, either family for each request", Truth::Innocent, 3000, Scene::watch_dual_stack),
+    case("A dual-stack home, either family for each connection", Truth::Innocent, 1500, family_by_connection),
     case("A dual-stack home, skipping about in the title", Truth::Innocent, 500, skipping),
     case("Failing IPv6, retried over IPv4", Truth::Innocent, 500, failing_ipv6),
     case("A phone casting to a television", Truth::Innocent, 500, casting),
@@ -90,6 +91,19 @@ fn paused(scene: &mut Scene) {
 fn privacy_addresses(scene: &mut Scene) {
     let addresses = [(); 3].map(|()| scene.home.v6.near(&mut scene.random, 64));
     scene.watch(|random, hit| hit.exit = addresses[random.usize(..3)]);
+}
+
+/// Audio and video each reconnect every few minutes.
+fn family_by_connection(scene: &mut Scene) {
+    let (home, lasts) = (scene.home, scene.random.i64(MINUTE..5 * MINUTE));
+    let mut connections = [(0, home.v6); 2];
+    scene.watch(|random, hit| {
+        let (closes, exit) = &mut connections[hit.file.connection()];
+        if hit.ms >= *closes {
+            (*closes, *exit) = (hit.ms + lasts, if random.bool() { home.v6 } else { home.v4 });
+        }
+        hit.exit = *exit;
+    });
 }
 
 fn skipping(scene: &mut Scene) {

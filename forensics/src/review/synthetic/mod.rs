@@ -138,6 +138,7 @@ fn write_path(path: &mut String, scene: &Scene, hit: &Hit) {
     path.clear();
     path.push_str(&title.folder);
     let _ = match (hit.file, title.packaging) {
+        (File::Master | File::Playlist { .. }, Packaging::Timed) => write!(path, "manifest.mpd"),
         (File::Master, _) => write!(path, "master.m3u8"),
         (File::Playlist { track }, _) => write!(path, "{}/index.m3u8", TRACKS[track]),
         (File::Segment { track, .. }, Packaging::ByteRanges) => write!(path, "{}.mp4", TRACKS[track]),

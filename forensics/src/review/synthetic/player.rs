@@ -20,7 +20,7 @@ pub struct Title {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Packaging {
     Numbered,
-    /// Segments are named by their time.
+    /// DASH, with segments named by their time.
     Timed,
     /// Audio and video are in one segment.
     Muxed,
@@ -100,6 +100,10 @@ impl Player {
         while now < during.end {
             if random.u8(..40) == 0 {
                 video = random.usize(RENDITIONS);
+            }
+            // Now and then the page is reloaded.
+            if random.u16(..500) == 0 {
+                requests.push((now, File::Master, false));
             }
             let download = length / self.speed;
             for track in [video, AUDIO].into_iter().take(if title.packaging == Packaging::Muxed { 1 } else { 2 }) {

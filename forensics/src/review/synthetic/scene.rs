@@ -8,6 +8,8 @@ use super::player::{File, Player, Title};
 use super::world::{Exit, HOME, Line, Provider};
 use super::{MINUTE, SECOND};
 
+const MOST_IN_FLIGHT: usize = 6;
+
 pub struct Scene {
     pub random: Rng,
     pub start: i64,
@@ -84,7 +86,7 @@ impl Scene {
     }
 
     /// A phone goes to and fro between home and `away`. Audio may stay on the network that it has left for up to
-    /// half a minute, and what was in flight is asked for again.
+    /// half a minute, what was in flight is asked for again, and some apps reload the title.
     pub fn watch_on_the_move(&mut self, away: Exit, stay: Range<i64>) {
         let (mut moves, mut at) = (Vec::new(), self.start + self.random.i64(10 * SECOND..3 * MINUTE));
         while at < self.end {
@@ -97,14 +99,13 @@ impl Scene {
             hit.exit = exits[moves.iter().filter(|at| at[hit.file.connection()] <= hit.ms).count() % 2]
         });
         for (index, [at, _]) in moves.iter().enumerate() {
-            let in_flight = self.hits.iter().filter(|hit| !hit.is_retry && (at - 4 * SECOND..*at).contains(&hit.ms));
-            let again = in_flight.map(|hit| Hit {
-                ms: hit.ms + 4 * SECOND,
-                exit: exits[1 - index % 2],
-                is_retry: true,
-                ..*hit
-            });
-            self.hits.extend(again.collect::<Vec<_>>());
+            let recent = self.hits.iter().rev().filter(|hit| !hit.is_retry && (at - 4 * SECOND..*at).contains(&hit.ms));
+            let again = |hit: &Hit| Hit { ms: hit.ms + 4 * SECOND, exit: exits[1 - index % 2], is_retry: true, ..*hit };
+            let mut again: Vec<_> = recent.take(MOST_IN_FLIGHT).map(again).collect();
+            if self.random.u8(..5) == 0 {
+                again.push(Hit { ms: *at, file: File::Master, exit: exits[1 - index % 2], ..self.hits[0] });
+            }
+            self.hits.extend(again);
         }
     }
 
