@@ -27,7 +27,7 @@ origin request, the response's headers and the log line. A fresh instance also l
     run,
 };
 
-const TURNS: usize = 60;
+const TURNS: usize = 150;
 const RUNS: usize = 15;
 /// Tokens that a long-lived instance has verified before it is timed.
 const WARM_UP: usize = 300;

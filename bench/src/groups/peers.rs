@@ -2,6 +2,7 @@
 
 use catgate_control::keys::Material;
 use catgate_control::mint::TokenSpec;
+use catgate_core::text::{from_base64, to_base64};
 
 use super::Group;
 use super::decision::signed_token;
@@ -18,7 +19,8 @@ pub const GROUP: Group = Group {
         "\
 Each library gets the same token of standard claims as text, with its key already loaded, and checks the signature and the claims. catgate,
 `common-access-token` 0.2.7 and `@eyevinn/cat` 0.16.4 also read the URL and match its path. `cat-token` 0.3.0-alpha.2
-does not. It runs natively because it depends on C code. The `ring` row is one signature alone, in assembly: the floor.",
+does not, and gets the token without the CWT tag, which it refuses. It runs natively because it depends on C code. The
+`ring` row is one signature alone, in assembly: the floor.",
     run,
 };
 
@@ -45,9 +47,9 @@ fn run() -> Result<Vec<Row>> {
         [
             core.reused(call("check_token"))?,
             peers.reused(call("common_access_token"))?,
-            peer::native(&["cat-token-hs256", &secret, &hs256, &issuer.name])?,
+            peer::native(&["cat-token-hs256", &secret, &untagged(&hs256)?, &issuer.name])?,
             peer::eyevinn(&[&secret, &fixture.hs256.kid, &hs256, &issuer.name, &issuer.audience, &url])?,
-            peer::native(&["cat-token-es256", &point, &es256, &issuer.name])?,
+            peer::native(&["cat-token-es256", &point, &untagged(&es256)?, &issuer.name])?,
             peer::native(&["ring", &point, &signed, &signature])?,
         ],
     )?;
@@ -59,4 +61,9 @@ fn run() -> Result<Vec<Row>> {
         Row::micros("ES256, `cat-token`, native", cat_token_es256),
         Row::micros("ES256, `ring`, native", ring),
     ])
+}
+
+fn untagged(token: &str) -> Result<String> {
+    let bytes = from_base64(token).unwrap_or_default();
+    Ok(to_base64(bytes.strip_prefix(&[0xd8, 61]).ok_or("the token has no CWT tag")?))
 }

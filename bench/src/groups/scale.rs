@@ -19,11 +19,11 @@ pub const GROUP: Group = Group {
 Each ratio is against the same request under a policy with no rights, where nothing has been revoked. The data is
 synthetic. The revocations are split between tokens, sessions and accounts, so a request reads a shard of each, and one of
 rights. Copying and searching them is inside the timing, as is logging the location. Waiting for the store is not.
-What they add is a few microseconds whatever the token, and much of it comes with the first title and revocation.",
+They add the same time whatever the token, and over half of it comes with the first title and revocation.",
     run,
 };
 
-const TURNS: usize = 40;
+const TURNS: usize = 120;
 const RUNS: usize = 15;
 
 fn run() -> Result<Vec<Row>> {

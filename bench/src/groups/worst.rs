@@ -27,7 +27,7 @@ many genuine tokens as a request may carry, and keeps the slowest.
 
 The manifests are gzipped, and at the limit of what the edge edits. In the longest, every segment has an absolute URL that
 needs the token. The densest have as many segments as fit. Time and memory are in proportion to a manifest's size and its
-number of lines, which only the origin decides. On Fastly, keep manifests under half the limit, or set `rewrite = false`.",
+number of lines, which only the origin decides. On Fastly, keep the manifests that it edits under half the limit.",
     run,
 };
 
