@@ -18,6 +18,8 @@ test: build
 # The tests that need more than Rust and ffmpeg are left out of a plain `cargo test`.
 test-all: test tools
 	cargo test $(CARGO_FLAGS) --test outside
+	@# The modules' curve arithmetic has 32-bit limbs, which a native build lacks unless it is told.
+	RUSTFLAGS='--cfg cpubits="32"' cargo test $(CARGO_FLAGS) --target-dir target/limbs --package catgate-core --lib es256
 
 # The tables and the plot of docs/tracing.md.
 .PHONY: tracing-study

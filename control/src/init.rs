@@ -67,6 +67,8 @@ edge_keys = "{EDGE_KEYS}"
 # The `iss` of its tokens, and its public keys.
 name = {issuer}
 keys = "{KEY_SET}"
+# Puts a table for each key in the bundle, which makes ES256 faster.
+key_tables = true
 
 # With no routes, every path needs a valid token. With any, other paths are refused.
 # [[route]]

@@ -33,3 +33,11 @@ fn version_1_gives_the_verdicts_that_it_always_gave() {
         }
     }
 }
+
+/// Otherwise upgrading only the command would give a deployed module a bundle that it refuses.
+#[test]
+fn an_unchanged_policy_compiles_to_the_bundle_that_it_always_gave() {
+    let folder = tools::workspace().join("tests/formats/v1");
+    let stored: Value = serde_json::from_slice(&std::fs::read(folder.join("stored.json")).unwrap()).unwrap();
+    assert_eq!(Policy::load(&folder.join("policy.toml")).unwrap().bundle_json(), stored[0]["bundle"]);
+}

@@ -22,6 +22,8 @@ pub const GROUP: Group = Group {
 Each ratio is how many times faster the whole decision is than one verification by `p256` 0.14 with its default features
 and the key already decoded. The decision runs from a browser's request for a segment, with a CWT in the path, to the
 origin request, the response's headers and the log line. A fresh instance also loads the bundle and grows its memory.
+The policy is that of `catgate init`, with one ES256 key and its table. The row with no tables runs the stock verifier
+with the modules' 32-bit limbs, so it shows how much of each ratio comes from that switch alone.
 
 ![The times of the table below, as bars](performance-decision.svg)",
     run,
@@ -35,13 +37,14 @@ const WARM_UP: usize = 300;
 fn run() -> Result<Vec<Row>> {
     let (fixture, core, peers) = (Fixture::new()?, Guest::core()?, Guest::peers()?);
     let es256 = fixture.segment(&fixture.token(&fixture.es256)?);
-    let six_keys = with_six_keys()?;
-    let [stock, fresh, fresh_of_six, second, reused, seen, hs256, renewed, instance] = interleaved(
+    let (six_keys, no_tables) = (with_six_keys()?, without_tables()?);
+    let [stock, fresh, untabled, fresh_of_six, second, reused, seen, hs256, renewed, instance] = interleaved(
         TURNS,
         RUNS,
         [
             stock(&fixture, &peers)?,
             subject(|| core.instance()?.time(&new_viewer(&fixture)?)),
+            subject(|| core.instance()?.time(&new_viewer(&no_tables)?)),
             subject(|| core.instance()?.time(&new_viewer(&six_keys)?)),
             subject(|| {
                 let mut instance = core.instance()?;
@@ -61,6 +64,7 @@ fn run() -> Result<Vec<Row>> {
     Ok(vec![
         Row::micros("Stock `p256` verification, alone", stock).charted("Stock p256 verification, alone", stock),
         faster("ES256, fresh instance", fresh).at_least(2.0),
+        faster("ES256, fresh instance, no key_tables", untabled),
         faster("ES256, fresh instance, six keys in parts", fresh_of_six),
         faster("ES256, second request, new token", second),
         faster("ES256, reused instance, new token", reused).at_least(4.5),
@@ -106,5 +110,12 @@ fn with_six_keys() -> Result<Fixture> {
     }
     let entries = Releases::after(None, &fixture.policy).entries(8000);
     Arc::make_mut(&mut fixture.store).extend(entries.into_iter().map(|(name, value)| (name, value.into())));
+    Ok(fixture)
+}
+
+fn without_tables() -> Result<Fixture> {
+    let mut fixture = Fixture::new()?;
+    fixture.policy.bundle.issuers[0].keys.iter_mut().for_each(|key| key.table = None);
+    Arc::make_mut(&mut fixture.store).insert(catgate_core::BUNDLE_ENTRY.into(), fixture.policy.bundle_json().into());
     Ok(fixture)
 }

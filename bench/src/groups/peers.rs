@@ -20,7 +20,8 @@ pub const GROUP: Group = Group {
 Each library gets the same token of standard claims as text, with its key already loaded, and checks the signature and the claims. catgate,
 `common-access-token` 0.2.7 and `@eyevinn/cat` 0.16.4 also read the URL and match its path. `cat-token` 0.3.0-alpha.2
 does not, and gets the token without the CWT tag, which it refuses. It runs natively because it depends on C code. The
-`ring` row is one signature alone, in assembly: the floor.",
+`ring` row is one signature alone, in assembly: the floor. `common-access-token` tries the COSE_Sign1 form first, so a
+COSE_Mac0 costs it two HMACs.",
     run,
 };
 

@@ -239,6 +239,11 @@ impl Compiler<'_> {
                 .mistake(&issuer.keys, "the key set has no ES256 or HS256 key")
                 .help("make one with `catgate keys new`"));
         }
+        let mut keys: Vec<_> = keys.iter().map(|key| key.for_bundle(&mut self.secrets)).collect();
+        // Only on request: a module that is already deployed may not know of tables, and would refuse the bundle.
+        if !issuer.key_tables {
+            keys.iter_mut().for_each(|key| key.table = None);
+        }
         Ok(bundle::Issuer {
             name: self.name(&issuer.name)?,
             audience: issuer.audience.as_ref().map_or_else(|| Ok(cdn_id.into()), |audience| self.name(audience))?,
@@ -250,7 +255,7 @@ impl Compiler<'_> {
             clock_skew,
             paths: issuer.paths,
             kid_optional: issuer.kid_optional,
-            keys: keys.iter().map(|key| key.for_bundle(&mut self.secrets)).collect(),
+            keys,
         })
     }
 }

@@ -82,6 +82,8 @@ pub(super) struct Issuer {
     pub paths: PathSyntax,
     #[serde(default)]
     pub kid_optional: bool,
+    #[serde(default)]
+    pub key_tables: bool,
 }
 
 /// A parsed policy whose key files have not been read, and need not exist yet.

@@ -133,6 +133,7 @@ impl<'e, H: Host> Decision<'e, '_, H> {
         let (mut best, work) = (None::<Attempt>, Work::default());
         for candidate in candidates {
             let attempt = self.attempt(candidate, url, &work).await;
+            work.end_token();
             let is_accepted = matches!(attempt.outcome, Ok((_, Ok(()))));
             if best.as_ref().is_none_or(|best| attempt.progress() > best.progress()) {
                 best = Some(attempt);

@@ -31,7 +31,7 @@ impl LiveReview {
     }
 
     pub fn add(&mut self, record: &Record) {
-        let request = Request::new(record, self.holders.number_of(record), 0);
+        let request = Request::new(record, self.holders.number_of(record), 0, self.settings);
         let watched = self.subjects.entry(request.subject()).or_default();
         watched.requests.push(request);
         watched.has_news = true;

@@ -75,7 +75,8 @@ impl Review {
     }
 
     pub fn add(&mut self, record: &Record) -> Result<()> {
-        self.store.add(&Request::new(record, self.holders.number_of(record), self.outcomes.number_of(record)))
+        let (holder, outcome) = (self.holders.number_of(record), self.outcomes.number_of(record));
+        self.store.add(&Request::new(record, holder, outcome, self.settings))
     }
 
     pub fn finish(self) -> Result<Report> {

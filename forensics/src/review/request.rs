@@ -4,6 +4,7 @@ use std::hash::{BuildHasher, Hash};
 
 use rustc_hash::FxBuildHasher;
 
+use super::Settings;
 use super::holders::NOBODY;
 use super::network::Address;
 use crate::logs::{Record, Text};
@@ -53,7 +54,7 @@ pub const NETWORK_KINDS: [&str; 7] = ["", "clean", "hosting", "proxy", "vpn", "t
 pub type Subject = (u32, Address);
 
 impl Request {
-    pub fn new(record: &Record, holder: u32, outcome: u32) -> Self {
+    pub fn new(record: &Record, holder: u32, outcome: u32, settings: Settings) -> Self {
         let (path, reason) = (&*record.path.0, &*record.reason.0);
         let verdict = match reason {
             _ if record.is_allowed() => Verdict::Allowed,
@@ -77,7 +78,7 @@ impl Request {
             verdict,
             number,
             track,
-            token: hash(Text::of(&record.token_id)),
+            token: if settings.one_player { 0 } else { hash(Text::of(&record.token_id)) },
             id: hash(Text::of(&record.request_id)),
             file,
             asn: record.asn.unwrap_or(0),

@@ -44,6 +44,17 @@ fn the_edges_own_lines_close_the_loop() {
 }
 
 #[test]
+fn a_token_for_each_thief_does_not_help_where_a_playback_session_is_one_players() {
+    let (project, mut records) = (Project::sample(), shared("s"));
+    records.iter_mut().for_each(|record| record["token_id"] = record["client_ip"].clone());
+    project.write("log", lines(&records));
+    review(&project, &["log", "--revoke"]);
+    assert_eq!(revoked(&project), [""; 0]);
+    review(&project, &["log", "--revoke", "--one-player"]);
+    assert_eq!(revoked(&project).len(), 1);
+}
+
+#[test]
 fn a_revocation_that_was_undone_stays_undone() {
     let project = Project::sample();
     let long_ago = lines(&shared("s")).replace("2026-02-01", "2020-02-01");

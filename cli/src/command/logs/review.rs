@@ -39,6 +39,9 @@ pub struct Args {
     /// The most requests, manifests and refetches aside, that a playback session may make in five minutes
     #[arg(long, value_name = "N", default_value_t = Settings::default().max_requests, value_parser = clap::value_parser!(u32).range(1..))]
     max_requests: u32,
+    /// Each playback session is for one player, as the token service's are: sharing is revocable even across tokens
+    #[arg(long)]
+    one_player: bool,
 }
 
 /// The journal, if findings are to be acted on.
@@ -46,7 +49,7 @@ struct Revoker(Option<(Policy, Revocations)>);
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let settings = Settings { max_requests: self.max_requests };
+        let settings = Settings { max_requests: self.max_requests, one_player: self.one_player };
         self.check_html()?;
         let policy = self.revoke.then(|| self.policy.load()).transpose()?;
         let revoker = Revoker(policy.map(|policy| Revocations::open(&policy).map(|open| (policy, open))).transpose()?);

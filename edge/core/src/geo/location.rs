@@ -10,7 +10,7 @@ pub struct Location {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub country: Option<String>,
     /// ISO 3166-2 subdivisions without the country, such as `WA`.
-    #[serde(skip_serializing_if = "Vec::is_empty", deserialize_with = "list_or_null")]
+    #[serde(skip_serializing_if = "Vec::is_empty")]
     pub regions: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub asn: Option<u32>,
@@ -25,9 +25,9 @@ pub struct Location {
 impl Location {
     /// Reads a geo service's answer. `None` where it breaks the contract.
     pub(crate) fn from_json(json: &[u8]) -> Option<Self> {
-        // serde would also take a list for a struct.
-        let mut location: Self =
-            serde_json::from_slice(json).ok().filter(|_| json.trim_ascii_start().starts_with(b"{"))?;
+        let mut fields: serde_json::Map<_, _> = serde_json::from_slice(json).ok()?;
+        fields.retain(|_, value| !value.is_null());
+        let mut location: Self = serde_json::from_value(fields.into()).ok()?;
         let countries = location.country.iter_mut().chain(&mut location.registered_country).map(|code| (code, 2..=2));
         let mut codes = countries.chain(location.regions.iter_mut().map(|code| (code, 1..=3)));
         let is_sound = codes.all(|(code, lengths)| {
@@ -36,10 +36,6 @@ impl Location {
         });
         (is_sound && location.regions.len() <= 8).then_some(location)
     }
-}
-
-fn list_or_null<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
-    Option::deserialize(deserializer).map(Option::unwrap_or_default)
 }
 
 /// A way of hiding a viewer's location.

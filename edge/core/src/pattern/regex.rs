@@ -14,19 +14,30 @@ const COMPILED_BYTES_PER_CHARACTER: usize = 24;
 const GROUPS_PER_SEARCH: usize = 6;
 
 /// What is left of [`limits::REQUEST_WORK`], which all of a request's tokens share.
-pub(crate) struct Work(Cell<usize>);
+pub(crate) struct Work {
+    left: Cell<usize>,
+    /// The first token that matches anything is held only to its own limits.
+    is_binding: Cell<bool>,
+}
 
 impl Default for Work {
     fn default() -> Self {
-        Self(Cell::new(limits::REQUEST_WORK))
+        Self { left: Cell::new(limits::REQUEST_WORK), is_binding: Cell::new(false) }
     }
 }
 
 impl Work {
     pub fn spend(&self, size: usize, input_bytes: usize) -> Result<(), Refusal> {
-        let left = self.0.get().checked_sub(size.saturating_mul(input_bytes));
-        left.map(|left| self.0.set(left))
-            .ok_or_else(|| Reason::TooLarge.because("matching the request's tokens costs too much"))
+        let cost = size.saturating_mul(input_bytes);
+        if self.is_binding.get() && cost > self.left.get() {
+            return Err(Reason::TooLarge.because("matching the request's tokens costs too much"));
+        }
+        self.left.set(self.left.get().saturating_sub(cost));
+        Ok(())
+    }
+
+    pub fn end_token(&self) {
+        self.is_binding.set(self.left.get() < limits::REQUEST_WORK);
     }
 }
 

@@ -31,7 +31,7 @@ const LARGE_AFTER: u32 = 128;
 const MOST_KEYS: usize = 16;
 
 thread_local! {
-    /// It holds only mathematical facts about exact keys and bytes. So it outlives any bundle, and changes no verdict.
+    /// It holds only facts about exact keys, tables and bytes, so it can outlive any bundle.
     static VERIFIER: RefCell<Verifier> = RefCell::default();
 }
 
@@ -49,7 +49,8 @@ struct Verifier {
 }
 
 struct KnownKey {
-    point: Rc<str>,
+    /// The point, a space and its table's seal, so that nothing learnt from a false table outlives its bundle.
+    name: Rc<str>,
     key: VerifyingKey,
     comb: Option<Comb>,
     /// Forgeries do not count, so they cannot make an instance build anything.
@@ -58,9 +59,9 @@ struct KnownKey {
 
 impl Verifier {
     fn verify(&mut self, point: &str, table: Option<&str>, signed: &[u8], signature: &[u8]) -> Option<bool> {
-        let known = recall(&mut self.keys, point)?;
+        let known = recall(&mut self.keys, point, table.map_or("", table::seal_text))?;
         let Ok(bytes) = signature.try_into() else { return Some(false) };
-        if self.seen.contains(&known.point, signed, bytes) {
+        if self.seen.contains(&known.name, signed, bytes) {
             return Some(true);
         }
         let Ok(signature) = Signature::from_slice(signature) else { return Some(false) };
@@ -74,7 +75,7 @@ impl Verifier {
         if !by_comb.unwrap_or_else(|| known.key.verify_prehash(&digest, &signature).is_ok()) {
             return Some(false);
         }
-        self.seen.insert(&known.point, signed, bytes);
+        self.seen.insert(&known.name, signed, bytes);
         known.verified = known.verified.saturating_add(1);
         if known.verified == LARGE_AFTER {
             known.comb = Some(Comb::build(LARGE, *known.key.as_affine()));
@@ -84,13 +85,16 @@ impl Verifier {
     }
 }
 
-fn recall<'k>(keys: &'k mut Vec<KnownKey>, point: &str) -> Option<&'k mut KnownKey> {
-    match keys.iter().position(|known| *known.point == *point) {
+fn recall<'k>(keys: &'k mut Vec<KnownKey>, point: &str, seal: &str) -> Option<&'k mut KnownKey> {
+    match keys
+        .iter()
+        .position(|known| known.name.strip_prefix(point).and_then(|rest| rest.strip_prefix(' ')) == Some(seal))
+    {
         Some(index) => keys.get_mut(..=index)?.rotate_right(1),
         None => {
             let key = public_key(point)?;
             keys.truncate(MOST_KEYS - 1);
-            keys.insert(0, KnownKey { point: point.into(), key, comb: None, verified: 0 });
+            keys.insert(0, KnownKey { name: [point, " ", seal].concat().into(), key, comb: None, verified: 0 });
         }
     }
     keys.first_mut()

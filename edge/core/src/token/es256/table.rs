@@ -24,6 +24,11 @@ pub fn read(point: &str, table: &str) -> Option<Comb> {
     (*sealed == seal(point, points)).then(|| Comb::decode(SHAPE, points.as_chunks().0))?
 }
 
-fn seal(point: &str, points: &[u8]) -> [u8; 32] {
+/// Enough of a table's text to cover its seal.
+pub fn seal_text(table: &str) -> &str {
+    table.get(..43).unwrap_or_default()
+}
+
+pub(super) fn seal(point: &str, points: &[u8]) -> [u8; 32] {
     Sha256::new().chain_update(CONTEXT).chain_update(point).chain_update([0]).chain_update(points).finalize().into()
 }

@@ -157,6 +157,16 @@ fn another_keys_table_admits_none_of_its_tokens() {
 }
 
 #[test]
+fn a_false_table_is_forgotten_with_its_bundle() {
+    let ((point, own, genuine), (_, other, forged)) = (signed_by(1, b"token"), signed_by(2, b"token"));
+    let points = &from_base64(&other).unwrap()[32..];
+    let (false_table, mut verifier) = (to_base64([&table::seal(&point, points), points].concat()), Verifier::default());
+    verifier.verify(&point, Some(&false_table), b"token", &forged);
+    assert_eq!(verifier.verify(&point, Some(&own), b"token", &forged), Some(false));
+    assert_eq!(verifier.verify(&point, Some(&own), b"token", &genuine), Some(true));
+}
+
+#[test]
 fn memory_vouches_only_for_the_same_bytes_under_the_same_key() {
     let ((point, table, genuine), (other_point, _, forged)) = (signed_by(1, b"token"), signed_by(2, b"token"));
     let mut verifier = Verifier::default();
