@@ -27,6 +27,8 @@ pub(crate) fn start(limits: &Limits, cache_folder: Option<&Path>) -> wasmtime::R
     pool.total_core_instances(limits.instances * MODULES_PER_COMPONENT)
         .total_tables(limits.instances * MODULES_PER_COMPONENT);
     pool.max_tables_per_component(MODULES_PER_COMPONENT).table_elements(4096);
+    // As Spin does: clearing a slot costs less than faulting its pages in again.
+    pool.linear_memory_keep_resident(2 << 20).table_keep_resident(512 << 10);
     // The pool reserves terabytes of address space, which some systems refuse.
     let engine = Engine::new(config.clone().allocation_strategy(InstanceAllocationStrategy::Pooling(pool)))
         .or_else(|_| Engine::new(&config))?;
