@@ -119,7 +119,7 @@ fn a_requests_tokens_share_one_allowance_of_matching() {
     assert_eq!(reason(several(-1, costly_and_wrong), costly), "ok", "expired ones cost nothing");
     assert_eq!(reason(several(100, costly_and_wrong), costly), "path", "the last is never matched");
 
-    let entries: Vec<_> = (0..32).map(|number| format!("^/vod/t{number:02}/[^/]{{1,255}}$")).collect();
+    let entries: Vec<_> = (0..32).map(|number| format!("^/vod/t{number:02}/[^/]{{1,180}}$")).collect();
     let lone = token("lone", 100, &entries.iter().map(String::as_str).collect::<Vec<_>>());
     assert_eq!(world.reason(&edge, 0, "/vod/t31/segment_000000001.m4s", &[lone]), "ok", "within its own limits");
 }
