@@ -1,5 +1,6 @@
-//! Writing files so that a reader, or a crash, sees the old content or the new and never a mix.
+//! Writing files so that a reader, or a crash, sees the old content or the new and never a mix, and locking them.
 
+use std::fs::{File, TryLockError};
 use std::io::{ErrorKind, Write};
 use std::path::Path;
 
@@ -44,6 +45,38 @@ pub fn private_folder(path: &Path) -> Result<()> {
     if ignore.exists() { Ok(()) } else { replace(&ignore, "*\n", Access::Public) }
 }
 
+/// The sole hold on a lock file, until it is dropped or its process ends.
+pub struct Lock(File);
+
+impl Lock {
+    pub fn wait(path: &Path) -> Result<Self> {
+        let locked = open_lock(path).and_then(|file| file.lock().map(|()| Self(file)));
+        locked.map_err(|cause| Error::file("lock", path, cause))
+    }
+
+    /// `None` while someone else holds it.
+    pub fn take(path: &Path) -> Result<Option<Self>> {
+        let file = open_lock(path).map_err(|cause| Error::file("lock", path, cause))?;
+        match file.try_lock() {
+            Ok(()) => Ok(Some(Self(file))),
+            Err(TryLockError::WouldBlock) => Ok(None),
+            Err(TryLockError::Error(cause)) => Err(Error::file("lock", path, cause)),
+        }
+    }
+}
+
+impl Drop for Lock {
+    /// Closing is not enough: a child process that is just starting shares the open file, and so the lock.
+    fn drop(&mut self) {
+        let _ = self.0.unlock();
+    }
+}
+
+fn open_lock(path: &Path) -> std::io::Result<File> {
+    std::fs::create_dir_all(folder_of(path))?;
+    File::options().append(true).create(true).open(path)
+}
+
 /// The folder that holds `path`.
 pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
@@ -51,7 +84,7 @@ pub fn folder_of(path: &Path) -> &Path {
 
 /// So that a new name outlasts a power cut. Not every system can sync a folder.
 fn sync_name(path: &Path) {
-    let _ = std::fs::File::open(folder_of(path)).and_then(|folder| folder.sync_all());
+    let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
 }
 
 fn stage(path: &Path, content: &[u8], access: Access) -> std::io::Result<tempfile::NamedTempFile> {
@@ -67,4 +100,20 @@ fn stage(path: &Path, content: &[u8], access: Access) -> std::io::Result<tempfil
     staged.write_all(content)?;
     staged.as_file().sync_all()?;
     Ok(staged)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_lock_is_free_once_dropped_even_if_its_file_is_still_open() {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("lock");
+        let lock = Lock::wait(&path).unwrap();
+        let _inherited = lock.0.try_clone().unwrap();
+        assert!(Lock::take(&path).unwrap().is_none());
+        drop(lock);
+        assert!(Lock::take(&path).unwrap().is_some());
+    }
 }

@@ -1,9 +1,8 @@
 //! What one folder remembers of one store: what it has published there, and the secrets, which no store gives back.
 
-use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 
-use catgate_control::files::{self, Access};
+use catgate_control::files::{self, Access, Lock};
 use catgate_control::{Error, Result, input, receipt};
 use catgate_core::bundle::Secrets;
 use serde::{Deserialize, Serialize};
@@ -42,7 +41,7 @@ impl Memory {
 /// One store's files, which one process has at a time.
 pub(crate) struct Folder {
     pub path: PathBuf,
-    _lock: File,
+    _lock: Lock,
 }
 
 impl Folder {
@@ -52,13 +51,7 @@ impl Folder {
         let name = store.replace(|character: char| !character.is_ascii_alphanumeric() && character != '.', "-");
         let path = stores.join(name);
         [files::folder_of(&stores), &path].into_iter().try_for_each(files::private_folder)?;
-        let failed = |cause| Error::file("lock", &path, cause);
-        let lock = File::options().append(true).create(true).open(path.join("lock")).map_err(failed)?;
-        match lock.try_lock() {
-            Ok(()) => Ok(Some(Self { path, _lock: lock })),
-            Err(TryLockError::WouldBlock) => Ok(None),
-            Err(TryLockError::Error(cause)) => Err(failed(cause)),
-        }
+        Ok(Lock::take(&path.join("lock"))?.map(|_lock| Self { path, _lock }))
     }
 
     pub fn recall(&self) -> Result<Memory> {

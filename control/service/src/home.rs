@@ -1,9 +1,8 @@
 //! The service's files, in its issuer's private folder.
 
-use std::fs::{File, TryLockError};
 use std::path::{Path, PathBuf};
 
-use catgate_control::files::{self, Access};
+use catgate_control::files::{self, Access, Lock};
 use catgate_control::policy::PolicyFile;
 use catgate_control::{Error, Result, random};
 
@@ -64,16 +63,10 @@ impl Home {
     }
 
     /// Held for as long as a service runs. The system releases it however the process ends.
-    pub(crate) fn lock(&self) -> Result<File> {
-        let path = self.file_or("service.lock", || Ok(String::new()))?;
-        let file = File::create(&path).map_err(|cause| Error::file("open", &path, cause))?;
-        match file.try_lock() {
-            Ok(()) => Ok(file),
-            Err(TryLockError::WouldBlock) => {
-                Err(Error::new(format!("another service is using `{}`", self.file(DATABASE).display()))
-                    .help("stop it first; a service for a second issuer needs a `private_keys` folder of its own"))
-            }
-            Err(TryLockError::Error(cause)) => Err(Error::file("lock", &path, cause)),
-        }
+    pub(crate) fn lock(&self) -> Result<Lock> {
+        Lock::take(&self.file_or("service.lock", || Ok(String::new()))?)?.ok_or_else(|| {
+            Error::new(format!("another service is using `{}`", self.file(DATABASE).display()))
+                .help("stop it first; a service for a second issuer needs a `private_keys` folder of its own")
+        })
     }
 }

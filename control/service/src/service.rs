@@ -1,10 +1,10 @@
 //! The handle on a running service, and its upkeep.
 
 use std::collections::BTreeMap;
-use std::fs::File;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
+use catgate_control::files::Lock;
 use catgate_control::policy::Policy;
 use catgate_control::time::{DAY, HOUR};
 use catgate_control::{Error, Result};
@@ -68,7 +68,7 @@ pub(crate) struct Shared {
     pub database: Database,
     /// The parts whose upkeep last failed, each with its cause.
     pub faults: Mutex<BTreeMap<&'static str, String>>,
-    _lock: File,
+    _lock: Lock,
 }
 
 impl Service {

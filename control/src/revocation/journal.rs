@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::Change;
-use crate::files::{self, Access};
+use crate::files::{self, Access, Lock};
 use crate::policy::to_json;
 use crate::{Error, Result};
 
@@ -21,11 +21,6 @@ struct Header {
     /// The least that the journal's sequence can be, so that dropping lapsed lines never turns it back.
     #[serde(default)]
     sequence: u64,
-}
-
-/// The sole right to write, until it is dropped.
-pub(super) struct Lock {
-    _file: File,
 }
 
 pub(super) struct Journal {
@@ -128,10 +123,7 @@ impl Journal {
     pub fn lock(&self) -> Result<Lock> {
         let journal = self.path.canonicalize().unwrap_or_else(|_| self.path.clone());
         let (folder, name) = (files::folder_of(&journal), journal.file_name().unwrap_or_default());
-        let path = folder.join(format!(".{}.lock", name.display()));
-        let file = std::fs::create_dir_all(folder).and_then(|()| File::options().append(true).create(true).open(&path));
-        let locked = file.and_then(|file| file.lock().map(|()| Lock { _file: file }));
-        locked.map_err(|cause| Error::file("lock", &path, cause))
+        Lock::wait(&folder.join(format!(".{}.lock", name.display())))
     }
 
     /// The caller has caught up since taking the lock.

@@ -12,6 +12,7 @@ use catgate_core::token::UnverifiedToken;
 use serde::{Deserialize, Serialize};
 
 use self::journal::Journal;
+use crate::files::Lock;
 use crate::policy::Policy;
 use crate::time::HOUR;
 use crate::{Error, Result};
@@ -196,7 +197,7 @@ impl Revocations {
     }
 
     /// Drops lapsed changes once the older half of the journal has lapsed.
-    fn sweep(&mut self, lock: &journal::Lock, now: i64) -> Result<()> {
+    fn sweep(&mut self, lock: &Lock, now: i64) -> Result<()> {
         // The journal is shared, so a caller's made-up clock must not cost anyone else an entry.
         let now = now.min(crate::time::now());
         let changes = self.journal.changes();
