@@ -27,7 +27,7 @@ many genuine tokens as a request may carry, and keeps the slowest.
 
 The manifests are gzipped, and at the limit of what the edge edits. In the longest, every segment has an absolute URL that
 needs the token. The densest have as many segments as fit. Time and memory are in proportion to a manifest's size and its
-number of lines, which only the origin decides. On Fastly, keep the manifests that it edits under half the limit.",
+number of lines, which only the origin decides. On Fastly, keep the manifests that it edits under a third of the limit.",
     run,
 };
 
@@ -43,7 +43,7 @@ fn run() -> Result<Vec<Row>> {
     // A short one, or the edited manifests would pass their own limit.
     let token = TokenSpec { sub: None, claims: Vec::new(), ..fixture.spec()? }.mint(&fixture.es256)?;
     let (hls, dash) = (gzip(&hls(limits::MANIFEST_BYTES))?, gzip(&dash(limits::MANIFEST_BYTES))?);
-    let costliest = costliest_regexes(&fixture, &core, limits::TOKENS_PER_REQUEST)?;
+    let costliest = costliest_regexes(&fixture, &core, None)?;
     Ok(vec![
         row("Worst: forged tokens, of the most and longest", &forged(&fixture)?)?,
         against_limit("Worst: the request that builds the large tables", table_building(&fixture, &core)?),
@@ -54,7 +54,7 @@ fn run() -> Result<Vec<Row>> {
         row("Worst: the densest DASH manifest", &manifest(&fixture, &token, "all.mpd", &[], &gzip(&dense_dash())?))?,
         row("Worst: regular expressions, then the longest DASH manifest", &{
             // Tokens in headers are tried first, so the good one comes last.
-            let costliest = costliest_regexes(&fixture, &core, limits::TOKENS_PER_REQUEST - 1)?;
+            let costliest = costliest_regexes(&fixture, &core, Some(&token))?;
             manifest(&fixture, &token, "all.mpd", &costliest, &dash)
         })?,
     ])
@@ -98,7 +98,14 @@ fn table_building(fixture: &Fixture, core: &Guest) -> Result<Duration> {
 type Headers = Vec<(String, String)>;
 
 /// Every state of each expression stays alive for the whole subject, and only the last expression fails.
-fn costliest_regexes(fixture: &Fixture, core: &Guest, tokens: usize) -> Result<Headers> {
+///
+/// With `good`, only those that leave enough of the request's allowance for that token to pass after them.
+fn costliest_regexes(fixture: &Fixture, core: &Guest, good: Option<&str>) -> Result<Headers> {
+    let tokens = limits::TOKENS_PER_REQUEST - usize::from(good.is_some());
+    let leaves_room = |headers: &Headers| {
+        let call = |token| fixture.request(&format!("/cat/{token}{SEGMENT}"), &borrowed(headers), &ORIGIN_HEADERS, &[]);
+        good.is_none_or(|token| best_of(1, core, &call(token)).is_ok())
+    };
     let mut costliest = (Duration::ZERO, Headers::new());
     for (regexes, subject_bytes) in [(1, 2000), (1, 16_000), (limits::REGEXES, 4), (limits::REGEXES, 200)] {
         for (unit, groups) in [("a", 4), ("(?:a?)", 4), (r"(?:\B|a)", 4), ("a", limits::REGEX_GROUPS)] {
@@ -110,7 +117,7 @@ fn costliest_regexes(fixture: &Fixture, core: &Guest, tokens: usize) -> Result<H
                 headers.extend((0..regexes).map(|index| (format!("x{index}"), subject(index))));
                 let call = with_headers(fixture, &headers);
                 // Timed again only if it might be the slowest, since a busy machine can make it seem so.
-                if best_of(1, core, &call)?.0 > costliest.0 {
+                if best_of(1, core, &call)?.0 > costliest.0 && leaves_room(&headers) {
                     costliest = costliest.max((best_of(2, core, &call)?.0, headers));
                 }
             }

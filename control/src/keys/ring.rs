@@ -1,13 +1,12 @@
 //! Keys of one use on disk: the key set that the edge trusts, and a folder of private halves.
 
-use std::fs::File;
 use std::path::PathBuf;
 
 use catgate_core::token::Algorithm;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 
 use super::{Key, KeySet, KeyUse, Material, jwk};
-use crate::files::{self, Access};
+use crate::files::{self, Access, Lock};
 use crate::{Error, Result, time};
 
 const ESCAPED_IN_FILE_NAMES: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
@@ -178,12 +177,9 @@ impl KeyRing {
     }
 
     /// Held while the key set is read and rewritten, so that two rotations cannot lose a key.
-    fn lock(&self) -> Result<File> {
+    fn lock(&self) -> Result<Lock> {
         files::private_folder(&self.private)?;
-        let path = self.private.join(".lock");
-        File::create(&path)
-            .and_then(|file| file.lock().map(|()| file))
-            .map_err(|cause| Error::file("lock", &path, cause))
+        Lock::wait(&self.private.join(".lock"))
     }
 
     fn private_file(&self, kid: &str) -> PathBuf {

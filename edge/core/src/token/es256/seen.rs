@@ -23,7 +23,8 @@ pub struct Seen {
 impl Seen {
     pub fn contains(&mut self, point: &Rc<str>, signed: &[u8], signature: &[u8; 64]) -> bool {
         let is_in = |generation: &Generation| {
-            generation.get(signature).is_some_and(|(key, bytes)| key == point && **bytes == *signed)
+            let is_key = |key| Rc::ptr_eq(key, point) || key == point;
+            generation.get(signature).is_some_and(|(key, bytes)| is_key(key) && **bytes == *signed)
         };
         if is_in(&self.newer) {
             return true;
