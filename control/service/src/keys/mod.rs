@@ -79,8 +79,6 @@ impl Service {
         }
         let kid = next.key.kid.clone();
         self.turn(&mut keys, Rotate::Now)?;
-        drop(keys);
-        self.follow_key_set();
         Ok(kid)
     }
 
@@ -89,10 +87,7 @@ impl Service {
         if is_broken || !matches!(self.unpublished(&keys), Ok(None)) {
             keys.publishable_since = self.clock().now();
         }
-        self.turn(&mut keys, if is_broken { Rotate::OnlyIfNoKeySigns } else { Rotate::WhenDue })?;
-        drop(keys);
-        self.follow_key_set();
-        Ok(())
+        self.turn(&mut keys, if is_broken { Rotate::OnlyIfNoKeySigns } else { Rotate::WhenDue })
     }
 
     /// Fails once a new key has waited for a store for longer than publishing should take.
@@ -115,18 +110,12 @@ impl Service {
         waiting.map(lacking).find_map(Result::transpose).transpose()
     }
 
-    /// So that the service's own core knows a new key at once. A broken policy is for `maintain` to report.
-    fn follow_key_set(&self) {
-        let _ = self.reload();
-    }
-
     /// The key for a token that is issued at `now` and ends at `exp`. No rotation will retire it before then.
     pub(crate) fn signer(&self, now: i64, exp: i64) -> ApiResult<Key> {
         let mut keys = lock(&self.0.keys);
         let chosen = schedule::signer(&mut keys.held, self.clock().now(), exp).map(|held| held.key.kid.clone());
         if chosen.map_or(Ok(true), |kid| self.is_revoked(Kind::Key, &kid, now))? {
             self.turn(&mut keys, Rotate::OnlyIfNoKeySigns)?;
-            self.follow_key_set();
         }
         let held = schedule::signer(&mut keys.held, self.clock().now(), exp);
         let held = held.ok_or_else(|| ApiError::unavailable("no key can sign"))?;
@@ -162,6 +151,9 @@ impl Service {
             loaded.ring.turn(turn, now)?;
             rotate = Rotate::OnlyIfNoKeySigns;
         }
+        // Under the keys' lock, so that no key signs before the service's own core knows it.
+        // A broken policy is for `maintain` to report.
+        let _ = self.reload();
         Ok(())
     }
 
