@@ -14,13 +14,47 @@ pub fn now() -> i64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs().cast_signed())
 }
 
-/// Unix seconds, or RFC 3339.
+/// Unix seconds, RFC 3339, or a date, which stands for the start of that day in UTC.
 pub fn parse_time(text: &str) -> Result<i64> {
     let text = text.trim();
-    let seconds = text.parse().ok().or_else(|| text.parse::<jiff::Timestamp>().ok().map(|time| time.as_second()));
-    plausible(seconds.ok_or_else(|| {
-        Error::new(format!("`{text}` is neither Unix seconds nor a time such as 2026-02-01T12:00:00Z"))
-    })?)
+    if let Some(midnight) = date(text) {
+        return plausible(midnight);
+    }
+    if let Ok(seconds) = text.parse::<i64>() {
+        let dashed = format!("{}-{:02}-{:02}", seconds / 10_000, seconds / 100 % 100, seconds % 100);
+        return match date(&dashed) {
+            Some(0..) => Err(Error::new(format!("`{text}` looks like a date: write it as {dashed}"))),
+            _ => plausible(seconds),
+        };
+    }
+    // Databases export the zone as a word.
+    let zoned = text.strip_suffix(" UTC").map_or_else(|| text.to_owned(), |time| format!("{time}Z"));
+    match zoned.parse::<jiff::Timestamp>() {
+        Ok(time) => plausible(time.as_second()),
+        Err(_) if text.parse::<jiff::civil::DateTime>().is_ok() => {
+            Err(Error::new(format!("`{text}` has no time zone: add `Z` for UTC, or an offset such as `+01:00`")))
+        }
+        Err(_) => Err(Error::new(format!(
+            "`{text}` is neither Unix seconds nor a time such as 2026-02-01T12:00:00Z or 2026-02-01"
+        ))),
+    }
+}
+
+/// As [`parse_time`], for the end of a period. A date takes in the whole of that day, so it gives the next midnight.
+pub fn parse_end(text: &str) -> Result<i64> {
+    Ok(parse_time(text)? + if is_date(text) { DAY } else { 0 })
+}
+
+/// Whether the text is a date with no time of day.
+pub fn is_date(text: &str) -> bool {
+    date(text.trim()).is_some()
+}
+
+/// The first second of a day that is written as `2026-02-01`.
+fn date(text: &str) -> Option<i64> {
+    let is_bare = matches!(text.as_bytes(), [_, _, _, _, b'-', _, _, b'-', _, _]);
+    let day: jiff::civil::Date = text.parse().ok().filter(|_| is_bare)?;
+    Some(day.duration_since(jiff::civil::date(1970, 1, 1)).as_secs())
 }
 
 pub fn plausible(seconds: i64) -> Result<i64> {
@@ -56,6 +90,26 @@ mod tests {
         let parsed = ["90", "5m", "1h30m", "7d", "-10s", "2 hours"].map(|text| parse_duration(text).unwrap());
         assert_eq!(parsed, [90, 300, 5400, 7 * DAY, -10, 2 * HOUR]);
         assert!(parse_duration("1 month").is_err());
+    }
+
+    #[test]
+    fn a_date_is_a_whole_day_in_utc() {
+        for text in ["2026-02-01", " 1769904000 ", "2026-02-01 00:00:00 UTC", "2026-01-31t19:00:00.5-05:00"] {
+            assert_eq!(parse_time(text).unwrap(), 1_769_904_000, "{text}");
+        }
+        assert_eq!(["2026-01-31", "2026-02-01T00:00:00Z"].map(|text| parse_end(text).unwrap()), [1_769_904_000; 2]);
+    }
+
+    #[test]
+    fn what_could_be_misread_is_refused() {
+        for (text, cause) in [
+            ("20260201", "write it as 2026-02-01"),
+            ("2026-02-01 12:00", "no time zone"),
+            ("01/02/2026", "neither"),
+            ("2026-02-30", "neither"),
+        ] {
+            assert!(parse_time(text).unwrap_err().to_string().contains(cause), "{text}");
+        }
     }
 
     #[test]
