@@ -63,7 +63,7 @@ impl<W: Write> Export<W> {
             Format::Csv => {
                 let record: Value = serde_json::from_str(json)?;
                 let field = |column: &str| column.split('.').fold(&record, |value, key| &value[key]);
-                write_row(&mut self.output, COLUMNS.map(|column| inert_cell(&text_of(field(column)))))
+                write_row(&mut self.output, COLUMNS.map(|column| text_of(field(column))))
             }
         }
     }
@@ -93,9 +93,10 @@ pub fn inert_json(json: &str) -> String {
     inert
 }
 
-fn write_row(output: impl Write, cells: impl IntoIterator<Item = impl AsRef<[u8]>>) -> io::Result<()> {
+/// Writes a row of CSV in which no cell can start a formula. All of catgate's CSV goes through here.
+pub fn write_row(output: impl Write, cells: impl IntoIterator<Item = impl AsRef<str>>) -> io::Result<()> {
     let mut row = csv::WriterBuilder::new().buffer_capacity(512).from_writer(Vec::new());
-    row.write_record(cells)?;
+    row.write_record(cells.into_iter().map(|cell| inert_cell(cell.as_ref())))?;
     { output }.write_all(&row.into_inner().map_err(csv::IntoInnerError::into_error)?)
 }
 

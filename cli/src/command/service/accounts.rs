@@ -1,10 +1,12 @@
 //! What the service knows about accounts, read from its database whether or not it is running.
 
 use std::collections::HashSet;
+use std::io::{BufWriter, Write};
 
 use anstream::println;
 use catgate_control::{Error, Result};
 use catgate_core::text::quoted;
+use catgate_forensics::logs::export::write_row;
 use catgate_service::{ApiError, accounts};
 
 use super::HomeArgs;
@@ -58,14 +60,10 @@ fn candidates(target: &HomeArgs, title: &str) -> Result<()> {
     if !policy.bundle.routes.iter().any(|route| route.watermark.is_some() && route.could_have_title(title)) {
         return Err(Error::new(format!("no marked route serves the title {}", quoted(title))));
     }
-    let (mut csv, mut listed) = (csv::Writer::from_writer(std::io::stdout().lock()), HashSet::new());
-    let mut add = |identity: &str, account: &str| {
-        // A spreadsheet would run it as a formula.
-        let guard = if account.starts_with(['=', '+', '-', '@']) { "'" } else { "" };
-        match listed.insert(identity.to_owned()) {
-            true => csv.write_record([identity, &format!("{guard}{account}")]).map_err(ApiError::unavailable),
-            false => Ok(()),
-        }
+    let (mut csv, mut listed) = (BufWriter::new(std::io::stdout().lock()), HashSet::new());
+    let mut add = |identity: &str, account: &str| match listed.insert(identity.to_owned()) {
+        true => write_row(&mut csv, [identity, account]).map_err(ApiError::unavailable),
+        false => Ok(()),
     };
     let database = target.home()?.existing_database()?;
     add("identity", "account")?;
