@@ -4,7 +4,13 @@ use std::fs::{File, TryLockError};
 use std::io::{ErrorKind, Write};
 use std::path::Path;
 
+use tempfile::{NamedTempFile, PersistError, TempDir};
+
 use crate::{Error, Result};
+
+const GITIGNORE: &str = ".gitignore";
+/// The start of the name of a folder in which a secret is being written.
+const COVER: &str = ".catgate-writing-";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Access {
@@ -15,23 +21,16 @@ pub enum Access {
 
 /// Writes a new file, and fails if there is one.
 pub fn create(path: &Path, content: impl AsRef<[u8]>, access: Access) -> Result<()> {
-    stage(path, content.as_ref(), access)
-        .and_then(|staged| Ok(staged.persist_noclobber(path)?))
-        .map(|_| sync_name(path))
-        .map_err(|cause| match cause.kind() {
-            ErrorKind::AlreadyExists => {
-                Error::new(format!("`{}` already exists, and was left as it is", path.display()))
-            }
-            _ => Error::file("write", path, cause),
-        })
+    write(path, content.as_ref(), access, |staged| staged.persist_noclobber(path)).map_err(|cause| match cause.kind() {
+        ErrorKind::AlreadyExists => Error::new(format!("`{}` already exists, and was left as it is", path.display())),
+        _ => Error::file("write", path, cause),
+    })
 }
 
 /// Writes a file over any that is there. A symbolic link keeps pointing at it.
 pub fn replace(path: &Path, content: impl AsRef<[u8]>, access: Access) -> Result<()> {
     let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
-    stage(&target, content.as_ref(), access)
-        .and_then(|staged| Ok(staged.persist(&target)?))
-        .map(|_| sync_name(&target))
+    write(&target, content.as_ref(), access, |staged| staged.persist(&target))
         .map_err(|cause| Error::file("write", path, cause))
 }
 
@@ -41,7 +40,12 @@ pub fn private_folder(path: &Path) -> Result<()> {
     #[cfg(unix)]
     std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
     builder.recursive(true).create(path).map_err(|cause| Error::file("create", path, cause))?;
-    let ignore = path.join(".gitignore");
+    ignore_in_git(path)
+}
+
+/// Makes the folder too, if there is none.
+pub(crate) fn ignore_in_git(folder: &Path) -> Result<()> {
+    let ignore = folder.join(GITIGNORE);
     if ignore.exists() { Ok(()) } else { replace(&ignore, "*\n", Access::Public) }
 }
 
@@ -87,24 +91,72 @@ fn sync_name(path: &Path) {
     let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
 }
 
-fn stage(path: &Path, content: &[u8], access: Access) -> std::io::Result<tempfile::NamedTempFile> {
-    std::fs::create_dir_all(folder_of(path))?;
-    let mut builder = tempfile::Builder::new();
-    #[cfg(unix)]
-    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(if access == Access::OwnerOnly {
-        0o600
-    } else {
-        0o666
-    }));
-    let mut staged = builder.tempfile_in(folder_of(path))?;
+fn write(
+    path: &Path,
+    content: &[u8],
+    access: Access,
+    put_in_place: impl FnOnce(NamedTempFile) -> std::result::Result<File, PersistError>,
+) -> std::io::Result<()> {
+    let folder = folder_of(path);
+    std::fs::create_dir_all(folder)?;
+    let cover = (access == Access::OwnerOnly).then(|| cover_in(folder)).transpose()?;
+    let mode = if cover.is_some() { 0o600 } else { 0o666 };
+    let mut staged = builder(mode).tempfile_in(cover.as_ref().map_or(folder, |(cover, _)| cover.path()))?;
     staged.write_all(content)?;
     staged.as_file().sync_all()?;
-    Ok(staged)
+    put_in_place(staged)?;
+    sync_name(path);
+    Ok(())
+}
+
+/// A temporary folder for a secret, so that git ignores whatever a killed writer leaves. The next writer removes that.
+fn cover_in(folder: &Path) -> std::io::Result<(TempDir, Lock)> {
+    let entries = folder.read_dir().into_iter().flatten().flatten();
+    for cover in entries.map(|entry| entry.path()).filter(|path| is_cover(path)) {
+        // A writer holds the lock from before it fills this file until it is done.
+        let is_abandoned =
+            |ignore: File| ignore.metadata().is_ok_and(|file| file.len() > 0) && ignore.try_lock().is_ok();
+        if File::open(cover.join(GITIGNORE)).is_ok_and(is_abandoned) {
+            let _ = std::fs::remove_dir_all(cover);
+        }
+    }
+    let cover = builder(0o700).prefix(COVER).tempdir_in(folder)?;
+    let mut ignore = File::create_new(cover.path().join(GITIGNORE))?;
+    // Where files cannot be locked, nothing is swept either.
+    let _ = ignore.lock();
+    ignore.write_all(b"*\n")?;
+    Ok((cover, Lock(ignore)))
+}
+
+/// Whether the file is a secret that is being written, or that a killed writer left.
+pub fn is_unfinished_secret(file: &Path) -> bool {
+    is_cover(folder_of(file))
+}
+
+fn is_cover(folder: &Path) -> bool {
+    folder.file_name().is_some_and(|name| name.to_string_lossy().starts_with(COVER))
+}
+
+fn builder<'a>(mode: u32) -> tempfile::Builder<'a, 'a> {
+    let mut builder = tempfile::Builder::new();
+    #[cfg(unix)]
+    builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(mode));
+    builder
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn only_the_cover_of_a_writer_that_has_gone_is_swept() {
+        let folder = tempfile::tempdir().unwrap();
+        let (busy, _lock) = cover_in(folder.path()).unwrap();
+        let abandoned = cover_in(folder.path()).unwrap().0.keep();
+        replace(&folder.path().join("secret"), "x", Access::OwnerOnly).unwrap();
+        assert!(busy.path().exists() && !abandoned.exists());
+        assert_eq!(folder.path().read_dir().unwrap().count(), 2);
+    }
 
     #[test]
     fn a_lock_is_free_once_dropped_even_if_its_file_is_still_open() {

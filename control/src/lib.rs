@@ -17,6 +17,7 @@ pub mod policy;
 pub mod receipt;
 pub mod release;
 pub mod revocation;
+mod sources;
 pub mod table;
 pub mod territory;
 pub mod time;

@@ -1,10 +1,11 @@
 //! What an operator would have set up on Spin.
 
 use std::collections::HashMap;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
 use catgate_control::policy::{LocalGeo, Policy};
+use catgate_control::revocation::spare_folder;
 use catgate_control::{Result, files};
 use catgate_core::BUNDLE_ENTRY;
 use catgate_core::bundle::Bundle;
@@ -38,15 +39,21 @@ pub struct Deployment {
 
 impl Deployment {
     pub fn of(policy: &Policy) -> Result<Self> {
+        let mut deployment = Self::without_revocations(policy)?;
+        deployment.store.extend(policy.entries()?);
+        Ok(deployment)
+    }
+
+    pub(crate) fn without_revocations(policy: &Policy) -> Result<Self> {
         let answers_geo = policy.bundle.geo.is_none() || !policy.local_geo.is_empty();
-        // With `origin = "."`, the keys sit among the media. A publisher may make `private` later.
-        let beside_policy = policy.sources.first().and_then(|path| files::folder_of(path).canonicalize().ok());
-        let hidden = (policy.sources.iter().chain([&policy.feed.file]))
-            .chain(policy.key_rings.iter().map(|ring| &ring.private))
-            .filter_map(|path| path.canonicalize().ok())
-            .chain(beside_policy.map(|folder| folder.join("private")));
+        // With `origin = "."`, the keys sit among the media. Some of these are made only later.
+        let private = policy.sources.first().map(|path| files::folder_of(path).join("private"));
+        let hidden = (policy.sources.iter().chain(policy.key_rings.iter().map(|ring| &ring.private)).cloned())
+            .chain([policy.feed.file.clone(), spare_folder(&policy.feed.file)])
+            .chain(private)
+            .filter_map(|path| canonical(&path));
         let mut deployment = Self {
-            store: policy.entries()?.into_iter().collect(),
+            store: policy.data.clone().into_iter().collect(),
             geo: answers_geo.then(|| Geo::open(&policy.local_geo).map(Arc::new)).transpose()?,
             origin_folder: policy.origin_folder.clone(),
             hidden: hidden.collect(),
@@ -84,4 +91,9 @@ impl Deployment {
         self.published_bundle = entry;
         lines.join("\n")
     }
+}
+
+/// Also of a file that is not there yet.
+fn canonical(path: &Path) -> Option<PathBuf> {
+    path.canonicalize().ok().or_else(|| Some(files::folder_of(path).canonicalize().ok()?.join(path.file_name()?)))
 }

@@ -1,7 +1,9 @@
 //! A folder as the origin, with ranges and conditional requests.
 
+use std::path::Path;
 use std::sync::Arc;
 
+use catgate_control::files;
 use catgate_core::url::NormalPath;
 use catgate_runtime::{Body, HttpError};
 use http::header::CONTENT_TYPE;
@@ -26,7 +28,10 @@ pub(crate) async fn serve(deployment: Arc<Deployment>, request: Request<Body>) -
     let folder = deployment.origin_folder.as_ref().ok_or(HttpError::DestinationNotFound)?;
     let path = NormalPath::parse(request.uri().path()).map_err(|_| HttpError::HttpRequestUriInvalid)?;
     let file = folder.join(path.decoded().trim_start_matches('/')).canonicalize();
-    if !file.is_ok_and(|file| file.is_file() && !deployment.hidden.iter().any(|hidden| file.starts_with(hidden))) {
+    let is_hidden = |file: &Path| {
+        files::is_unfinished_secret(file) || deployment.hidden.iter().any(|hidden| file.starts_with(hidden))
+    };
+    if !file.is_ok_and(|file| file.is_file() && !is_hidden(&file)) {
         return Ok(plain(StatusCode::NOT_FOUND));
     }
 

@@ -4,7 +4,7 @@ use anstream::println;
 use catgate_control::Result;
 use catgate_control::deploy::{self, Modules, Target};
 
-use super::PolicyArg;
+use super::{PolicyArg, revoke};
 use crate::print::{self, STRONG, shell_word};
 
 #[derive(clap::Args)]
@@ -35,7 +35,9 @@ impl Args {
         };
         let modules =
             Modules { fastly: catgate_modules::FASTLY, spin: catgate_modules::SPIN, workers: catgate_modules::WORKER };
-        let built = deploy::build(&self.policy.load()?, target, &modules, &self.out)?;
+        let policy = self.policy.load()?;
+        revoke::check_journal(&self.policy.path)?;
+        let built = deploy::build(&policy, target, &modules, &self.out)?;
         built.warnings.iter().for_each(|warning| print::warning(warning));
 
         println!("Built {} for {target}. It can hold secrets, so git ignores it.", self.out.display());

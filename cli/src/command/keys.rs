@@ -3,9 +3,10 @@ use std::path::PathBuf;
 use anstream::println;
 use catgate_control::keys::{self, Key, KeyRing, KeyUse, Status};
 use catgate_control::policy::PolicyFile;
+use catgate_control::revocation::{Feed, Kind, Revocations};
 use catgate_control::time::{self, DAY};
 use catgate_control::{Error, Result};
-use catgate_core::text::duration;
+use catgate_core::text::{duration, quoted};
 use catgate_core::token::Algorithm;
 
 use super::{ClockArg, PolicyArg, parse_period};
@@ -119,7 +120,7 @@ struct NewKey {
 }
 
 impl NewKey {
-    fn generate(&self, ring: &KeyRing, now: i64) -> Result<Key> {
+    fn generate(&self, target: &Target, ring: &KeyRing, now: i64) -> Result<Key> {
         let algorithm = match self.alg {
             _ if ring.key_use != KeyUse::Signing => Algorithm::Hs256,
             Some(Alg::Es256) => Algorithm::Es256,
@@ -131,8 +132,27 @@ impl NewKey {
                 .map_or(Algorithm::Es256, |(key, _)| key.material.algorithm()),
         };
         let nbf = now + self.start_in;
-        let key = Key::generate(self.kid.as_deref().unwrap_or_default(), algorithm)?;
+        let key = Key::generate(&self.kid(target, ring, now)?, algorithm)?;
         Ok(Key { nbf: Some(nbf), exp: self.valid_for.map(|seconds| nbf + seconds), ..key })
+    }
+
+    /// Never that of a withdrawn key, since the edge would refuse each of its tokens. Empty leaves it to the ring.
+    fn kid(&self, target: &Target, ring: &KeyRing, now: i64) -> Result<String> {
+        if ring.key_use != KeyUse::Signing {
+            return Ok(self.kid.clone().unwrap_or_default());
+        }
+        let revocations = Revocations::read(&Feed::load(&target.policy.path)?);
+        let is_withdrawn = |kid: &str| revocations.of(Kind::Key, kid, now).next().is_some();
+        let listed = ring.kids().unwrap_or_default();
+        let usual = ring.weekly_name(now, |kid| listed.iter().any(|listed| listed == kid));
+        match &self.kid {
+            Some(kid) if is_withdrawn(kid) => {
+                Err(Error::new(format!("key {} is revoked", quoted(kid))).help("choose another id with --kid"))
+            }
+            Some(kid) => Ok(kid.clone()),
+            None if !is_withdrawn(&usual) => Ok(String::new()),
+            None => Ok(ring.weekly_name(now, |kid| is_withdrawn(kid) || listed.iter().any(|listed| listed == kid))),
+        }
     }
 }
 
@@ -141,7 +161,7 @@ impl Args {
         match self.action {
             Action::New { target, key } => {
                 let (ring, now) = target.open()?;
-                add(&ring, vec![key.generate(&ring, now)?], now)
+                add(&ring, vec![key.generate(&target, &ring, now)?], now)
             }
             Action::Import { target, file, kid } => {
                 let (ring, now) = target.open()?;
@@ -155,7 +175,7 @@ impl Args {
             }
             Action::Rotate { target, key, overlap } => {
                 let (ring, now) = target.open()?;
-                let rotation = ring.rotate(key.generate(&ring, now)?, overlap, now)?;
+                let rotation = ring.rotate(key.generate(&target, &ring, now)?, overlap, now)?;
                 println!("{} is in use from {}", rotation.kid, time::show(now + key.start_in));
                 rotation.retiring.iter().for_each(|(kid, exp)| println!("{kid} stops working at {}", time::show(*exp)));
                 rotation.removed.iter().for_each(|kid| println!("{kid} can no longer be used, and left the key set"));

@@ -9,7 +9,7 @@ use anstream::{eprintln, println};
 use catgate_control::{Error, Result, files};
 use catgate_sim::{Limits, Options, Simulator, Sink};
 
-use super::{ClockArg, LocationArgs, PolicyArg, parse_period};
+use super::{ClockArg, LocationArgs, PolicyArg, parse_period, revoke};
 
 pub const DEFAULT_ADDRESS: &str = "127.0.0.1:7676";
 
@@ -57,6 +57,7 @@ impl Args {
             ..Options::default()
         };
         let policy = &self.policy.path;
+        revoke::check_journal(policy)?;
         let (simulator, admin) = match self.admin {
             Some(admin) => Simulator::published(policy, admin, &admin_token_file(policy), options)
                 .map(|(simulator, bound)| (simulator, Some(bound)))?,

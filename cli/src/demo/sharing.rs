@@ -69,7 +69,7 @@ pub fn share_and_revoke() -> Result<()> {
     ensure(found.eq([(Kind::SharedToken, Some(&alice.session))]), "only Alice's token should be found")?;
 
     let policy = service.policy();
-    review::revoke::revoke(&findings, &policy, &mut Revocations::open(&policy)?, time::now())?;
+    review::revoke::revoke(&findings, &policy.feed, &mut Revocations::open(&policy.feed)?, time::now())?;
     println!("  That playback session is revoked, and nothing is redeployed. The next requests:");
     for (label, token, address, segment) in viewers(SEGMENTS) {
         stage.simulator.set_client_ip(address.parse().ok());

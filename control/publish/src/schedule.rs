@@ -110,7 +110,7 @@ impl Publisher {
             self.schedule.next_look = now + pace.between_looks;
         }
         let is_all_due = self.source.refresh(&self.report) || is_time_to_look;
-        let has_news = self.journal.refresh(&self.source.good.policy).unwrap_or(false);
+        let has_news = self.journal.refresh(&self.source.feed);
         let [revocations, policy] = &mut self.schedule.jobs;
         revocations.is_due |= is_all_due || has_news;
         policy.is_due |= is_all_due;

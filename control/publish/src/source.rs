@@ -1,11 +1,12 @@
 //! The files that are published: the last good policy, and the journal of revocations.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use catgate_control::Result;
 use catgate_control::policy::{Policy, Sources};
-use catgate_control::revocation::{Revocations, Snapshot};
+use catgate_control::revocation::{Feed, Revocations, Snapshot};
 use catgate_control::time::HOUR;
+use catgate_control::{Error, Result};
 
 use crate::ledger::{Digest, Wanted};
 use crate::{Event, Report};
@@ -15,7 +16,10 @@ const GRACE: i64 = 300;
 
 pub(crate) struct PolicySource {
     pub path: PathBuf,
-    pub good: Compiled,
+    /// The last version that loaded, or why none has.
+    good: std::result::Result<Arc<Compiled>, String>,
+    /// That of the last good version. Until there is one, that of the policy's own file.
+    pub feed: Feed,
     /// The files are no longer those of `good`.
     pub is_broken: bool,
     sources: Sources,
@@ -30,9 +34,16 @@ pub(crate) struct Compiled {
 }
 
 impl PolicySource {
+    /// A file that the policy names may be broken, since revocations need none of them.
     pub fn open(path: &Path, report: &Report) -> Result<Self> {
         let mut sources = Sources::default();
-        Ok(Self { path: path.into(), good: compile(path, &mut sources, report)?, is_broken: false, sources })
+        let good = compile(path, &mut sources, report).map(Arc::new).map_err(|error| error.to_line());
+        let feed = good.as_ref().map_or_else(|_| Feed::load(path), |good| Ok(good.policy.feed.clone()))?;
+        Ok(Self { path: path.into(), is_broken: good.is_err(), good, feed, sources })
+    }
+
+    pub fn good(&self) -> Result<Arc<Compiled>> {
+        self.good.clone().map_err(Error::new)
     }
 
     /// Whether there is a new good policy.
@@ -41,15 +52,13 @@ impl PolicySource {
             return false;
         }
         self.sources = Sources::default();
-        let compiled = compile(&self.path, &mut self.sources, report);
+        let compiled = compile(&self.path, &mut self.sources, report).map_err(|error| error.to_line());
         self.is_broken = compiled.is_err();
         match compiled {
-            Ok(compiled) => self.good = compiled,
-            Err(error) => {
-                report(Event::Warning(format!(
-                    "keeping the last good policy, since the edit is broken: {}",
-                    error.to_line()
-                )));
+            Ok(compiled) => (self.feed, self.good) = (compiled.policy.feed.clone(), Ok(Arc::new(compiled))),
+            Err(cause) if self.good.is_err() => self.good = Err(cause),
+            Err(cause) => {
+                report(Event::Warning(format!("keeping the last good policy, since the edit is broken: {cause}")));
             }
         }
         !self.is_broken
@@ -64,9 +73,8 @@ fn compile(path: &Path, sources: &mut Sources, report: &Report) -> Result<Compil
     Ok(Compiled { policy, bundle, rights, digest })
 }
 
-#[derive(Default)]
 pub(crate) struct Journal {
-    open: Option<(PathBuf, Revocations)>,
+    revocations: Revocations,
     built: Option<Built>,
 }
 
@@ -78,22 +86,21 @@ pub(crate) struct Built {
 }
 
 impl Journal {
+    pub fn read(feed: &Feed) -> Self {
+        Self { revocations: Revocations::read(feed), built: None }
+    }
+
     /// Whether anything has changed. It is cheap.
-    pub fn refresh(&mut self, policy: &Policy) -> Result<bool> {
-        let has_changed = match self.open.as_mut().filter(|(path, _)| *path == policy.feed.file) {
-            Some((_, revocations)) => revocations.refresh()?,
-            None => {
-                self.open = Some((policy.feed.file.clone(), Revocations::open(policy)?));
-                true
-            }
-        };
+    pub fn refresh(&mut self, feed: &Feed) -> bool {
+        self.revocations.follow(feed);
+        let has_changed = self.revocations.catch_up();
         self.built.take_if(|_| has_changed);
-        Ok(has_changed)
+        has_changed
     }
 
     /// As last refreshed. `now` is in Unix seconds.
-    pub fn at(&mut self, now: i64) -> Option<(&Revocations, &Built)> {
-        let (_, revocations) = self.open.as_ref()?;
+    pub fn at(&mut self, now: i64) -> (&Revocations, &Built) {
+        let revocations = &self.revocations;
         // Lapsed entries leave by the hour, so that publishers of one journal make the same shards.
         let as_of = (now - GRACE) / HOUR * HOUR;
         self.built.take_if(|built| built.as_of != as_of);
@@ -101,6 +108,6 @@ impl Journal {
             let mut snapshot = revocations.snapshot(as_of);
             Built { shards: Wanted::new(std::mem::take(&mut snapshot.shards)), snapshot, as_of }
         });
-        Some((revocations, built))
+        (revocations, built)
     }
 }

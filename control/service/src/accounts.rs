@@ -1,7 +1,9 @@
 //! Which account is behind a playback session or a pseudonym. Tokens and the edge's logs never name one.
 
 use catgate_control::policy::Policy;
+use catgate_control::revocation::{Kind, Target};
 use catgate_core::pattern::PathPattern;
+use catgate_core::text::quoted;
 use catgate_core::url::NormalPath;
 use hmac::{Hmac, KeyInit, Mac};
 use rusqlite::{Connection, OptionalExtension, Row};
@@ -79,6 +81,25 @@ pub fn owner(db: &Connection, id: &str) -> ApiResult<Option<Owner>> {
     )?;
     let found = statement.query_row([id], |row| Ok((row.get::<_, String>(0)?, row.get(1)?))).optional()?;
     found.map(|(account, title)| Ok(Owner { acct: pseudonym(db, &account, None)?, account, title })).transpose()
+}
+
+/// What revokes the account that `id` stands for, as [`owner`] finds it. An id that stands for two is refused.
+pub fn target(db: &Connection, id: &str) -> ApiResult<Option<Target>> {
+    let Some(Owner { account, acct, .. }) = owner(db, id)? else { return Ok(None) };
+    if account != id && last_issued(db, id)?.is_some() {
+        let (own, other) = (quoted(&pseudonym(db, id, None)?), quoted(&account));
+        return Err(ApiError::bad_request(format!(
+            "{} is an account, and also stands for the account {other}: give {own} for the first, or {other} for the second",
+            quoted(id)
+        )));
+    }
+    Ok(Some(Target { last_issued: last_issued(db, &account)?, ..Target::new(Kind::Account, acct) }))
+}
+
+/// The Unix seconds of the account's newest token.
+fn last_issued(db: &Connection, account: &str) -> ApiResult<Option<i64>> {
+    let mut statement = db.prepare_cached("SELECT max(last_ms) / 1000 FROM sessions WHERE account = ?")?;
+    Ok(statement.query_row([account], |row| row.get(0))?)
 }
 
 /// Gives `each` every identity under which `title` may have been marked, with its account. Some come more than once.

@@ -18,7 +18,11 @@ pub struct Home {
 impl Home {
     /// That of the policy's issuer with this name, or of its only one. Nothing is created yet.
     pub fn of(policy: &Path, issuer: Option<&str>) -> Result<Self> {
-        Ok(Self { folder: PolicyFile::read(policy)?.key_ring(issuer)?.private })
+        Ok(Self::at(PolicyFile::read(policy)?.key_ring(issuer)?.private))
+    }
+
+    pub fn at(folder: PathBuf) -> Self {
+        Self { folder }
     }
 
     pub fn file(&self, name: &str) -> PathBuf {
@@ -43,6 +47,11 @@ impl Home {
                 .help("`catgate service` makes it; run this on the service's machine, with its policy"));
         }
         self.database()
+    }
+
+    /// The database as it is, if there is one. Opening it writes nothing, and so waits for no writer.
+    pub fn database_to_read(&self) -> Result<Option<Database>> {
+        self.has_database().then(|| Database::open(&self.file(DATABASE))).transpose()
     }
 
     /// A folder that cannot be looked into may have one, and opening it then names the cause.

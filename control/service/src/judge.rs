@@ -121,8 +121,7 @@ impl Service {
             let ids =
                 [(Kind::Key, Some(kid)), (Kind::Token, Some(token_id)), (Kind::Session, sub), (Kind::Account, acct)];
             for (kind, id) in ids.into_iter().filter_map(|(kind, id)| Some((kind, id?))) {
-                let scopes: Vec<_> =
-                    journal.of(kind, &id, request.now_ms / 1000).map(|change| change.scope.clone()).collect();
+                let scopes = journal.scopes(kind, &id, request.now_ms / 1000);
                 entries.extend((!scopes.is_empty()).then_some(((kind, id), scopes)));
             }
             if entries.len() == known {

@@ -28,7 +28,8 @@ pub use self::error::{ApiError, ApiResult};
 pub use self::home::Home;
 pub use self::http::{JsonBody, Params, Server};
 pub use self::judge::{Verdict, Verified, Viewer};
-pub use self::revocations::RevokeRequest;
+pub use self::keys::has_held_key;
+pub use self::revocations::{RevokeRequest, recall_audited};
 pub use self::service::{Service, Settings};
 pub use self::tokens::{Issued, MintRequest, Playback, RefreshRequest};
 

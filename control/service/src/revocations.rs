@@ -1,19 +1,17 @@
-//! Revoking through the journal, and copying each of its changes into the audit trail.
+//! Revoking through the journal, and copying each of its changes into the audit trail, which can give them back.
 
-use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard};
 
-use catgate_control::policy::Policy;
-use catgate_control::revocation::{Change, Kind, Revocations, Target};
-use catgate_control::time;
+use catgate_control::revocation::{Bookmark, Change, Feed, Kind, Revocations, Target};
+use catgate_control::{Error, time};
 use catgate_core::geo::Fallback;
-use catgate_core::text::{one_of, quoted};
+use catgate_core::text::quoted;
 use rusqlite::{Connection, OptionalExtension};
 use serde::Deserialize;
 use serde_json::json;
 
 use crate::tokens::check_id;
-use crate::{ApiError, ApiResult, Service, accounts, audit, lock};
+use crate::{ApiError, ApiResult, Database, Service, accounts, audit, lock};
 
 /// So that a long journal does not hold up minting.
 const MOST_COPIED_AT_ONCE: usize = 500;
@@ -21,14 +19,39 @@ const MOST_NOTE_BYTES: usize = 1024;
 
 pub(crate) struct Journal {
     /// Held while copying, so that each change is copied once.
-    path: Mutex<PathBuf>,
+    copying: Mutex<()>,
     revocations: Mutex<Revocations>,
 }
 
 impl Journal {
-    pub fn new(policy: &Policy) -> Self {
-        Self { path: Mutex::new(policy.feed.file.clone()), revocations: Mutex::new(Revocations::unread(policy)) }
+    pub fn read(feed: &Feed, database: &Database) -> ApiResult<Self> {
+        let mut revocations = Revocations::read(feed);
+        recall_audited(database, &mut revocations)?;
+        Ok(Self { copying: Mutex::default(), revocations: Mutex::new(revocations) })
     }
+}
+
+/// Reminds `revocations` of any change that the audit trail has and the journal's files have lost.
+pub fn recall_audited(database: &Database, revocations: &mut Revocations) -> ApiResult<()> {
+    #[derive(Deserialize)]
+    struct Record {
+        change: Change,
+    }
+
+    database.read(|db| {
+        let copied = copied_so_far(db)?;
+        let can_mend = revocations.check().is_err() && copied.sequence >= revocations.sequence().max(1);
+        if revocations.has_reached(&copied) && !can_mend {
+            return Ok(());
+        }
+        let mut changes = Vec::new();
+        audit::search(db, &audit::Query { kind: Some("revocation".into()), ..audit::Query::default() }, |record| {
+            changes.push(serde_json::from_str::<Record>(&record).map_err(ApiError::unavailable)?.change);
+            Ok(())
+        })?;
+        revocations.recall(changes);
+        Ok(())
+    })
 }
 
 /// Each member that is set is revoked.
@@ -47,7 +70,7 @@ pub struct RevokeRequest {
 
 impl RevokeRequest {
     /// What goes in the journal, where an account appears only by its pseudonym.
-    fn targets(&self, db: &Connection, policy: &Policy) -> ApiResult<Vec<Target>> {
+    fn targets(&self, database: &Database, feed: &Feed) -> ApiResult<Vec<Target>> {
         if let Some(before) = self.before {
             self.account.as_ref().ok_or_else(|| ApiError::bad_request("`before` needs an `account`"))?;
             time::plausible(before).map_err(|error| ApiError::bad_request(format!("`before`: {error}")))?;
@@ -55,7 +78,6 @@ impl RevokeRequest {
         if self.note.as_ref().is_some_and(|note| note.len() > MOST_NOTE_BYTES) {
             return Err(ApiError::bad_request(format!("`note` may have at most {MOST_NOTE_BYTES} bytes")));
         }
-        let kids: Vec<_> = policy.bundle.issuers.iter().flat_map(|issuer| &issuer.keys).map(|key| &key.kid).collect();
         let named = [
             (Kind::Session, "session", &self.session),
             (Kind::Token, "token_id", &self.token_id),
@@ -67,13 +89,15 @@ impl RevokeRequest {
             let Some(id) = id else { continue };
             check_id(name, id)?;
             let mut target = Target { note: self.note.clone(), ..Target::new(kind, id) };
-            // In an emergency, a mistyped name must not look like success.
             if kind == Kind::Account {
                 let unknown = || ApiError::not_found(format!("the service has issued no token to {}", quoted(id)));
-                (target.id, target.before) = (accounts::owner(db, id)?.ok_or_else(unknown)?.acct, self.before);
-            } else if kind == Kind::Key && !kids.contains(&id) {
-                return Err(ApiError::not_found(format!("expected the key {}, got {}", one_of(kids), quoted(id))));
+                let known = database.read(|db| accounts::target(db, id))?.ok_or_else(unknown)?;
+                target = Target { before: self.before, note: target.note, ..known };
             }
+            target.check(feed).map_err(|error| match kind {
+                Kind::Key => ApiError::not_found(error.to_string()),
+                _ => ApiError::bad_request(error.to_string()),
+            })?;
             targets.push(target);
         }
         if targets.is_empty() {
@@ -84,26 +108,49 @@ impl RevokeRequest {
 }
 
 impl Service {
-    /// Returns once the changes are in the journal and the audit trail, and a withdrawn key has been replaced.
+    /// Returns once the changes are in the journal. Unless a fault is reported, they are in the audit trail too, and a
+    /// withdrawn key has been replaced.
     pub fn revoke(&self, request: &RevokeRequest) -> ApiResult<Vec<Change>> {
         let policy = self.policy();
-        let targets = self.database().read(|db| request.targets(db, &policy))?;
-        let changes = lock(&self.0.journal.revocations).revoke(&policy, &targets, self.clock().now())?;
-        self.copy_journal()?;
-        if request.key.is_some() {
-            self.turn_keys()?;
+        let targets = request.targets(self.database(), &policy.feed)?;
+        let changes = {
+            let mut revocations = lock(&self.0.journal.revocations);
+            // The time is read under the lock, so it is no earlier than that of a token that has just passed.
+            let changes = revocations.revoke(&policy.feed, &targets, self.clock().now());
+            revocations.take_warnings().iter().for_each(|warning| self.notice(&format!("revocations: {warning}")));
+            changes?
+        };
+        self.report("revocations", self.copy_journal().map_err(Error::from));
+        if request.key.is_some()
+            && let Err(error) = self.turn_keys()
+        {
+            self.report("keys", Err(error.into()));
         }
         Ok(changes)
     }
 
-    /// The journal as it is now. If it cannot be read, the policy's `on_stale` decides, as it does at the edge.
+    /// Every revocation that is known. If the journal is at fault, the policy's `on_stale` decides, as at the edge.
     pub(crate) fn revocations(&self) -> ApiResult<MutexGuard<'_, Revocations>> {
-        let is_strict = self.policy().bundle.revocation.on_stale == Fallback::Deny;
-        let mut revocations = lock(&self.0.journal.revocations);
-        match revocations.refresh() {
-            Err(error) if is_strict => Err(error.into()),
-            _ => Ok(revocations),
+        let is_strict = self.policy().feed.on_stale == Fallback::Deny;
+        let revocations = self.known_revocations();
+        if is_strict {
+            revocations.check()?;
         }
+        Ok(revocations)
+    }
+
+    fn known_revocations(&self) -> MutexGuard<'_, Revocations> {
+        let mut revocations = lock(&self.0.journal.revocations);
+        revocations.catch_up();
+        revocations
+    }
+
+    /// Whether any of our issuer's tokens under this key would be refused. It answers whatever the journal's state.
+    pub(crate) fn is_withdrawn(&self, kid: &str) -> bool {
+        let (loaded, now) = (self.0.live.current(), self.clock().now());
+        self.known_revocations()
+            .of(Kind::Key, kid, now)
+            .any(|change| change.scope.covers(&loaded.issuer.name, None, now))
     }
 
     /// Whether the edge would refuse our tokens that bear this id and were issued at `issued`.
@@ -117,30 +164,25 @@ impl Service {
 
     /// The place reached is stored with the records, so after a crash the copying goes on from there.
     pub(crate) fn copy_journal(&self) -> ApiResult<()> {
-        let (journal, policy) = (&self.0.journal, self.policy());
-        let mut path = lock(&journal.path);
-        if *path != policy.feed.file {
-            *lock(&journal.revocations) = Revocations::open(&policy)?;
-            path.clone_from(&policy.feed.file);
-        }
+        let (_copying, policy) = (lock(&self.0.journal.copying), self.policy());
+        lock(&self.0.journal.revocations).follow(&policy.feed);
         loop {
-            let copied = self.database().read(copied_so_far)?;
+            let copied = self.database().read(copied_so_far)?.sequence;
             let (newest, changes) = {
-                let mut revocations = lock(&journal.revocations);
-                revocations.refresh()?;
+                let revocations = self.known_revocations();
+                if !revocations.is_whole() || revocations.sequence() == copied {
+                    return Ok(revocations.check()?);
+                }
                 let changes = revocations.changes_after(copied).iter().take(MOST_COPIED_AT_ONCE);
                 (revocations.sequence(), changes.cloned().collect::<Vec<_>>())
             };
-            if newest == copied {
-                return Ok(());
-            }
             self.database().write(|db| self.record(db, copied, &changes, newest))?;
         }
     }
 
     fn record(&self, db: &Connection, mut copied: u64, changes: &[Change], newest: u64) -> ApiResult<()> {
         let now_ms = self.clock().now_ms();
-        // Lapsed changes were swept while the service was down, or an older journal was put back.
+        // Lapsed changes were swept while the service was down.
         let gap = |from: u64, to: u64| audit::append(db, now_ms, "journal_gap", json!({ "from": from, "to": to }));
         if changes.is_empty() {
             gap(copied, newest)?;
@@ -157,12 +199,21 @@ impl Service {
             audit::append(db, now_ms, "revocation", details)?;
             copied = change.sequence;
         }
-        db.execute("INSERT OR REPLACE INTO service_state VALUES ('journal_sequence', ?)", [copied.cast_signed()])?;
-        Ok(())
+        save_copied(db, &Bookmark { sequence: copied, last: changes.last().cloned() })
     }
 }
 
-fn copied_so_far(db: &Connection) -> ApiResult<u64> {
-    let mut statement = db.prepare_cached("SELECT value FROM service_state WHERE name = 'journal_sequence'")?;
-    Ok(statement.query_row([], |row| row.get(0)).optional()?.map_or(0, i64::cast_unsigned))
+fn copied_so_far(db: &Connection) -> ApiResult<Bookmark> {
+    let mut statement = db.prepare_cached("SELECT value FROM service_state WHERE name = ?")?;
+    let sequence = statement.query_row(["journal_sequence"], |row| row.get(0)).optional()?;
+    let last: Option<String> = statement.query_row(["journal_last_change"], |row| row.get(0)).optional()?;
+    Ok(Bookmark {
+        sequence: sequence.map_or(0, i64::cast_unsigned),
+        last: last.and_then(|json| serde_json::from_str(&json).ok()),
+    })
+}
+
+fn save_copied(db: &Connection, copied: &Bookmark) -> ApiResult<()> {
+    let sql = "INSERT OR REPLACE INTO service_state VALUES ('journal_sequence', ?), ('journal_last_change', ?)";
+    Ok(db.execute(sql, (copied.sequence.cast_signed(), json!(copied.last).to_string())).map(drop)?)
 }

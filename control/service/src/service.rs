@@ -96,7 +96,7 @@ impl Service {
 
         let service = Self(Arc::new(Shared {
             keys: Mutex::new(Keys::load(&database, settings.clock.now())?),
-            journal: Journal::new(&live.current().policy),
+            journal: Journal::read(&live.current().policy.feed, &database)?,
             faults: Mutex::default(),
             settings,
             home,
@@ -123,7 +123,7 @@ impl Service {
     }
 
     /// Says so when a fault starts, changes or ends.
-    fn report(&self, part: &'static str, outcome: Result<()>) {
+    pub(crate) fn report(&self, part: &'static str, outcome: Result<()>) {
         let fault = outcome.err().map(|error| error.to_line());
         let earlier = match &fault {
             Some(fault) => lock(&self.0.faults).insert(part, fault.clone()),

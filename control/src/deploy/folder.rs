@@ -8,6 +8,7 @@ use super::Target;
 use crate::files::{self, Access};
 use crate::policy::to_json;
 use crate::release::Releases;
+use crate::revocation::{Bookmark, Revocations};
 use crate::{Error, Result, input};
 
 const VERSION: u32 = 1;
@@ -20,19 +21,28 @@ struct State {
     v: u32,
     target: Target,
     releases: Releases,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    revocations: Option<Bookmark>,
 }
 
 /// Files are collected first, so that a refusal leaves the folder as it was.
 pub(super) struct Folder {
     path: PathBuf,
     target: Target,
+    revocations: Bookmark,
     files: Vec<(String, Vec<u8>, Access)>,
     swept: Vec<&'static str>,
 }
 
 impl Folder {
-    pub fn open(path: &Path, target: Target) -> Result<(Self, Option<Releases>)> {
-        let folder = Self { path: path.to_owned(), target, files: Vec::new(), swept: Vec::new() };
+    pub fn open(path: &Path, target: Target, revocations: &Revocations) -> Result<(Self, Option<Releases>)> {
+        let folder = Self {
+            path: path.to_owned(),
+            target,
+            revocations: revocations.bookmark(),
+            files: Vec::new(),
+            swept: Vec::new(),
+        };
         let Some(text) = folder.existing(STATE_FILE)? else {
             // A build overwrites files, and makes git ignore the whole folder.
             if path.read_dir().is_ok_and(|mut entries| entries.next().is_some()) {
@@ -49,6 +59,10 @@ impl Folder {
         if state.target != target {
             return Err(Error::new(format!("`{}` was built for {}", path.display(), state.target))
                 .help("give each platform a folder of its own"));
+        }
+        if state.revocations.is_some_and(|built| !revocations.has_reached(&built)) {
+            return Err(Error::new(format!("`{}` was built with revocations that the journal lacks", path.display()))
+                .help("restore the journal; a build into a new folder lifts them"));
         }
         Ok((folder, Some(state.releases)))
     }
@@ -82,7 +96,8 @@ impl Folder {
     /// The state goes first, so that running an interrupted build again completes it.
     pub fn write(self, releases: Releases) -> Result<()> {
         files::private_folder(&self.path)?;
-        let state = State { v: VERSION, target: self.target, releases };
+        let revocations = Some(self.revocations.clone()).filter(|built| built.sequence > 0);
+        let state = State { v: VERSION, target: self.target, releases, revocations };
         files::replace(&self.path(STATE_FILE), to_json(&state), Access::OwnerOnly)?;
         for (name, content, access) in &self.files {
             files::replace(&self.path(name), content, *access)?;

@@ -15,6 +15,7 @@ use self::folder::Folder;
 use crate::Result;
 use crate::policy::Policy;
 use crate::release::Releases;
+use crate::revocation::Revocations;
 
 /// The compiled edge for each platform.
 pub struct Modules {
@@ -46,8 +47,10 @@ impl Step {
 
 /// Writes the folder, or changes nothing if the platform could not run the policy.
 pub fn build(policy: &Policy, target: Target, modules: &Modules, out: &Path) -> Result<Built> {
-    let policy = &Policy { data: policy.entries()?, ..policy.clone() };
-    let (mut folder, earlier) = Folder::open(out, target)?;
+    let revocations = Revocations::open(policy)?;
+    let policy =
+        &Policy { data: revocations.entries().into_iter().chain(policy.data.clone()).collect(), ..policy.clone() };
+    let (mut folder, earlier) = Folder::open(out, target, &revocations)?;
     let releases = Releases::after(earlier, policy);
     let warnings = target.check(policy, &releases)?;
     let steps = match target {

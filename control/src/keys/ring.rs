@@ -3,13 +3,14 @@
 use std::path::PathBuf;
 
 use catgate_core::token::Algorithm;
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
 use super::{Key, KeySet, KeyUse, Material, jwk};
 use crate::files::{self, Access, Lock};
 use crate::{Error, Result, time};
 
 const ESCAPED_IN_FILE_NAMES: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
+const PRIVATE_SUFFIX: &str = ".jwk.json";
 
 #[derive(Clone, Debug)]
 pub struct KeyRing {
@@ -62,6 +63,23 @@ impl KeyRing {
             false => Status::Pending,
         };
         Ok(keys.iter().enumerate().map(|(index, key)| (key.clone(), status(index, key))).collect())
+    }
+
+    /// The ids in the key set.
+    pub fn kids(&self) -> Result<Vec<String>> {
+        Ok(self.list(0)?.into_iter().map(|(key, _)| key.kid).collect())
+    }
+
+    /// The ids of the halves in the private folder, which outlast their place in the key set.
+    pub fn private_kids(&self) -> Vec<String> {
+        let kid = |name: &str| Some(percent_decode_str(name.strip_suffix(PRIVATE_SUFFIX)?).decode_utf8().ok()?.into());
+        self.private
+            .read_dir()
+            .into_iter()
+            .flatten()
+            .flatten()
+            .filter_map(|file| kid(file.file_name().to_str()?))
+            .collect()
     }
 
     pub fn can_sign(&self, key: &Key) -> bool {
@@ -148,7 +166,10 @@ impl KeyRing {
         for mut key in keys {
             let same = published.iter().find(|old| old.material == key.material.verifier());
             if key.kid.is_empty() {
-                key.kid = same.map_or_else(|| self.weekly_name(now, &taken), |old| old.kid.clone());
+                key.kid = same.map_or_else(
+                    || self.weekly_name(now, |name| taken.iter().any(|kid| kid == name)),
+                    |old| old.kid.clone(),
+                );
             }
             // The private half of a published key may come later.
             let completes = same.is_some_and(|old| old.kid == key.kid) && matches!(key.material, Material::Private(_));
@@ -183,15 +204,15 @@ impl KeyRing {
     }
 
     fn private_file(&self, kid: &str) -> PathBuf {
-        self.private.join(format!("{}.jwk.json", utf8_percent_encode(kid, ESCAPED_IN_FILE_NAMES)))
+        self.private.join(format!("{}{PRIVATE_SUFFIX}", utf8_percent_encode(kid, ESCAPED_IN_FILE_NAMES)))
     }
 
     /// Such as `cat-key-2026-02-w1`, for the first week of February.
-    fn weekly_name(&self, now: i64, taken: &[String]) -> String {
+    pub fn weekly_name(&self, now: i64, is_taken: impl Fn(&str) -> bool) -> String {
         let date = jiff::tz::Offset::UTC.to_datetime(jiff::Timestamp::from_second(now).unwrap_or_default());
         let kind = if self.key_use == KeyUse::Signing { "cat" } else { self.key_use.as_str() };
         let week = format!("{kind}-key-{}-{:02}-w{}", date.year(), date.month(), (date.day() - 1) / 7 + 1);
         let mut names = std::iter::once(week.clone()).chain((2_u64..).map(|count| format!("{week}-{count}")));
-        names.find(|name| !taken.contains(name) && !self.private_file(name).exists()).unwrap_or(week)
+        names.find(|name| !is_taken(name) && !self.private_file(name).exists()).unwrap_or(week)
     }
 }

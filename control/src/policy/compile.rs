@@ -14,8 +14,8 @@ use super::{FOLDER_ORIGIN, Policy, Sources};
 use crate::keys::{KeySet, KeyUse};
 use crate::{Error, Result, input};
 
-const DEFAULT_MAX_LIFETIME: u32 = 172_800;
-const DEFAULT_CLOCK_SKEW: u32 = 5;
+pub(super) const DEFAULT_MAX_LIFETIME: u32 = 172_800;
+pub(super) const DEFAULT_CLOCK_SKEW: u32 = 5;
 const MOST_CLOCK_SKEW: u32 = 3600;
 const SHORTEST_ORIGIN_SECRET: usize = 16;
 
@@ -43,7 +43,7 @@ pub(super) fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy
         return Err(Error::new("a route is marked, and `edge_keys` has no watermark key")
             .help("make one with `catgate keys new --use watermark`"));
     }
-    let (revocation, feed) = compiler.revocation()?;
+    let feed = file.feed()?;
     let bundle = Bundle {
         v: bundle::VERSION,
         origin,
@@ -54,7 +54,7 @@ pub(super) fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy
         manifests: compiler.manifests()?,
         renewal: compiler.renewal(&renewal_keys)?,
         geo: compiler.geo_service()?,
-        revocation,
+        revocation: catgate_core::revocation::Settings { on_stale: feed.on_stale },
         renewal_keys,
         watermark_keys,
         pattern_keys,

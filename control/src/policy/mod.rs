@@ -7,7 +7,6 @@ mod geo;
 mod players;
 mod revocation;
 mod route;
-mod sources;
 mod watermark;
 
 use std::collections::BTreeMap;
@@ -15,14 +14,13 @@ use std::net::IpAddr;
 use std::path::{Path, PathBuf};
 
 use catgate_core::bundle::{Bundle, Issuer, Secrets};
-use catgate_core::geo::Fallback;
 use catgate_core::url::UrlParts;
 pub use file::PolicyFile;
 pub use geo::LocalGeo;
-pub use sources::Sources;
 
 use crate::keys::KeyRing;
-use crate::revocation::{Feed, HEAD_ENTRY, Revocations};
+use crate::revocation::{Feed, Revocations};
+pub use crate::sources::Sources;
 use crate::{Error, Result};
 
 /// The bundle's origin when the policy names a folder. The simulator answers it, and no resolver does.
@@ -67,15 +65,7 @@ impl Policy {
 
     /// [`Self::data`] and the revocations as they stand, for a store that no publisher keeps fresh.
     pub fn entries(&self) -> Result<BTreeMap<String, String>> {
-        let mut entries = BTreeMap::new();
-        // The edge judges what has lapsed, by its own clock.
-        let snapshot = Revocations::open(self)?.snapshot(i64::MIN);
-        if snapshot.sequence > 0 || self.bundle.revocation.on_stale == Fallback::Deny {
-            entries.insert(HEAD_ENTRY.into(), snapshot.head(None));
-            entries.extend(snapshot.shards);
-        }
-        entries.extend(self.data.clone());
-        Ok(entries)
+        Ok(Revocations::open(self)?.entries().into_iter().chain(self.data.clone()).collect())
     }
 
     /// The header that the trusted proxies would add for a viewer at this address, if the policy has any.
@@ -101,6 +91,12 @@ impl Policy {
 
     pub fn secrets_json(&self) -> String {
         to_json(&self.secrets)
+    }
+}
+
+impl AsRef<Feed> for Policy {
+    fn as_ref(&self) -> &Feed {
+        &self.feed
     }
 }
 

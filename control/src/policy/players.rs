@@ -29,7 +29,7 @@ pub(super) struct Renewal {
     by: Option<Vec<Delivery>>,
     lifetime: Option<Spanned<u32>>,
     window: Option<Spanned<u32>>,
-    ceiling: Option<Spanned<u32>>,
+    pub ceiling: Option<Spanned<u32>>,
 }
 
 impl Compiler<'_> {

@@ -1,48 +1,58 @@
-//! The file of revocations: a header line, then a line of JSON for each change. Writers append under a lock.
+//! The file of revocations, and a spare copy of it. Writers append to both under a lock.
+//!
+//! A reader never forgets. What it knows is what either file holds, with all that it knew before, and a journal that
+//! holds less than that is at fault until a writer mends it.
 
 use std::fs::File;
 use std::io::{ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use serde::{Deserialize, Serialize};
-
-use super::Change;
+use super::change::Change;
+use super::format::{self, Parsed, Position};
+use super::merge;
 use crate::files::{self, Access, Lock};
-use crate::policy::to_json;
-use crate::{Error, Result};
-
-const VERSION: u32 = 1;
-/// Enough of what was read to notice that the file has been replaced.
-const TAIL_BYTES: usize = 256;
-
-#[derive(Serialize, Deserialize)]
-struct Header {
-    version: u32,
-    /// The least that the journal's sequence can be, so that dropping lapsed lines never turns it back.
-    #[serde(default)]
-    sequence: u64,
-}
+use crate::sources::Sources;
+use crate::{Error, Result, time};
 
 pub(super) struct Journal {
     path: PathBuf,
+    spare: PathBuf,
     changes: Vec<Change>,
+    /// The highest sequence in any header so far.
+    swept_at: u64,
+    /// At some time `changes` had everything.
+    was_whole: bool,
     read: Position,
+    fault: Option<Fault>,
+    /// The files as they were when last compared, for as long as they differ.
+    out_of_step: Option<Sources>,
 }
 
-/// How far the file has been read.
-#[derive(Clone, Default)]
-struct Position {
-    bytes: u64,
-    line_breaks: usize,
-    tail: Vec<u8>,
-    /// The header's, once there is one.
-    least_sequence: Option<u64>,
-    last_sequence: u64,
+struct Fault {
+    cause: String,
+    is_mendable: bool,
 }
 
 impl Journal {
     pub fn new(path: &Path) -> Self {
-        Self { path: path.to_owned(), changes: Vec::new(), read: Position::default() }
+        Self {
+            path: path.to_owned(),
+            spare: spare_folder(path).join("journal.jsonl"),
+            changes: Vec::new(),
+            swept_at: 0,
+            was_whole: false,
+            read: Position::default(),
+            fault: None,
+            out_of_step: None,
+        }
+    }
+
+    /// Goes on with the file at `path`, which must hold all that is known so far.
+    pub fn move_to(&mut self, path: &Path) {
+        if path != self.path {
+            let (changes, swept_at, was_whole) = (std::mem::take(&mut self.changes), self.swept_at, self.was_whole);
+            *self = Self { changes, swept_at, was_whole, ..Self::new(path) };
+        }
     }
 
     pub fn changes(&self) -> &[Change] {
@@ -50,125 +60,187 @@ impl Journal {
     }
 
     pub fn sequence(&self) -> u64 {
-        self.read.last_sequence.max(self.read.least_sequence.unwrap_or_default())
+        self.changes.last().map_or(0, |change| change.sequence).max(self.swept_at)
+    }
+
+    pub fn check(&self) -> Result<()> {
+        let Some(Fault { cause, is_mendable }) = &self.fault else { return Ok(()) };
+        Err(Error::file("rely on", &self.path, cause).help(match is_mendable {
+            true => "`catgate revoke --mend` puts back what was lost",
+            false => "`catgate revoke` writes this file, in UTF-8: correct it, or restore it",
+        }))
+    }
+
+    /// Whether [`Self::changes`] has everything, whatever has become of the file.
+    pub fn is_whole(&self) -> bool {
+        self.fault.as_ref().is_none_or(|fault| fault.is_mendable)
     }
 
     /// Reads on, and returns the place of the first new change: 0 after starting again, and `None` if nothing is new.
-    pub fn catch_up(&mut self) -> Result<Option<usize>> {
-        let (from, unread) = match self.unread() {
-            // A journal that was there and has gone is a fault, not an amnesty.
-            Err(cause) if cause.kind() == ErrorKind::NotFound && self.read.bytes == 0 => return Ok(None),
-            read => read.map_err(|cause| Error::file("read", &self.path, cause))?,
-        };
-        let (is_afresh, had_sequence) = (from.bytes == 0, self.sequence());
-        let (to, changes) = self.parse(from, &unread)?;
-        self.read = to;
-        let kept = if is_afresh { 0 } else { self.changes.len() };
-        let is_news = !changes.is_empty() || kept != self.changes.len() || self.sequence() != had_sequence;
-        self.changes.truncate(kept);
+    pub fn catch_up(&mut self) -> Option<usize> {
+        if self.out_of_step.as_ref().is_some_and(|files| !files.have_changed()) {
+            return None;
+        }
+        let Some(Parsed { end, changes, .. }) = self.appended() else { return self.read_afresh().then_some(0) };
+        let first_new = (!changes.is_empty()).then_some(self.changes.len());
         self.changes.extend(changes);
-        Ok(is_news.then_some(kept))
+        self.read = end;
+        first_new
     }
 
-    /// The bytes after the place that was reached, or all of them if the file is no longer the one that was read.
-    fn unread(&self) -> std::io::Result<(Position, Vec<u8>)> {
-        let (mut file, mut bytes) = (File::open(&self.path)?, Vec::new());
+    /// What follows the place that was reached, if both files have done nothing but grow.
+    fn appended(&self) -> Option<Parsed> {
+        if self.read.bytes == 0 || self.fault.is_some() || self.out_of_step.is_some() {
+            return None;
+        }
+        // The spare is written second, so when it is read first it is never ahead.
+        let spare = self.read_tail_on(&self.spare).unwrap_or_default();
+        let bytes = self.read_tail_on(&self.path).ok().filter(|bytes| bytes.starts_with(&spare))?;
+        let parsed = format::parse(self.read.clone(), bytes.strip_prefix(self.read.tail.as_slice())?);
+        parsed.damage.is_none().then_some(parsed)
+    }
+
+    fn read_tail_on(&self, path: &Path) -> std::io::Result<Vec<u8>> {
+        let (mut file, mut bytes) = (File::open(path)?, Vec::new());
         file.seek(SeekFrom::Start(self.read.bytes - self.read.tail.len() as u64))?;
-        file.read_to_end(&mut bytes)?;
-        if bytes.starts_with(&self.read.tail) {
-            bytes.drain(..self.read.tail.len());
-            return Ok((self.read.clone(), bytes));
-        }
-        bytes.clear();
-        file.rewind()?;
-        file.read_to_end(&mut bytes)?;
-        Ok((Position::default(), bytes))
+        file.read_to_end(&mut bytes).map(|_| bytes)
     }
 
-    fn parse(&self, mut at: Position, bytes: &[u8]) -> Result<(Position, Vec<Change>)> {
-        let (mut changes, mut used) = (Vec::new(), 0);
-        for raw in bytes.split_inclusive(|&byte| byte == b'\n') {
-            let line = raw.strip_prefix("\u{feff}".as_bytes()).unwrap_or(raw).trim_ascii();
-            let is_finished = raw.ends_with(b"\n");
-            let fault = |cause: String| {
-                Error::file("read", &self.path, format!("line {}: {cause}", at.line_breaks + 1))
-                    .help("`catgate revoke` writes this file, in UTF-8: mend the line, or restore the file")
-            };
-            if !is_finished && at.least_sequence.is_some() && is_cut_short(line) {
-                break;
-            } else if line.is_empty() {
-            } else if at.least_sequence.is_none() {
-                at.least_sequence = Some(read_header(line).map_err(fault)?.sequence);
-            } else {
-                let change: Change = serde_json::from_slice(line).map_err(|cause| fault(without_place(&cause)))?;
-                if change.sequence <= at.last_sequence {
-                    return Err(fault(format!("sequence {} comes after {}", change.sequence, at.last_sequence)));
-                }
-                at.last_sequence = change.sequence;
-                changes.push(change);
+    /// Whether anything is different.
+    fn read_afresh(&mut self) -> bool {
+        let mut files = Sources::default();
+        [&self.spare, &self.path].into_iter().for_each(|path| files.note(path));
+        let spare = std::fs::read(&self.spare).ok();
+        let (mut journal, is_in_step) = match std::fs::read(&self.path) {
+            Ok(bytes) => (
+                format::parse(Position::default(), &bytes),
+                spare.as_ref().is_none_or(|spare| bytes.starts_with(spare)),
+            ),
+            Err(cause) if cause.kind() == ErrorKind::NotFound => {
+                let is_missed = spare.is_some() || self.sequence() > 0;
+                (Parsed { damage: is_missed.then(|| "it is missing".into()), ..Parsed::default() }, true)
             }
-            used += raw.len();
-            at.line_breaks += usize::from(is_finished);
-        }
-        if at.least_sequence.is_none() {
-            return Err(Error::file("read", &self.path, "it is empty").help("restore it, or delete it to start afresh"));
-        }
-        at.bytes += used as u64;
-        at.tail.extend(&bytes[used.saturating_sub(TAIL_BYTES)..used]);
-        at.tail.drain(..at.tail.len().saturating_sub(TAIL_BYTES));
-        Ok((at, changes))
+            // This can pass while the files stay as they are.
+            Err(cause) => {
+                (self.fault, self.out_of_step) = (Some(Fault { cause: cause.to_string(), is_mendable: false }), None);
+                return false;
+            }
+        };
+        let spare = spare.filter(|_| !is_in_step || journal.damage.is_some());
+        let spare = spare.map(|bytes| format::parse(Position::default(), &bytes));
+        let has_witness = self.was_whole || spare.as_ref().is_some_and(|spare| spare.damage.is_none());
+        let Parsed { changes: spared, end: spare_end, .. } = spare.unwrap_or_default();
+
+        let had_sequence = self.sequence();
+        self.swept_at = self.swept_at.max(journal.end.swept_at.max(spare_end.swept_at).unwrap_or_default());
+        let lost: usize = [spared, self.changes.clone()]
+            .into_iter()
+            .map(|witness| restore(&mut journal.changes, witness, self.swept_at))
+            .sum();
+        let is_mendable = !journal.is_newer && (journal.damage.is_none() || has_witness);
+        let cause = journal.damage.or_else(|| (lost > 0).then(|| format!("it has lost {lost} of its changes")));
+        self.fault = cause.map(|cause| Fault { cause, is_mendable });
+        self.out_of_step = (self.fault.is_some() || !is_in_step).then_some(files);
+        (self.read, self.was_whole) = (journal.end, self.was_whole || is_mendable);
+        std::mem::replace(&mut self.changes, journal.changes) != self.changes || self.sequence() != had_sequence
+    }
+
+    /// Takes the word of a witness outside the files, which has each change in the order in which it was made.
+    pub fn recall(&mut self, mut witness: Vec<Change>) {
+        merge::renumber(&mut witness);
+        restore(&mut self.changes, witness, self.swept_at);
+        self.was_whole = true;
+        self.read_afresh();
     }
 
     /// Waits for any other writer. The lock has a file of its own, since the journal's is sometimes replaced.
     pub fn lock(&self) -> Result<Lock> {
-        let journal = self.path.canonicalize().unwrap_or_else(|_| self.path.clone());
-        let (folder, name) = (files::folder_of(&journal), journal.file_name().unwrap_or_default());
-        Lock::wait(&folder.join(format!(".{}.lock", name.display())))
+        Lock::wait(&beside(&self.path, "lock"))
     }
 
-    /// The caller has caught up since taking the lock.
+    /// Rewrites a journal that is at fault, and says what it did. Each writer has caught up since taking the lock.
+    pub fn mend(&self, _: &Lock) -> Result<Option<String>> {
+        let Some(fault) = self.fault.as_ref().filter(|fault| fault.is_mendable) else {
+            return self.check().map(|()| None);
+        };
+        let mut report = format!("`{}` was mended, since {}", self.path.display(), fault.cause);
+        if let Ok(damaged) = std::fs::read(&self.path) {
+            let aside = self.spare.with_file_name(format!("damaged-{}.jsonl", time::now()));
+            self.make_spare_folder()?;
+            files::replace(&aside, damaged, Access::Public)?;
+            report += &format!("; the file as it was is `{}`", aside.display());
+        }
+        self.write_whole(self.swept_at, &self.changes).map(|()| Some(report))
+    }
+
     pub fn append(&self, _: &Lock, changes: &[Change]) -> Result<()> {
-        if self.read.least_sequence.is_none() {
-            return self.write_whole(changes);
+        if self.read.swept_at.is_none() {
+            return self.write_whole(self.sequence(), changes);
         }
         let start = if self.read.tail.ends_with(b"\n") { "" } else { "\n" };
-        let written = File::options().append(true).open(&self.path).and_then(|mut file| {
-            // Anything past what was read is half a line from a writer that died, and was never acknowledged.
-            file.set_len(self.read.bytes)?;
-            file.write_all(format!("{start}{}", lines(changes)).as_bytes())?;
-            file.sync_data()
-        });
-        written.map_err(|cause| Error::file("write", &self.path, cause))
+        // Anything past what was read is half a line from a writer that died, and was never acknowledged.
+        write_at(&self.path, self.read.bytes, format!("{start}{}", format::lines(changes)).as_bytes())
     }
 
-    pub fn rewrite(&self, _: &Lock, keep: impl Fn(&Change) -> bool) -> Result<()> {
-        self.write_whole(self.changes.iter().filter(|change| keep(change)))
+    pub fn sweep(&self, _: &Lock, keep: impl Fn(&Change) -> bool) -> Result<()> {
+        self.write_whole(self.sequence(), self.changes.iter().filter(|change| keep(change)))
     }
 
-    fn write_whole<'a>(&self, changes: impl IntoIterator<Item = &'a Change>) -> Result<()> {
-        let header = to_json(&Header { version: VERSION, sequence: self.sequence() });
-        files::replace(&self.path, format!("{header}\n{}", lines(changes)), Access::Public)
+    /// Brings the spare up to date after a write. The caller has not caught up since.
+    pub fn copy_to_spare(&self, _: &Lock) -> Result<()> {
+        let unreadable = |cause| Error::file("read", &self.path, cause);
+        let was_in_step = self.read.bytes > 0
+            && self.out_of_step.is_none()
+            && self.read_tail_on(&self.spare).is_ok_and(|rest| rest == self.read.tail);
+        let rest = self.read_tail_on(&self.path).map_err(unreadable)?;
+        if let Some(added) = rest.strip_prefix(self.read.tail.as_slice()).filter(|_| was_in_step) {
+            return write_at(&self.spare, self.read.bytes, added);
+        }
+        self.make_spare_folder()?;
+        files::replace(&self.spare, std::fs::read(&self.path).map_err(unreadable)?, Access::Public)
     }
-}
 
-fn lines<'a>(changes: impl IntoIterator<Item = &'a Change>) -> String {
-    changes.into_iter().map(|change| to_json(change) + "\n").collect()
-}
+    /// Git ignores it, so that no checkout can take both files back at once.
+    fn make_spare_folder(&self) -> Result<()> {
+        files::ignore_in_git(files::folder_of(&self.spare))
+    }
 
-/// A write that is under way, or that a crash ended. A power cut can leave zeros in its place.
-fn is_cut_short(line: &[u8]) -> bool {
-    line.contains(&0) || serde_json::from_slice::<serde::de::IgnoredAny>(line).is_err_and(|cause| cause.is_eof())
-}
-
-fn read_header(line: &[u8]) -> std::result::Result<Header, String> {
-    match serde_json::from_slice::<Header>(line) {
-        Ok(header) if header.version == VERSION => Ok(header),
-        Ok(header) => Err(format!("the file has version {}, and this catgate reads version {VERSION}", header.version)),
-        Err(_) => Err(format!(r#"expected the header, {{"version":{VERSION}}}"#)),
+    fn write_whole<'a>(&self, swept_at: u64, changes: impl IntoIterator<Item = &'a Change>) -> Result<()> {
+        files::replace(&resolved(&self.path), format::header(swept_at) + &format::lines(changes), Access::Public)
     }
 }
 
-/// serde counts lines within the one that it was given.
-fn without_place(cause: &serde_json::Error) -> String {
-    cause.to_string().replace(" at line 1 column", " at column")
+/// Where the spare copy of the journal at `path` is kept.
+pub fn spare_folder(path: &Path) -> PathBuf {
+    beside(path, "spare")
+}
+
+fn beside(journal: &Path, extension: &str) -> PathBuf {
+    let journal = resolved(journal);
+    files::folder_of(&journal).join(format!(".{}.{extension}", journal.file_name().unwrap_or_default().display()))
+}
+
+/// Where a symbolic link leads, even if nothing is there any more.
+fn resolved(path: &Path) -> PathBuf {
+    match path.read_link() {
+        Ok(target) => path.canonicalize().unwrap_or_else(|_| files::folder_of(path).join(target)),
+        Err(_) => path.to_owned(),
+    }
+}
+
+fn restore(changes: &mut Vec<Change>, witness: Vec<Change>, swept_at: u64) -> usize {
+    if changes.starts_with(&witness) {
+        return 0;
+    }
+    let now = time::now();
+    merge::restore(changes, witness, |change| change.sequence <= swept_at && change.scope.has_lapsed(now))
+}
+
+fn write_at(path: &Path, place: u64, bytes: &[u8]) -> Result<()> {
+    let written = File::options().append(true).open(path).and_then(|mut file| {
+        file.set_len(place)?;
+        file.write_all(bytes)?;
+        file.sync_data()
+    });
+    written.map_err(|cause| Error::file("write", path, cause))
 }

@@ -1,119 +1,98 @@
 //! What has been revoked: the one list that `catgate revoke`, the token service and log review all add to.
 
+mod change;
+mod feed;
+mod format;
 mod journal;
+mod merge;
+mod target;
 
-use std::collections::HashMap;
-use std::path::PathBuf;
+use std::collections::{BTreeMap, HashMap};
 
-use catgate_core::bundle::Requirement;
+use catgate_core::geo::Fallback;
 pub use catgate_core::revocation::{HEAD_ENTRY, Head, Kind, Scope, Snapshot};
 use catgate_core::text::quoted;
-use catgate_core::token::UnverifiedToken;
-use serde::{Deserialize, Serialize};
 
+pub use self::change::{Bookmark, Change};
+pub use self::feed::{Feed, IssuerTerms};
 use self::journal::Journal;
+pub use self::journal::spare_folder;
+pub use self::target::Target;
 use crate::files::Lock;
-use crate::policy::Policy;
-use crate::time::HOUR;
 use crate::{Error, Result};
 
-/// An issuer may go on signing, and an edge renewing, until the news reaches it.
-const DELAY_ALLOWED: i64 = HOUR;
 /// Below this, lapsed changes are not worth rewriting the file for.
 const FEWEST_TO_SWEEP: usize = 1000;
-const MOST_ID_BYTES: usize = 2048;
-
-/// The part of `[revocation]` that the edge does not need.
-#[derive(Clone, Debug)]
-pub struct Feed {
-    /// The journal. It need not exist yet.
-    pub file: PathBuf,
-    /// Seconds for which a published snapshot is fresh. With none, it never goes stale.
-    pub max_age: Option<u32>,
-}
-
-/// Something to revoke, or to let back in.
-#[derive(Clone, Debug)]
-pub struct Target {
-    pub kind: Kind,
-    /// As the log shows it.
-    pub id: String,
-    /// With none, any issuer's.
-    pub issuer: Option<String>,
-    /// For an account: only tokens issued before this. The default covers all so far, this second's too.
-    pub before: Option<i64>,
-    pub note: Option<String>,
-}
-
-impl Target {
-    pub fn new(kind: Kind, id: impl Into<String>) -> Self {
-        Self { kind, id: id.into(), issuer: None, before: None, note: None }
-    }
-
-    fn check(&self, policy: &Policy) -> Result<()> {
-        if self.id.is_empty() || self.id.len() > MOST_ID_BYTES {
-            return Err(Error::new(format!("the {}'s id must have 1 to {MOST_ID_BYTES} bytes", self.kind)));
-        }
-        if UnverifiedToken::parse(&self.id).is_ok() {
-            return Err(Error::new("that is a whole token, and not an id")
-                .help("`catgate check --json URL` prints its `token_id`, `sub` and `acct`"));
-        }
-        if self.before.is_some() && self.kind != Kind::Account {
-            return Err(Error::new("only an account is revoked up to a time"));
-        }
-        self.issuer.as_deref().map_or(Ok(()), |issuer| policy.issuer(Some(issuer)).map(drop))
-    }
-}
-
-/// One line of the journal. Times are Unix seconds.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Change {
-    pub sequence: u64,
-    pub at: i64,
-    pub kind: Kind,
-    pub id: String,
-    /// It takes back the earlier revocations of this id: those for its scope's issuer, or with none, all.
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub undo: bool,
-    #[serde(default)]
-    pub scope: Scope,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub note: Option<String>,
-}
 
 /// The journal as last read. Any number of processes may have it open.
 pub struct Revocations {
+    feed: Feed,
     journal: Journal,
     /// For each id, the places in the journal of the changes that stand.
     standing: HashMap<(Kind, String), Vec<usize>>,
+    warnings: Vec<String>,
 }
 
 impl Revocations {
-    pub fn open(policy: &Policy) -> Result<Self> {
-        let mut revocations = Self::unread(policy);
-        revocations.refresh()?;
-        Ok(revocations)
+    /// Fails unless the journal is sound.
+    pub fn open(feed: &impl AsRef<Feed>) -> Result<Self> {
+        let revocations = Self::read(feed);
+        revocations.check().map(|()| revocations)
     }
 
-    /// Empty until [`Self::refresh`] succeeds.
-    pub fn unread(policy: &Policy) -> Self {
-        Self { journal: Journal::new(&policy.feed.file), standing: HashMap::new() }
+    /// All that the files still hold, for a caller that goes on whatever [`Self::check`] says.
+    pub fn read(feed: &impl AsRef<Feed>) -> Self {
+        let feed = feed.as_ref().clone();
+        let mut revocations =
+            Self { journal: Journal::new(&feed.file), feed, standing: HashMap::new(), warnings: Vec::new() };
+        revocations.catch_up();
+        revocations
     }
 
-    /// Reads what others have added, and says whether anything changed. It is cheap, and a failure changes nothing.
+    /// Goes by an edited policy from now on. If that names another journal, nothing is forgotten.
+    pub fn follow(&mut self, feed: &impl AsRef<Feed>) {
+        self.feed.clone_from(feed.as_ref());
+        self.journal.move_to(&self.feed.file);
+    }
+
+    /// Reads what others have added, and says whether anything changed. It is cheap, and only an undo lifts anything.
+    pub fn catch_up(&mut self) -> bool {
+        self.journal.catch_up().map(|first_new| self.index_from(first_new)).is_some()
+    }
+
+    /// Fails if the journal, when last read, was damaged or had lost a change.
+    pub fn check(&self) -> Result<()> {
+        self.journal.check()
+    }
+
+    /// [`Self::catch_up`], and then [`Self::check`].
     pub fn refresh(&mut self) -> Result<bool> {
-        let Some(first_new) = self.journal.catch_up()? else { return Ok(false) };
-        if first_new == 0 {
-            self.standing.clear();
-        }
-        let changes = self.journal.changes();
-        for (place, change) in changes.iter().enumerate().skip(first_new) {
-            let standing = self.standing.entry((change.kind, change.id.clone())).or_default();
-            standing.retain(|&earlier| !change.replaces(&changes[earlier]));
-            standing.extend((!change.undo).then_some(place));
-        }
-        Ok(true)
+        let has_changed = self.catch_up();
+        self.check().map(|()| has_changed)
+    }
+
+    /// Whether every change is known, if need be from the spare or from memory.
+    pub fn is_whole(&self) -> bool {
+        self.journal.is_whole()
+    }
+
+    pub fn bookmark(&self) -> Bookmark {
+        Bookmark { sequence: self.sequence(), last: self.journal.changes().last().cloned() }
+    }
+
+    /// Whether this is the journal that `bookmark` came from, or a later state of it.
+    pub fn has_reached(&self, bookmark: &Bookmark) -> bool {
+        let agrees = |last: &Change| match self.changes_after(last.sequence.saturating_sub(1)).first() {
+            Some(ours) if ours.sequence == last.sequence => ours.substance() == last.substance(),
+            _ => last.scope.has_lapsed(crate::time::now()),
+        };
+        self.sequence() >= bookmark.sequence && bookmark.last.as_ref().is_none_or(agrees)
+    }
+
+    /// Adds any of these changes, oldest first, that the files have lost.
+    pub fn recall(&mut self, witnessed: Vec<Change>) {
+        self.journal.recall(witnessed);
+        self.index_from(0);
     }
 
     /// The number of the newest change, or 0.
@@ -132,6 +111,11 @@ impl Revocations {
         self.unlapsed(self.standing.get(&(kind, id.into())).map_or(&[], Vec::as_slice), now)
     }
 
+    /// What a snapshot made at `now` would hold for one id.
+    pub fn scopes(&self, kind: Kind, id: &str, now: i64) -> Vec<Scope> {
+        self.of(kind, id, self.oldest_renewal(now)).map(|change| change.scope.clone()).collect()
+    }
+
     /// Every revocation in force, oldest first.
     pub fn in_force(&self, now: i64) -> Vec<&Change> {
         let mut changes: Vec<_> = self.standing.values().flat_map(|places| self.unlapsed(places, now)).collect();
@@ -139,22 +123,28 @@ impl Revocations {
         changes
     }
 
-    /// The store entries for what is in force at `now`. It takes time in proportion to the whole list.
+    /// The store entries for what can refuse a token at `now`. It takes time in proportion to the whole list.
     pub fn snapshot(&self, now: i64) -> Snapshot {
+        let since = self.oldest_renewal(now);
         let entries = self.standing.iter().map(|((kind, id), places)| {
-            (*kind, id.as_str(), self.unlapsed(places, now).map(|change| &change.scope).collect::<Vec<_>>())
+            (*kind, id.as_str(), self.unlapsed(places, since).map(|change| &change.scope).collect::<Vec<_>>())
         });
         Snapshot::new(self.sequence(), entries.filter(|(.., scopes)| !scopes.is_empty()))
     }
 
+    /// The entries for a store that no publisher keeps fresh. The edge judges what has lapsed, by its own clock.
+    pub fn entries(&self) -> BTreeMap<String, String> {
+        let snapshot = self.snapshot(i64::MIN);
+        let is_needed = snapshot.sequence > 0 || self.feed.on_stale == Fallback::Deny;
+        let head = is_needed.then(|| (HEAD_ENTRY.into(), snapshot.head(None)));
+        head.into_iter().chain(snapshot.shards).collect()
+    }
+
     /// Returns once the changes are on disk. If any target is refused, none is written.
-    pub fn revoke(&mut self, policy: &Policy, targets: &[Target], now: i64) -> Result<Vec<Change>> {
-        targets.iter().try_for_each(|target| target.check(policy))?;
-        self.append(targets, false, now, |_, target| {
-            let before = (target.kind == Kind::Account).then(|| target.before.unwrap_or(now + 1));
-            let until = last_token_ends(policy, target, now.max(before.unwrap_or(now)));
-            Ok(Scope { issuer: target.issuer.clone(), before, until })
-        })
+    pub fn revoke(&mut self, feed: &impl AsRef<Feed>, targets: &[Target], now: i64) -> Result<Vec<Change>> {
+        self.follow(feed);
+        targets.iter().try_for_each(|target| target.check(&self.feed))?;
+        self.append(targets, false, now, |revocations, target| Ok(target.scope(&revocations.feed, now)))
     }
 
     /// Takes revocations back. It fails, and writes nothing, if one of them is not in force.
@@ -173,6 +163,17 @@ impl Revocations {
         })
     }
 
+    /// Writes back whatever the journal or its spare has lost. Revoking and undoing do so too.
+    pub fn mend(&mut self) -> Result<()> {
+        let lock = self.lock_sound()?;
+        if self.sequence() > 0 { self.journal.copy_to_spare(&lock) } else { Ok(()) }
+    }
+
+    /// What a person should hear of the writes so far.
+    pub fn take_warnings(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.warnings)
+    }
+
     fn append(
         &mut self,
         targets: &[Target],
@@ -183,56 +184,69 @@ impl Revocations {
         if targets.is_empty() {
             return Ok(Vec::new());
         }
-        let lock = self.journal.lock()?;
-        self.refresh()?;
+        let lock = self.lock_sound()?;
         let numbered = targets.iter().zip(self.sequence() + 1..).map(|(target, sequence)| {
             let (kind, id, note) = (target.kind, target.id.clone(), target.note.clone());
             Ok(Change { sequence, at: now, kind, id, undo, scope: scope_of(self, target)?, note })
         });
         let changes = numbered.collect::<Result<Vec<_>>>()?;
-        self.sweep(&lock, now)?;
         self.journal.append(&lock, &changes)?;
-        self.refresh()?;
+        self.after_write(&lock);
+        // The changes have taken, whatever becomes of the tidying.
+        if let Err(error) = self.sweep(&lock, now) {
+            self.warnings.push(error.to_line());
+        }
         Ok(changes)
+    }
+
+    /// Takes the lock, catches up, and mends the journal if it needs that.
+    fn lock_sound(&mut self) -> Result<Lock> {
+        let lock = self.journal.lock()?;
+        self.catch_up();
+        if let Some(report) = self.journal.mend(&lock)? {
+            self.warnings.push(report);
+            self.after_write(&lock);
+        }
+        self.check().map(|()| lock)
+    }
+
+    fn after_write(&mut self, lock: &Lock) {
+        if let Err(error) = self.journal.copy_to_spare(lock) {
+            self.warnings.push(format!("the journal's spare copy is out of date: {error}"));
+        }
+        self.catch_up();
     }
 
     /// Drops lapsed changes once the older half of the journal has lapsed.
     fn sweep(&mut self, lock: &Lock, now: i64) -> Result<()> {
         // The journal is shared, so a caller's made-up clock must not cost anyone else an entry.
-        let now = now.min(crate::time::now());
+        let since = self.oldest_renewal(now.min(crate::time::now()));
         let changes = self.journal.changes();
-        if changes.len() >= FEWEST_TO_SWEEP && changes[changes.len() / 2].scope.has_lapsed(now) {
-            self.journal.rewrite(lock, |change| !change.scope.has_lapsed(now))?;
-            self.refresh()?;
+        if changes.len() >= FEWEST_TO_SWEEP && changes[changes.len() / 2].scope.has_lapsed(since) {
+            self.journal.sweep(lock, |change| !change.scope.has_lapsed(since))?;
+            self.after_write(lock);
         }
         Ok(())
+    }
+
+    /// An entry that lapsed after this time may still have renewals of a token with no `iat` to refuse.
+    fn oldest_renewal(&self, now: i64) -> i64 {
+        now.saturating_sub(self.feed.renewable_for.into())
+    }
+
+    fn index_from(&mut self, first_new: usize) {
+        if first_new == 0 {
+            self.standing.clear();
+        }
+        let changes = self.journal.changes();
+        for (place, change) in changes.iter().enumerate().skip(first_new) {
+            let standing = self.standing.entry((change.kind, change.id.clone())).or_default();
+            standing.retain(|&earlier| !change.replaces(&changes[earlier]));
+            standing.extend((!change.undo).then_some(place));
+        }
     }
 
     fn unlapsed<'a>(&'a self, places: &'a [usize], now: i64) -> impl Iterator<Item = &'a Change> + use<'a> {
         places.iter().map(|&place| &self.journal.changes()[place]).filter(move |change| !change.scope.has_lapsed(now))
     }
-}
-
-impl Change {
-    /// Whether this takes back an earlier change of the same id, or covers all that it did.
-    fn replaces(&self, earlier: &Self) -> bool {
-        let reaches = |ours: Option<i64>, theirs: Option<i64>| ours.unwrap_or(i64::MAX) >= theirs.unwrap_or(i64::MAX);
-        let (ours, theirs) = (&self.scope, &earlier.scope);
-        (ours.issuer.is_none() || ours.issuer == theirs.issuer)
-            && (self.undo || reaches(ours.before, theirs.before) && reaches(ours.until, theirs.until))
-    }
-}
-
-/// When no token that bears the id, and was issued by `issued_by`, can still be alive. `None` if one always can.
-fn last_token_ends(policy: &Policy, target: &Target, issued_by: i64) -> Option<i64> {
-    let mut issuers =
-        policy.bundle.issuers.iter().filter(|issuer| target.issuer.as_ref().is_none_or(|name| *name == issuer.name));
-    if target.kind == Kind::Key {
-        // Whoever holds a key can go on signing.
-        return issuers.flat_map(|issuer| &issuer.keys).find(|key| key.kid == target.id)?.exp;
-    }
-    issuers.try_fold(issued_by, |latest, issuer| {
-        let life = i64::from(issuer.max_lifetime) + i64::from(issuer.clock_skew) + DELAY_ALLOWED;
-        issuer.require.contains(&Requirement::Exp).then(|| latest.max(issued_by + life))
-    })
 }

@@ -1,8 +1,7 @@
 //! Acting on findings.
 
 use catgate_control::Result;
-use catgate_control::policy::Policy;
-use catgate_control::revocation::{self, Change, Revocations, Target};
+use catgate_control::revocation::{self, Change, Feed, Revocations, Target};
 use catgate_core::text::quoted;
 
 use super::Finding;
@@ -16,8 +15,13 @@ pub struct Revoked {
 }
 
 /// Revokes the playback session of each revocable finding, or its token if it has none.
-pub fn revoke(findings: &[Finding], policy: &Policy, revocations: &mut Revocations, now: i64) -> Result<Revoked> {
-    revocations.refresh()?;
+pub fn revoke(
+    findings: &[Finding],
+    feed: &impl AsRef<Feed>,
+    revocations: &mut Revocations,
+    now: i64,
+) -> Result<Revoked> {
+    revocations.catch_up();
     let (mut targets, mut warnings) = (Vec::new(), Vec::new());
     for finding in findings.iter().filter(|finding| finding.revocable) {
         let (what, id) = finding.subject();
@@ -36,7 +40,7 @@ pub fn revoke(findings: &[Finding], policy: &Policy, revocations: &mut Revocatio
             change.undo && change.kind == kind && change.id == id && covers(change) && change.at >= finding.from / 1000
         };
         // Logs can hold another deployment's lines, and one bad target would stop all the others.
-        match finding.iss.as_deref().map_or(Ok(()), |iss| policy.issuer(Some(iss)).map(drop)) {
+        match finding.iss.as_deref().map_or(Ok(()), |iss| feed.as_ref().check_issuer(iss)) {
             Err(error) => warnings.push(format!("{what} {} was not revoked: {error}", quoted(id))),
             Ok(()) if revocations.changes_after(0).iter().any(overrules) => {
                 warnings.push(format!("{what} {} was not revoked again, since that was undone", quoted(id)));
@@ -44,5 +48,7 @@ pub fn revoke(findings: &[Finding], policy: &Policy, revocations: &mut Revocatio
             Ok(()) => targets.push(target),
         }
     }
-    Ok(Revoked { changes: revocations.revoke(policy, &targets, now)?, warnings })
+    let changes = revocations.revoke(feed, &targets, now)?;
+    warnings.extend(revocations.take_warnings());
+    Ok(Revoked { changes, warnings })
 }

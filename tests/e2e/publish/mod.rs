@@ -8,4 +8,4 @@ mod jwks;
 mod mock;
 mod order;
 mod rig;
-mod sim;
+pub mod sim;

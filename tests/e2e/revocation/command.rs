@@ -74,7 +74,7 @@ fn with_opposite_s(token: &str) -> String {
 }
 
 #[test]
-fn an_account_is_revoked_through_the_present_second() {
+fn an_account_is_revoked_through_the_present_second_and_the_clock_skew() {
     let project = Project::sample();
     let (edge, now) = (Edge::watching(&project), time::now() + 60);
     edge.simulator.set_clock(Some(now));
@@ -87,7 +87,9 @@ fn an_account_is_revoked_through_the_present_second() {
     project.run(&["revoke", "--account", "a", "--now", &now.to_string()]).ok();
     // A narrower one that comes later takes nothing back.
     project.run(&["revoke", "--account", "a", "--before", &(now - 30).to_string()]).ok();
-    assert_eq!([now, now + 1].map(reason), ["revoked", "ok"]);
+    assert_eq!([now, now + 5, now + 6].map(reason), ["revoked", "revoked", "not_yet_valid"]);
+    edge.simulator.set_clock(Some(now + 6));
+    assert_eq!(reason(now + 6), "ok");
 }
 
 #[test]

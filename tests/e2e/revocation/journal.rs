@@ -6,7 +6,7 @@ use catgate_tests::edge::Edge;
 use catgate_tests::project::{Project, SEGMENT};
 use catgate_tests::tools;
 
-const FILE: &str = "revocations.jsonl";
+use super::{JOURNAL as FILE, SPARE};
 
 fn sessions(ids: impl IntoIterator<Item = impl Into<String>>) -> Vec<Target> {
     ids.into_iter().map(|id| Target::new(Kind::Session, id)).collect()
@@ -40,18 +40,34 @@ fn a_write_cut_at_any_byte_costs_only_itself() {
     let policy = project.policy();
     let mut revocations = Revocations::open(&policy).unwrap();
     revocations.revoke(&policy, &sessions(["kept"]), time::now()).unwrap();
-    let acknowledged = project.read(FILE).len();
-    revocations.revoke(&policy, &sessions(["cut é\n"]), time::now()).unwrap();
+    let spare = project.read(SPARE);
+    let acknowledged = spare.len();
+    Revocations::open(&policy).unwrap().revoke(&policy, &sessions(["cut é\n"]), time::now()).unwrap();
     let whole = project.read(FILE).into_bytes();
 
     for length in acknowledged..=whole.len() {
         std::fs::write(project.path(FILE), &whole[..length]).unwrap();
-        let mut reopened = Revocations::open(&policy).unwrap();
+        std::fs::write(project.path(SPARE), &spare).unwrap();
+        let [mut reopened, mut reader] = [(); 2].map(|()| Revocations::open(&policy).unwrap());
         reopened.revoke(&policy, &sessions(["next"]), time::now()).unwrap();
         let expected: &[_] = if length < whole.len() - 1 { &["kept", "next"] } else { &["kept", "cut é\n", "next"] };
         assert_eq!(listed(&Revocations::open(&policy).unwrap()), expected, "cut at {length}");
-        revocations.refresh().unwrap();
-        assert_eq!(listed(&revocations), expected, "for a reader that had it open, cut at {length}");
+        reader.refresh().unwrap();
+        assert_eq!(listed(&reader), expected, "for a reader that had it open, cut at {length}");
+    }
+}
+
+#[test]
+fn an_acknowledged_change_outlives_a_cut_at_any_byte() {
+    let project = Project::with_origin("https://origin.example.com");
+    let policy = project.policy();
+    Revocations::open(&policy).unwrap().revoke(&policy, &sessions(["a", "b"]), time::now()).unwrap();
+    let whole = project.read(FILE);
+    for length in 0..whole.len() - 1 {
+        std::fs::write(project.path(FILE), &whole[..length]).unwrap();
+        let revocations = Revocations::read(&policy);
+        assert!(revocations.check().is_err() && revocations.is_whole(), "cut at {length}");
+        assert_eq!(listed(&revocations), ["a", "b"], "cut at {length}");
     }
 }
 
@@ -73,12 +89,13 @@ fn lapsed_entries_are_swept_and_the_sequence_goes_on() {
 }
 
 #[test]
-fn a_damaged_or_lost_journal_lets_nobody_back_in() {
+fn a_damaged_or_lost_journal_with_no_spare_lets_nobody_back_in() {
     let project = Project::sample();
     let token = project.token_with(|token| token.sub = Some("s".into()));
     project.run(&["revoke", "--session", "s"]).ok();
     let (edge, good) = (Edge::watching(&project), project.read(FILE));
     let mut open = Revocations::open(&project.policy()).unwrap();
+    std::fs::remove_file(project.path(SPARE)).unwrap();
 
     for (damaged, message) in [
         (good.replace("session", "sesion"), "line 2: unknown variant"),

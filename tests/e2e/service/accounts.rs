@@ -102,7 +102,8 @@ fn a_journal_that_breaks_or_goes_back_is_noticed() {
     rig.run(&["revoke", "--session", "a third"]);
     rig.wait(1);
     let kinds: Vec<_> = exported(&rig.project, &["--after", "4"]).iter().map(|record| record["kind"].clone()).collect();
-    assert_eq!(kinds, ["revocation", "revocation", "journal_gap", "revocation"]);
+    assert_eq!(kinds, ["revocation", "revocation", "revocation"]);
+    assert!(rig.notices.all().concat().contains("it has lost 1 of its changes"));
 
     rig.project.write("revocations.jsonl", "nonsense\n");
     assert_eq!(refusal(rig.mint(going_on("alice", &alice))), "403 revoked");

@@ -4,8 +4,7 @@ use std::time::{Duration, Instant};
 
 use anstream::println;
 use catgate_control::files::{self, Access};
-use catgate_control::policy::Policy;
-use catgate_control::revocation::{Change, Revocations};
+use catgate_control::revocation::{Change, Feed, Revocations};
 use catgate_control::{Error, Result, time};
 use catgate_core::text::quoted;
 use catgate_forensics::logs::export::inert_json;
@@ -15,7 +14,7 @@ use catgate_forensics::review::{self, Finding, Kind, LiveReview, Report, Setting
 use serde_json::json;
 
 use super::{Source, warn_of};
-use crate::command::PolicyArg;
+use crate::command::{PolicyArg, revoke};
 use crate::print::{BAD, FAINT, STRONG};
 
 const JUDGE_EVERY: Duration = Duration::from_secs(1);
@@ -45,14 +44,13 @@ pub struct Args {
 }
 
 /// The journal, if findings are to be acted on.
-struct Revoker(Option<(Policy, Revocations)>);
+struct Revoker(Option<(Feed, Revocations)>);
 
 impl Args {
     pub fn run(self) -> Result<()> {
         let settings = Settings { max_requests: self.max_requests, one_player: self.one_player };
         self.check_html()?;
-        let policy = self.revoke.then(|| self.policy.load()).transpose()?;
-        let revoker = Revoker(policy.map(|policy| Revocations::open(&policy).map(|open| (policy, open))).transpose()?);
+        let revoker = Revoker(self.revoke.then(|| revoke::open(&self.policy.path)).transpose()?);
         if self.source.follow { self.follow(settings, revoker) } else { self.review(settings, revoker) }
     }
 
@@ -121,8 +119,8 @@ impl Args {
 
 impl Revoker {
     fn act_on(&mut self, findings: &[Finding]) -> Result<Vec<Change>> {
-        let Some((policy, revocations)) = &mut self.0 else { return Ok(Vec::new()) };
-        let revoked = review::revoke::revoke(findings, policy, revocations, time::now())?;
+        let Some((feed, revocations)) = &mut self.0 else { return Ok(Vec::new()) };
+        let revoked = review::revoke::revoke(findings, feed, revocations, time::now())?;
         warn_of(&revoked.warnings);
         Ok(revoked.changes)
     }

@@ -77,9 +77,10 @@ impl Publisher {
         report: Report,
     ) -> Result<Self> {
         let holder = to_base64(random::<12>()?);
+        let source = PolicySource::open(policy, &report)?;
         Ok(Self {
-            source: PolicySource::open(policy, &report)?,
-            journal: Journal::default(),
+            journal: Journal::read(&source.feed),
+            source,
             platform: destination.platform(),
             store: destination.store(&holder, &clock)?,
             schedule: Schedule::default(),
@@ -106,8 +107,10 @@ impl Publisher {
             ledger.shards.remove(key);
             ledger.rights.remove(key);
         }
-        if writer == Writer::Other {
-            self.doubt.add(self.source.good.rights.digests.keys().map(String::as_str), &*self.store, now);
+        if writer == Writer::Other
+            && let Ok(good) = self.source.good()
+        {
+            self.doubt.add(good.rights.digests.keys().map(String::as_str), &*self.store, now);
         }
         Ok(View { found, ledger, writer, read_at: now })
     }

@@ -13,15 +13,17 @@ use crate::clock::SECOND;
 use crate::failure::{Attempt, Failure};
 use crate::ledger::Digest;
 use crate::memory::{Folder, Memory};
+use crate::source::Compiled;
 use crate::store::{Change, config_digest};
 
 impl Publisher {
     pub(crate) fn publish_policy(&mut self, view: &View) -> Attempt<()> {
-        let agreement = (view.found.name.clone(), self.source.good.digest.clone());
-        if self.agreed.as_ref() == Some(&agreement) && self.is_published(view) {
+        let good = self.source.good()?;
+        let agreement = (view.found.name.clone(), good.digest.clone());
+        if self.agreed.as_ref() == Some(&agreement) && is_published(&good, view) {
             return Ok(());
         }
-        if view.found.head.is_none() && self.source.good.policy.bundle.revocation.on_stale == Fallback::Deny {
+        if view.found.head.is_none() && good.policy.bundle.revocation.on_stale == Fallback::Deny {
             return Err(Failure::passing("it would refuse every viewer, since the store has no revocations yet"));
         }
         let busy =
@@ -30,8 +32,8 @@ impl Publisher {
         // Both again, now that no one else here can publish.
         let view = self.look()?;
         self.source.refresh(&self.report);
-        if self.source.is_broken && view.ledger.policy.as_ref().is_some_and(|theirs| *theirs != self.source.good.digest)
-        {
+        let good = self.source.good()?;
+        if self.source.is_broken && view.ledger.policy.as_ref().is_some_and(|theirs| *theirs != good.digest) {
             // Theirs may have come from these very files, since we last read them whole.
             return Ok(());
         }
@@ -40,30 +42,21 @@ impl Publisher {
         if is_deployed {
             receipt::expect(&folder.path)?;
         }
-        self.release(&view, &folder)?;
+        self.release(&good, &view, &folder)?;
         if is_deployed {
-            receipt::confirm(&folder.path, &self.source.good.policy.bundle)?;
+            receipt::confirm(&folder.path, &good.policy.bundle)?;
         }
-        (self.agreed, self.force.policy) = (Some((view.found.name, self.source.good.digest.clone())), false);
+        (self.agreed, self.force.policy) = (Some((view.found.name, good.digest.clone())), false);
         Ok(())
     }
 
-    fn is_published(&self, view: &View) -> bool {
-        let (good, ledger) = (&self.source.good, &view.ledger);
-        ledger.policy.as_ref() == Some(&good.digest)
-            && ledger.rights == good.rights.digests
-            && ledger.secrets.is_some()
-            && !ledger.is_bundle_foreign
-            && !ledger.is_unfinished
-    }
-
-    fn release(&mut self, view: &View, folder: &Folder) -> Attempt<()> {
-        let (good, stored, mut memory) = (&self.source.good, Stored::of(&view.found), folder.recall()?);
+    fn release(&mut self, good: &Compiled, view: &View, folder: &Folder) -> Attempt<()> {
+        let (stored, mut memory) = (Stored::of(&view.found), folder.recall()?);
         let releases = stored.after(good, &memory.secrets, self.platform);
         let warnings = self.platform.map(|platform| platform.check_release(&good.policy, &releases)).transpose()?;
         let is_new = stored.current() != Some(&good.bundle);
         if !self.force.policy {
-            self.check_order(view, &stored, &memory)?;
+            check_order(good, view, &stored, &memory)?;
             stored.check_succession(good, &memory.secrets, self.platform)?;
         }
 
@@ -100,7 +93,7 @@ impl Publisher {
         folder.remember(&memory)?;
         let handed_over = (self.platform == Some(Target::Spin)).then(|| folder.hand_over(&secrets)).transpose()?;
 
-        let has_work = self.force.policy || change.is_release() || !self.is_published(view);
+        let has_work = self.force.policy || change.is_release() || !is_published(good, view);
         if has_work {
             change.ledger.secrets = change.secrets.map(Digest::of).or(change.ledger.secrets);
             (change.ledger.policy, change.ledger.rights) = (Some(good.digest.clone()), good.rights.digests.clone());
@@ -127,24 +120,31 @@ impl Publisher {
         }
         Ok(())
     }
+}
 
-    fn check_order(&self, view: &View, stored: &Stored, memory: &Memory) -> Result<()> {
-        let good = &self.source.good;
-        let agrees = |theirs: &Digest| *theirs == good.digest || memory.policies.contains(theirs);
-        let (is_behind, whose) = match (&view.ledger.policy, stored.current()) {
-            (Some(theirs), _) if !view.ledger.is_bundle_foreign => (!agrees(theirs), "from another folder"),
-            (Some(theirs), Some(bundle)) => match *bundle == good.bundle {
-                true => (false, ""),
-                false => (!memory.knows(bundle) || !agrees(theirs), "by other means"),
-            },
-            // The first publisher takes over from `catgate build`.
-            _ => (false, ""),
-        };
-        if !is_behind {
-            return Ok(());
-        }
-        Err(Error::new(format!("the store's policy was published {whose}, and may be newer than this one")).help(
-            "bring the policy, keys and rights here up to date and publish them, or overwrite it with `--force policy`",
-        ))
+fn is_published(good: &Compiled, View { ledger, .. }: &View) -> bool {
+    ledger.policy.as_ref() == Some(&good.digest)
+        && ledger.rights == good.rights.digests
+        && ledger.secrets.is_some()
+        && !ledger.is_bundle_foreign
+        && !ledger.is_unfinished
+}
+
+fn check_order(good: &Compiled, view: &View, stored: &Stored, memory: &Memory) -> Result<()> {
+    let agrees = |theirs: &Digest| *theirs == good.digest || memory.policies.contains(theirs);
+    let (is_behind, whose) = match (&view.ledger.policy, stored.current()) {
+        (Some(theirs), _) if !view.ledger.is_bundle_foreign => (!agrees(theirs), "from another folder"),
+        (Some(theirs), Some(bundle)) => match *bundle == good.bundle {
+            true => (false, ""),
+            false => (!memory.knows(bundle) || !agrees(theirs), "by other means"),
+        },
+        // The first publisher takes over from `catgate build`.
+        _ => (false, ""),
+    };
+    if !is_behind {
+        return Ok(());
     }
+    Err(Error::new(format!("the store's policy was published {whose}, and may be newer than this one")).help(
+        "bring the policy, keys and rights here up to date and publish them, or overwrite it with `--force policy`",
+    ))
 }

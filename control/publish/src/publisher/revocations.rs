@@ -7,7 +7,7 @@ use catgate_core::geo::Fallback;
 use super::{Publisher, View, sent};
 use crate::Event;
 use crate::clock::SECOND;
-use crate::failure::{Attempt, Failure};
+use crate::failure::Attempt;
 use crate::ledger::{Digest, Ledger, Writer};
 use crate::store::Change;
 
@@ -18,10 +18,15 @@ impl Publisher {
     /// Gives the view back if it wrote nothing. A run that `is_last` makes the head as fresh as it can be.
     pub(crate) fn publish_revocations(&mut self, view: View, is_last: bool) -> Attempt<Option<View>> {
         // After the store was read, so that a publisher that shares this journal can never seem ahead of it.
-        self.journal.refresh(&self.source.good.policy)?;
-        let (now, feed) = (self.clock.now() / SECOND, &self.source.good.policy.feed);
-        let (revocations, built) = self.journal.at(now).ok_or_else(|| Failure::passing("the journal is not open"))?;
+        self.journal.refresh(&self.source.feed);
+        let (now, feed) = (self.clock.now() / SECOND, &self.source.feed);
+        let (revocations, built) = self.journal.at(now);
         let (mut ledger, stored) = (view.ledger.clone(), view.found.head.as_deref());
+        // A journal that is at fault vouches for no new stamp. But news that its spare has saved must still go out.
+        let soundness = revocations.check();
+        if !revocations.is_whole() || revocations.sequence() <= sequence_of(stored) {
+            revocations.check()?;
+        }
         match self.force.revocations {
             true => ledger.shards.clear(),
             false => check_order(revocations, &ledger, stored).map_err(|error| error.context(feed.file.display()))?,
@@ -61,7 +66,7 @@ impl Publisher {
             (self.report)(Event::Done(summary));
         }
         if let Some(fresh_until) = fresh_until.filter(|_| is_last) {
-            let then = match self.source.good.policy.bundle.revocation.on_stale {
+            let then = match feed.on_stale {
                 Fallback::Deny => "REFUSES EVERY VIEWER",
                 Fallback::Allow => "still enforces them, and logs `revocations_stale`",
             };
@@ -70,7 +75,7 @@ impl Publisher {
                 "the revocations go stale at {time}, and then the edge {then}; --watch keeps them fresh"
             ));
         }
-        Ok(None)
+        Ok(soundness.map(|()| None)?)
     }
 }
 
@@ -81,7 +86,7 @@ fn check_order(revocations: &Revocations, ledger: &Ledger, stored: Option<&str>)
     if head.is_none() && stored.and_then(version).is_some_and(|version| version > 1) {
         return Err(Error::new("the store's revocations are from a newer catgate").help("upgrade catgate"));
     }
-    let (ours, theirs) = (revocations.sequence(), head.map_or(0, |head| head.sequence).max(ledger.sequence));
+    let (ours, theirs) = (revocations.sequence(), sequence_of(stored).max(ledger.sequence));
     if ours < theirs {
         return Err(Error::new(format!("it ends at sequence {ours}, and the store already has {theirs}")).help(RECOVER));
     }
@@ -94,6 +99,10 @@ fn check_order(revocations: &Revocations, ledger: &Ledger, stored: Option<&str>)
         }
         _ => Ok(()),
     }
+}
+
+fn sequence_of(stored: Option<&str>) -> u64 {
+    stored.and_then(|head| Head::read(head.as_bytes())).map_or(0, |head| head.sequence)
 }
 
 fn change_at(revocations: &Revocations, sequence: u64) -> Option<Digest> {

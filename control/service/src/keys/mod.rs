@@ -8,7 +8,6 @@ use std::path::{Path, PathBuf};
 use axum::http::StatusCode;
 use catgate_control::keys::{Key, KeySet, KeyUse, Status};
 use catgate_control::policy::PolicyFile;
-use catgate_control::revocation::Kind;
 use catgate_control::{Error, Result, receipt, time};
 use catgate_core::text::quoted;
 use catgate_core::token::Algorithm;
@@ -65,6 +64,11 @@ pub(crate) fn note_signed(db: &Connection, kid: &str, exp: i64) -> ApiResult<()>
     Ok(db.prepare_cached(sql)?.execute((kid, exp)).map(drop)?)
 }
 
+/// Whether this key was in the issuer's set when the service last looked.
+pub fn has_held_key(db: &Connection, kid: &str) -> ApiResult<bool> {
+    Ok(db.prepare_cached("SELECT 1 FROM signing_keys WHERE kid = ?")?.exists([kid])?)
+}
+
 impl Service {
     /// Rotates ahead of time, and returns the id of the key that now signs.
     pub fn rotate(&self) -> ApiResult<String> {
@@ -110,11 +114,11 @@ impl Service {
         waiting.map(lacking).find_map(Result::transpose).transpose()
     }
 
-    /// The key for a token that is issued at `now` and ends at `exp`. No rotation will retire it before then.
-    pub(crate) fn signer(&self, now: i64, exp: i64) -> ApiResult<Key> {
+    /// The key for a token that ends at `exp`. No rotation will retire it before then.
+    pub(crate) fn signer(&self, exp: i64) -> ApiResult<Key> {
         let mut keys = lock(&self.0.keys);
         let chosen = schedule::signer(&mut keys.held, self.clock().now(), exp).map(|held| held.key.kid.clone());
-        if chosen.map_or(Ok(true), |kid| self.is_revoked(Kind::Key, &kid, now))? {
+        if chosen.is_none_or(|kid| self.is_withdrawn(&kid)) {
             self.turn(&mut keys, Rotate::OnlyIfNoKeySigns)?;
         }
         let held = schedule::signer(&mut keys.held, self.clock().now(), exp);
@@ -132,7 +136,7 @@ impl Service {
     /// The public keys that a verifier should accept now or soon.
     pub fn jwks(&self) -> Value {
         let keys = lock(&self.0.keys);
-        let live = keys.held.iter().filter(|held| !held.is_withdrawn && held.status != Status::Retired);
+        let live = keys.held.iter().filter(|held| held.status != Status::Retired && !self.is_withdrawn(&held.key.kid));
         json!({ "keys": live.filter_map(|held| held.key.public_jwk()).collect::<Vec<_>>() })
     }
 
@@ -167,7 +171,7 @@ impl Service {
         let is_first_start = before.is_empty();
         let (mut held, mut news, mut is_any_newly_ready) = (Vec::new(), Vec::new(), false);
         for (public, status) in loaded.ring.list(now)? {
-            let is_withdrawn = self.is_revoked(Kind::Key, &public.kid, now)?;
+            let is_withdrawn = self.is_withdrawn(&public.kid);
             let mut history = before.remove(&public.kid).unwrap_or_else(|| {
                 // Edges are taken to have the keys that were in use before there was a service.
                 History { first_seen: now, is_ready: is_first_start && status != Status::Standby, ..History::default() }

@@ -153,7 +153,7 @@ impl Service {
         extension.map_or(Ok(()), |extension| extension.admit(self, playback))?;
 
         let wanted = now + terms.lifetime.min(loaded.issuer.max_lifetime.into());
-        let key = self.signer(now, wanted)?;
+        let key = self.signer(wanted)?;
         let exp = key.exp.map_or(wanted, |exp| exp.min(wanted));
         let mut spec = terms.spec(loaded, playback.opened.unwrap_or(now), now)?;
         (spec.sub, spec.exp) = (Some(session.clone()), Some(exp));

@@ -165,6 +165,7 @@ pub struct Issuer {
 #[serde(rename_all = "lowercase")]
 pub enum Requirement {
     Exp,
+    Iat,
     Path,
     Cdn,
     Iss,

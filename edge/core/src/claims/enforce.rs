@@ -155,6 +155,7 @@ impl Checks<'_> {
         let missing = self.issuer.require.iter().chain(by_profile).filter_map(|requirement| {
             let (is_met, claim) = match requirement {
                 Requirement::Exp => (claims.exp_ms.is_some(), "an expiry (`exp`)"),
+                Requirement::Iat => (claims.iat_ms.is_some(), "a time of issue (`iat`)"),
                 Requirement::Path => {
                     (claims.paths.is_some() || claims.catu.iter().any(limits_path), "a path limit (`catu` or `paths`)")
                 }

@@ -35,7 +35,8 @@ pub(crate) fn mac_key(edge: &Edge, renewal_key: &Key, issuers_key: &Key) -> Resu
 pub(super) fn mint(edge: &Edge, renewal_key: &Key, first: &VerifiedToken, started: i64, exp: i64) -> Option<String> {
     let claims = first.claims();
     let mut replaced: Vec<(&str, Value)> = vec![("exp", exp.into())];
-    replaced.extend(claims.iat_ms.is_none().then(|| ("iat", started.into())));
+    // The ceiling needs a start. An `iat` would make the token look newer than a revocation of its account.
+    replaced.extend(claims.started_ms().is_none().then(|| ("nbf", started.into())));
     // The hash that stood for its id would change with the bytes.
     replaced.extend(claims.id.is_none().then(|| ("jti", first.id().into())));
 

@@ -40,7 +40,7 @@ impl std::fmt::Display for Kind {
 }
 
 /// Which of the tokens that bear a revoked id are refused. With no limit set, all of them, for ever.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Scope {
     /// Two issuers can give the same id to different viewers.
@@ -157,6 +157,9 @@ async fn search(
     }
     let claims = token.claims();
     let (account, issued) = (claims.identity("acct"), claims.iat_ms.map(|iat| iat.div_euclid(1000)));
+    // The edge may have begun to renew a token with no `iat` before the news came, and that gave it a new start.
+    let undated_start = claims.nbf_ms.filter(|_| issued.is_none());
+    let as_of = undated_start.map_or(now, |start| now.min(start.div_euclid(1000)));
     let ids = [
         (Kind::Key, Some(token.key().kid.as_str())),
         (Kind::Session, claims.sub.as_deref()),
@@ -169,7 +172,7 @@ async fn search(
             *doubt = Some(failure);
             Vec::new()
         });
-        if let Some(scope) = scopes.iter().find(|scope| scope.covers(&token.issuer().name, issued, now)) {
+        if let Some(scope) = scopes.iter().find(|scope| scope.covers(&token.issuer().name, issued, as_of)) {
             let age = scope.before.map(|before| timestamp(before.saturating_mul(1000)));
             let age = age.map(|before| format!(" for tokens issued before {before}")).unwrap_or_default();
             return Err(Reason::Revoked.because(format!("{kind} {} is revoked{age}", quoted(id))));

@@ -1,4 +1,4 @@
-//! Noticing that the files behind a policy have changed.
+//! Noticing that files have changed.
 
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
