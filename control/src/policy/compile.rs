@@ -33,6 +33,7 @@ pub(super) fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy
     let (origin, origin_folder) = compiler.origin(&settings.origin)?;
     let carriers = compiler.carriers(&settings.token)?;
     let routes = compiler.routes(&carriers)?;
+    compiler.warnings.extend(routes.iter().flat_map(super::heights::warnings));
     // The edge is given only the secrets that it has a use for.
     let is_marked = routes.iter().any(|route| route.watermark.is_some());
     let mut keys_if = |needed, key_use| if needed { compiler.edge_keys(key_use) } else { Ok(Vec::new()) };

@@ -4,6 +4,8 @@ mod compile;
 mod either;
 mod file;
 mod geo;
+mod heights;
+mod overlap;
 mod players;
 mod revocation;
 mod route;
@@ -71,7 +73,7 @@ impl Policy {
     /// The header that the trusted proxies would add for a viewer at this address, if the policy has any.
     pub fn forwarding_header(&self, viewer: IpAddr) -> Option<(String, String)> {
         let client = &self.bundle.client;
-        let hops = vec![viewer.to_string(); client.trusted_hops];
+        let hops = vec![client.entry(viewer); client.trusted_hops];
         (!hops.is_empty()).then(|| (client.header().into(), hops.join(", ")))
     }
 

@@ -3,6 +3,7 @@
 use std::num::NonZeroU64;
 
 use catgate_core::pattern::NamePattern;
+use catgate_core::text::quoted;
 use catgate_core::watermark::{self, Bias, DERIVATION_VERSION, Layout, SegmentName};
 use serde::Deserialize;
 use toml::Spanned;
@@ -10,6 +11,7 @@ use toml::Spanned;
 use super::compile::Compiler;
 use super::either::Either;
 use super::file::Text;
+use super::overlap;
 use crate::Result;
 
 #[derive(Debug, Deserialize)]
@@ -43,7 +45,7 @@ struct Segment {
 }
 
 impl Compiler<'_> {
-    pub fn watermark(&self, written: &Watermark) -> Result<watermark::Watermark> {
+    pub fn watermark(&mut self, written: &Watermark) -> Result<watermark::Watermark> {
         let layout =
             |template: &Text| Layout::parse(template.get_ref()).map_err(|message| self.file.mistake(template, message));
         let (a, b) = (layout(&written.a)?, layout(&written.b)?);
@@ -63,22 +65,16 @@ impl Compiler<'_> {
         if segments.is_empty() {
             return Err(self.file.mistake(&written.segments, "the list is empty, so nothing would be marked"));
         }
-        let segments: Vec<_> =
+        let mut segments: Vec<_> =
             segments.into_iter().map(|segment| self.segment(segment, written)).collect::<Result<_>>()?;
-
-        let unmarked = written.unmarked.iter().map(|text| {
-            let pattern = self.name_pattern(text)?;
-            match segments.iter().find(|segment| pattern.matches(&segment.example())) {
-                Some(segment) => Err(self.file.mistake(
-                    text,
-                    format!("this also matches `{}`, so those segments would go out unmarked", segment.name),
-                )),
-                None => Ok(pattern),
-            }
-        });
+        for segment in segments.iter().filter(|segment| !overlap::has_names(segment)) {
+            let message = format!("{} fits no name that the edge takes, so it marks nothing", quoted(&segment.name));
+            self.warnings.push(self.file.mistake(&written.segments, message).to_line());
+        }
+        let unmarked = written.unmarked.iter().map(|text| self.unmarked(text, &mut segments)).collect::<Result<_>>()?;
         Ok(watermark::Watermark {
             v: DERIVATION_VERSION,
-            unmarked: unmarked.collect::<Result<_>>()?,
+            unmarked,
             identity: written.identity.clone().unwrap_or_else(|| "sub".into()),
             bias: written.bias,
             keep_query: written.keep_query.clone(),
@@ -92,6 +88,35 @@ impl Compiler<'_> {
         NamePattern::parse(text.get_ref()).map_err(|message| self.file.mistake(text, message))
     }
 
+    /// Settles which wins where the pattern and a template fit one name, and warns where that leaves a segment bare.
+    fn unmarked(&mut self, text: &Text, segments: &mut [SegmentName]) -> Result<NamePattern> {
+        let pattern = self.name_pattern(text)?;
+        for segment in segments.iter_mut().filter(|segment| overlap::takes_in(&pattern, segment)) {
+            if pattern.is_folder() {
+                let message = format!("this also matches all of `{}`, so none of it would be marked", segment.name);
+                return Err(self.file.mistake(text, message));
+            }
+            segment.outranks.push(pattern.clone());
+        }
+        // A folder is the usual way to set apart audio that is named as the video is. `*/` names no folder, though.
+        if pattern.is_folder() && pattern.main().contains(|character| !"*/".contains(character)) {
+            return Ok(pattern);
+        }
+        for segment in segments.iter() {
+            let Some(name) = overlap::bare_name(&pattern, segment, segments) else { continue };
+            let [marked, unmarked] = overlap::ways_apart(&pattern, segment);
+            let message = format!(
+                "a name such as {} fits both the segments `{}` and the unmarked `{}`, and goes out unmarked. \
+                 If it is video, write the pattern as `{marked}`. If it is not, write the template as `{unmarked}`",
+                quoted(&name),
+                segment.name,
+                pattern.as_str(),
+            );
+            self.warnings.push(self.file.mistake(text, message).to_line());
+        }
+        Ok(pattern)
+    }
+
     fn segment(&self, segment: Segment, watermark: &Watermark) -> Result<SegmentName> {
         let mistake = |message: &str| self.file.mistake(&watermark.segments, format!("`{}`: {message}", segment.name));
         let mut compiled = SegmentName {
@@ -100,6 +125,7 @@ impl Compiler<'_> {
             step: segment.step.map_or(1, NonZeroU64::get),
             timescale: segment.timescale.map(NonZeroU64::get),
             nearest: segment.nearest,
+            outranks: Vec::new(),
         };
         if !compiled.is_timed() {
             compiled.first = segment.first.unwrap_or(watermark.first_number);

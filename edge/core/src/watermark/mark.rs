@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::sidecar::{self, Place};
 use super::vendor::Pattern;
-use super::{Bias, DERIVATION_VERSION, FileKind, Layout, TitleKey, Variant, Watermark};
+use super::{Bias, DERIVATION_VERSION, FileKind, Layout, SegmentName, TitleKey, Variant, Watermark};
 use crate::bundle::{Key, Route, is_default};
 use crate::claims::Claims;
 use crate::config::Edge;
@@ -105,7 +105,8 @@ pub(crate) async fn mark(
     };
     let inside = route.path.split(url.path.decoded()).1;
     let position_seconds = if let Source::Token(pattern) = &source { pattern.position_seconds } else { None };
-    let Place { position, bytes } = match watermark.classify_with(inside, position_seconds) {
+    let (kind, template) = watermark.classify_with(inside, &url.query, position_seconds);
+    let Place { position, bytes } = match kind {
         FileKind::Unmarked => return Ok(None),
         FileKind::Position(position) => Place { position: Some(position), bytes: None },
         FileKind::LeadIn => Place { position: None, bytes: None },
@@ -136,12 +137,23 @@ pub(crate) async fn mark(
         }
     };
     let path = watermark.variant_path(variant.unwrap_or(Variant::A), &route.path, url.path.as_str());
-    // Any other parameter would split the cache, and might steer the origin.
-    let is_kept = |parameter: &&str| {
-        watermark.keep_query.contains(&decode(parameter.split('=').next().unwrap_or_default()).into_owned())
-    };
-    let query = url.query.split('&').filter(is_kept).collect::<Vec<_>>().join("&");
+    let query = kept_query(watermark, template, &url.query);
     Ok(Some(Mark { target: crate::url::with_query(&path, &query), bytes, record }))
+}
+
+/// The parameters that the template or `keep_query` names. Any other would split the cache, and might steer the origin.
+fn kept_query(watermark: &Watermark, template: Option<&SegmentName>, query: &str) -> String {
+    let name = |parameter: &str| decode(parameter.split('=').next().unwrap_or_default()).into_owned();
+    let named = template.and_then(|template| template.parameters(query)).unwrap_or_default();
+    let listed = query.split('&').filter(|parameter| watermark.keep_query.contains(&name(parameter)));
+    let mut kept: Vec<&str> = Vec::new();
+    for parameter in named.iter().map(|&(_, parameter)| parameter).chain(listed) {
+        // With a second number, the origin could serve another position than the one that was marked.
+        if !kept.iter().take(named.len()).any(|earlier| name(earlier).eq_ignore_ascii_case(&name(parameter))) {
+            kept.push(parameter);
+        }
+    }
+    kept.join("&")
 }
 
 enum Source {

@@ -16,6 +16,9 @@ use serde::{Deserialize, Serialize};
 use crate::bundle::is_default;
 use crate::pattern::{NamePattern, PathPattern};
 
+/// No real segment lies below more folders than this, and a viewer cannot put any above one.
+const DEEPEST_SEGMENT: usize = 32;
+
 /// How a route is marked.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -52,22 +55,32 @@ pub enum FileKind {
 impl Watermark {
     /// `inside` is the decoded path below the title's folder.
     pub fn classify(&self, inside: &str) -> FileKind {
-        self.classify_with(inside, None)
+        self.classify_with(inside, "", None).0
     }
 
-    /// `position_seconds` is a vendor's length of one position, as a fraction.
-    fn classify_with(&self, inside: &str, position_seconds: Option<(u64, u64)>) -> FileKind {
-        let as_segment = |inside| self.segments.iter().find_map(|segment| segment.read(inside, position_seconds));
+    /// Also gives the template that fits. `position_seconds` is a vendor's length of one position, as a fraction.
+    fn classify_with(
+        &self,
+        inside: &str,
+        query: &str,
+        position_seconds: Option<(u64, u64)>,
+    ) -> (FileKind, Option<&SegmentName>) {
         // Some origins serve `seg_1.m4s/x.m3u8` as `seg_1.m4s`.
-        let mut folders = inside.match_indices('/').filter_map(|(index, _)| inside.get(..index));
-        if folders.any(|folder| folder.contains('.') && as_segment(folder).is_some()) {
-            return FileKind::Refused;
+        let folders = inside.match_indices('/').filter_map(|(index, _)| inside.get(..index));
+        let mut dotted = folders.filter(|folder| folder.contains('.')).take(DEEPEST_SEGMENT);
+        if dotted.any(|folder| self.segments.iter().any(|segment| segment.resembles(folder))) {
+            return (FileKind::Refused, None);
         }
         // Exceptions first: audio segments are often named just as video segments are.
-        if self.unmarked.iter().any(|pattern| pattern.matches(inside)) {
-            return FileKind::Unmarked;
+        let gives_way = |pattern: &NamePattern| {
+            self.segments.iter().any(|segment| segment.outranks.contains(pattern) && segment.resembles(inside))
+        };
+        if self.unmarked.iter().any(|pattern| pattern.matches(inside) && !gives_way(pattern)) {
+            return (FileKind::Unmarked, None);
         }
-        as_segment(inside).unwrap_or(FileKind::Refused)
+        let mut segments = self.segments.iter();
+        let read = segments.find_map(|segment| Some((segment.read(inside, query, position_seconds)?, Some(segment))));
+        read.unwrap_or((FileKind::Refused, None))
     }
 
     /// The position of the segment with this number or time in its name, by the first template that has one.
