@@ -33,10 +33,14 @@ pub(super) struct Renewal {
 }
 
 impl Compiler<'_> {
-    pub fn cors(&self) -> Result<bundle::Cors> {
+    pub fn cors(&mut self) -> Result<bundle::Cors> {
         let Some(cors) = &self.file.settings.cors else { return Ok(bundle::Cors::default()) };
-        let origins =
-            cors.origins.iter().map(|origin| if origin.get_ref() == "*" { Ok("*".into()) } else { self.site(origin) });
+        for origin in cors.origins.iter().filter(|origin| origin.get_ref() == "null") {
+            let message =
+                "any sandboxed page can send the origin `null`, so it is never echoed; `*` lets such pages play";
+            self.warnings.push(self.file.mistake(origin, message).to_line());
+        }
+        let origins = cors.origins.iter().map(|origin| self.page_origin(origin));
         Ok(bundle::Cors { origins: origins.collect::<Result<_>>()? })
     }
 
@@ -67,6 +71,27 @@ impl Compiler<'_> {
             ceiling: self.number(&written.ceiling, usual.ceiling, 1..=u32::MAX)?,
             lifetime,
         })
+    }
+
+    /// What a page sends as `Origin`. An app's web view has a scheme of its own, as in `capacitor://localhost`.
+    fn page_origin(&self, text: &Text) -> Result<String> {
+        let written = text.get_ref().to_ascii_lowercase();
+        let (scheme, host) = written.split_once("://").unwrap_or(("https", &written));
+        if written == "*" {
+            return Ok(written);
+        }
+        if matches!(scheme, "http" | "https") {
+            return self.site(text);
+        }
+        let host = host.strip_suffix('/').unwrap_or(host);
+        let is_made_of = |text: &str, marks: &str| {
+            !text.is_empty() && text.chars().all(|next| next.is_ascii_alphanumeric() || marks.contains(next))
+        };
+        // Some televisions send the origin of a packaged page as `file://`, with or without the app's name.
+        if is_made_of(scheme, "+-.") && (is_made_of(host, "-._:[]") || written == "file://") {
+            return Ok(format!("{scheme}://{host}"));
+        }
+        Err(self.file.mistake(text, "expected one origin such as capacitor://localhost, with no path or `*`"))
     }
 
     /// Scheme, host and port, as a browser writes them. A bare host name means HTTPS.

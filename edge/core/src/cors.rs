@@ -49,7 +49,9 @@ impl Cors {
             headers.set("vary", vary);
         }
         let origin = names_sites.then(|| request.headers.text("origin")).flatten();
-        match origin.filter(|origin| origin != "*" && self.origins.contains(origin)) {
+        // A web view keeps the case of its own scheme's host.
+        let is_listed = |origin: &String| self.origins.iter().any(|listed| listed.eq_ignore_ascii_case(origin));
+        match origin.filter(|origin| origin != "*" && is_listed(origin)) {
             Some(origin) => {
                 headers.set("access-control-allow-origin", origin);
                 headers.set("access-control-allow-credentials", "true");
