@@ -1,37 +1,50 @@
-//! Looking an address up in MaxMind databases, with the policy's overrides on top.
+//! Looking an address up in `.mmdb` databases, with the policy's overrides on top.
 
+use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Display;
 use std::net::IpAddr;
+use std::path::Path;
 
 use catgate_core::geo::{Location, NetworkKind};
-use maxminddb::{MaxMindDbError, Reader, geoip2};
+use catgate_core::text::quoted;
+use maxminddb::{Reader, WithinOptions};
+use serde::Deserialize;
+use serde_json::Value;
 
 use crate::policy::LocalGeo;
 use crate::{Error, Result};
 
+/// The records that are read to learn a database's layout.
+const SAMPLED: usize = 1000;
+const FLAGS: [(NetworkKind, &[&str]); 5] = [
+    (NetworkKind::Vpn, &["is_anonymous_vpn", "is_vpn", "vpn"]),
+    (NetworkKind::Tor, &["is_tor_exit_node", "is_tor", "tor"]),
+    (NetworkKind::Hosting, &["is_hosting_provider", "is_hosting", "hosting"]),
+    (NetworkKind::Proxy, &["is_public_proxy", "is_residential_proxy", "is_proxy", "proxy"]),
+    (NetworkKind::Relay, &["is_relay", "relay"]),
+];
+
 pub struct Geo {
-    databases: Vec<Reader<Vec<u8>>>,
+    databases: Vec<Database>,
     local: LocalGeo,
+}
+
+struct Database {
+    reader: Reader<Vec<u8>>,
+    /// It lists only addresses that hide their viewer.
+    lists_hiding: bool,
 }
 
 impl Geo {
     pub fn open(local: &LocalGeo) -> Result<Self> {
-        let databases = local
-            .databases
-            .iter()
-            .map(|path| Reader::open_readfile(path).map_err(|cause| Error::file("read", path, cause)));
+        let databases = local.databases.iter().map(|path| Database::open(path));
         Ok(Self { databases: databases.collect::<Result<_>>()?, local: local.clone() })
     }
 
     pub fn locate(&self, address: IpAddr) -> Result<Location> {
-        let mut location = self.local.override_for(address);
-        for database in
-            self.databases.iter().filter(|database| address.is_ipv4() || database.metadata().ip_version == 6)
-        {
-            let found = read(database, address);
-            location =
-                fill(location, found.map_err(|cause| Error::new(format!("a geo database is damaged: {cause}")))?);
-        }
-        Ok(location)
+        self.databases.iter().try_fold(self.local.override_for(address), |known, database| {
+            Ok(fill(known, database.locate(address).map_err(|error| error.context("a geo database is damaged"))?))
+        })
     }
 }
 
@@ -47,32 +60,87 @@ pub fn fill(known: Location, further: Location) -> Location {
     }
 }
 
-fn read(database: &Reader<Vec<u8>>, address: IpAddr) -> std::result::Result<Location, MaxMindDbError> {
-    let found = database.lookup(address)?;
-    if database.metadata().database_type.contains("Anonymous") {
-        let Some(flags) = found.decode::<geoip2::AnonymousIp>()? else {
-            // The database lists no clean address, and knows nothing of those that are not on the internet.
-            return Ok(Location { network: is_public(address).then(Vec::new), ..Location::default() });
-        };
-        let kinds = [
-            (NetworkKind::Vpn, flags.is_anonymous_vpn),
-            (NetworkKind::Tor, flags.is_tor_exit_node),
-            (NetworkKind::Hosting, flags.is_hosting_provider),
-            (NetworkKind::Proxy, flags.is_public_proxy.max(flags.is_residential_proxy)),
-        ];
-        let kinds = kinds.into_iter().filter(|&(_, flag)| flag == Some(true)).map(|(kind, _)| kind);
-        return Ok(Location { network: Some(kinds.collect()), ..Location::default() });
+impl Database {
+    /// Refuses one whose records give no fact that a rule uses, since every viewer would then be refused.
+    fn open(path: &Path) -> Result<Self> {
+        let failed = |cause: &dyn Display| Error::file("read", path, cause);
+        let reader = Reader::open_readfile(path).map_err(|cause| failed(&cause))?;
+        let kind = reader.metadata().database_type.clone();
+        // MaxMind's own layouts are known, even those that hold nothing of use.
+        if kind.starts_with("GeoIP") || kind.starts_with("GeoLite") || kind.contains("Anonymous") {
+            return Ok(Self { reader, lists_hiding: kind.contains("Anonymous") });
+        }
+        let (mut facts, mut keys) = (Location::default(), BTreeSet::new());
+        for found in reader.networks(WithinOptions::default()).map_err(|cause| failed(&cause))?.take(SAMPLED) {
+            let record = found.and_then(|found| found.decode::<Record>()).map_err(|cause| failed(&cause))?;
+            let record = record.unwrap_or_default();
+            facts = fill(facts, record.location().map_err(|cause| failed(&cause))?);
+            keys.extend(record.0.into_keys());
+        }
+        if facts == Location::default() {
+            let (kind, keys) = (quoted(&kind), Vec::from_iter(keys.iter().take(12).map(|key| quoted(key))).join(", "));
+            return Err(failed(&format!("a database of type {kind} gives no country, AS number or kind of network"))
+                .help(format!("catgate reads keys such as `country_code`, `asn` and `is_vpn`, and this has {keys}")));
+        }
+        Ok(Self { reader, lists_hiding: facts.network.is_some() && facts.country.is_none() && facts.asn.is_none() })
     }
-    // A Country record reads as a City record with no regions, and any record as an ASN record with no number.
-    let asn = found.decode::<geoip2::Asn>()?.and_then(|record| record.autonomous_system_number);
-    let Some(place) = found.decode::<geoip2::City>()? else { return Ok(Location::default()) };
-    Ok(Location {
-        country: place.country.iso_code.map(String::from),
-        regions: place.subdivisions.iter().filter_map(|region| region.iso_code.map(String::from)).collect(),
-        registered_country: place.registered_country.iso_code.map(String::from),
-        asn,
-        network: None,
-    })
+
+    fn locate(&self, address: IpAddr) -> Result<Location> {
+        if address.is_ipv6() && self.reader.metadata().ip_version != 6 {
+            return Ok(Location::default());
+        }
+        let record = self.reader.lookup(address).and_then(|found| found.decode::<Record>());
+        let record = record.map_err(|cause| Error::new(cause.to_string()))?;
+        // Such a database lists no clean address, and knows nothing of those that are not on the internet.
+        let is_clean = self.lists_hiding && (record.is_some() || is_public(address));
+        let location = record.unwrap_or_default().location()?;
+        Ok(Location { network: location.network.or(is_clean.then(Vec::new)), ..location })
+    }
+}
+
+/// MaxMind nests its facts, as `{"country": {"iso_code": "SE"}}`. Others are flat, as `{"country_code": "SE"}`.
+#[derive(Default, Deserialize)]
+#[serde(transparent)]
+struct Record(BTreeMap<String, Value>);
+
+impl Record {
+    fn location(&self) -> Result<Location> {
+        let asn = self.among(&["autonomous_system_number", "asn"]).find_map(|asn| match asn {
+            Value::String(text) => text.trim_start_matches("AS").parse().ok(),
+            number => number.as_u64()?.try_into().ok(),
+        });
+        let nested = self.among(&["subdivisions"]).filter_map(Value::as_array).flatten();
+        let regions = nested.chain(self.among(&["region_code"])).filter_map(code);
+        let is_set = |flag: &Value| *flag == true || *flag == "true" || *flag == 1;
+        // A database that flags only hosting cannot vouch that an address is no VPN's.
+        let knows_vpns = self.among(FLAGS[0].1).next().is_some();
+        let kinds = FLAGS.iter().filter(|(_, keys)| self.among(keys).any(is_set)).map(|&(kind, _)| kind);
+        let kinds: Vec<_> = kinds.collect();
+        Ok(Location {
+            country: self.country(&["country_code", "country_iso_code", "country"])?,
+            regions: regions.map(|region| region.rsplit('-').next().unwrap_or(region).to_uppercase()).collect(),
+            registered_country: self.country(&["registered_country"])?,
+            asn,
+            network: (knows_vpns || !kinds.is_empty()).then_some(kinds),
+        })
+    }
+
+    fn country(&self, keys: &[&str]) -> Result<Option<String>> {
+        match self.among(keys).find_map(code) {
+            Some(name) if name.len() != 2 => {
+                Err(Error::new(format!("it gives a country as {}, and not as a code such as `SE`", quoted(name))))
+            }
+            code => Ok(code.map(str::to_uppercase)),
+        }
+    }
+
+    fn among(&self, keys: &[&str]) -> impl Iterator<Item = &Value> {
+        keys.iter().filter_map(|key| self.0.get(*key))
+    }
+}
+
+fn code(place: &Value) -> Option<&str> {
+    place.as_str().or(place["iso_code"].as_str()).filter(|code| !["", "-"].contains(code))
 }
 
 fn is_public(address: IpAddr) -> bool {

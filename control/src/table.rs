@@ -176,11 +176,13 @@ pub fn column(header: &[impl AsRef<str>], headings: &[&str]) -> Option<usize> {
     headings.iter().find_map(|name| header.iter().position(|cell| heading(cell.as_ref()) == heading(name)))
 }
 
-/// A cell without its padding.
+/// A cell without its padding, or the quotes that pasting left round it.
 pub fn trim_cell(cell: &str) -> &str {
-    let is_padding = |character: char| character.is_whitespace() || "\u{200b}\u{feff}\"“”".contains(character);
+    let is_padding = |character: char| character.is_whitespace() || "\u{200b}\u{feff}".contains(character);
+    let cell = cell.trim_matches(is_padding);
     // `="007"` is how exports keep a spreadsheet from reading an id as a number.
-    cell.strip_prefix("=\"").unwrap_or(cell).trim_matches(is_padding)
+    let opened = cell.strip_prefix("=\"").or(cell.strip_prefix(['"', '“']));
+    opened.and_then(|rest| rest.strip_suffix(['"', '”'])).unwrap_or(cell).trim_matches(is_padding)
 }
 
 /// Takes out the apostrophes that keep a spreadsheet from reading a cell, or a part of one, as a formula.

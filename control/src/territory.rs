@@ -31,6 +31,17 @@ const SLIPS: [(&str, &[&str]); 12] = [
     ("CZ", &["CZE", "CS"]),
 ];
 
+/// What catalogues write for every country.
+const WORLD: [&str; 7] = ["*", "WW", "WORLD", "WORLDWIDE", "GLOBAL", "ALL", "001"];
+
+pub fn is_world(text: &str) -> bool {
+    WORLD.iter().any(|word| word.eq_ignore_ascii_case(text.trim()))
+}
+
+pub fn countries() -> impl Iterator<Item = &'static str> {
+    COUNTRIES.split(' ')
+}
+
 /// A country such as `GB`, or a region such as `US-NY`, in upper case.
 pub fn parse(text: &str) -> Result<String> {
     let text = text.trim().to_ascii_uppercase();
@@ -47,14 +58,12 @@ pub fn parse(text: &str) -> Result<String> {
 
 pub fn parse_country(text: &str) -> Result<String> {
     let code = text.trim().to_ascii_uppercase();
-    if COUNTRIES.split(' ').any(|country| country == code) {
+    if countries().any(|country| country == code) {
         return Ok(code);
     }
     let fix = match SLIPS.iter().find(|(_, slips)| slips.contains(&code.as_str())) {
         Some((country, _)) => format!("write `{country}`"),
-        None if ["EU", "EEA", "WW", "ROW", "ALL", "WORLD", "WORLDWIDE", "*"].contains(&code.as_str()) => {
-            "list each country".into()
-        }
+        None if is_world(&code) || ["EU", "EEA", "ROW"].contains(&code.as_str()) => "list each country".into(),
         None => "write its two-letter code, such as `GB`".into(),
     };
     Err(Error::new(format!("{} is not an ISO 3166 country code: {fix}", quoted(text))))

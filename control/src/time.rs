@@ -2,6 +2,8 @@
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
+use catgate_core::text::quoted;
+
 use crate::{Error, Result};
 
 pub const HOUR: i64 = 3600;
@@ -31,11 +33,13 @@ pub fn parse_time(text: &str) -> Result<i64> {
     let zoned = text.strip_suffix(" UTC").map_or_else(|| text.to_owned(), |time| format!("{time}Z"));
     match zoned.parse::<jiff::Timestamp>() {
         Ok(time) => plausible(time.as_second()),
-        Err(_) if text.parse::<jiff::civil::DateTime>().is_ok() => {
-            Err(Error::new(format!("`{text}` has no time zone: add `Z` for UTC, or an offset such as `+01:00`")))
-        }
+        Err(_) if text.parse::<jiff::civil::DateTime>().is_ok() => Err(Error::new(format!(
+            "{} has no time zone: add `Z` for UTC, or an offset such as `+01:00`",
+            quoted(text)
+        ))),
         Err(_) => Err(Error::new(format!(
-            "`{text}` is neither Unix seconds nor a time such as 2026-02-01T12:00:00Z or 2026-02-01"
+            "{} is neither Unix seconds nor a time such as 2026-02-01T12:00:00Z or 2026-02-01",
+            quoted(text)
         ))),
     }
 }

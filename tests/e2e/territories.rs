@@ -56,7 +56,7 @@ fn a_mistake_in_the_export_is_named_with_its_fix() {
     for (second_line, message) in [
         (title("x", "UK").to_string(), "`UK` is not an ISO 3166 country code: write `GB` at line 2"),
         (good.replace("end_at", "ends_at"), "missing field `end_at`"),
-        (good.replace("T00:00:00Z", ""), "is not a time with a zone"),
+        (good.replace(":00Z", ":00"), "has no time zone"),
         (good.replace("null", "\"2019-01-01T00:00:00Z\""), "ends before it starts"),
         (good.clone(), "`vod_12345` is listed twice"),
         (good[..50].into(), "EOF while parsing"),

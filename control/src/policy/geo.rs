@@ -39,7 +39,7 @@ struct Override {
 /// What the simulator answers look-ups from. None of it reaches a deployed edge.
 #[derive(Clone, Debug, Default)]
 pub struct LocalGeo {
-    /// MaxMind `.mmdb` files.
+    /// `.mmdb` files.
     pub databases: Vec<PathBuf>,
     overrides: Vec<(IpNet, Location)>,
 }

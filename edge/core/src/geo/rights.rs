@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::location::Location;
 use crate::host::Host;
 use crate::reason::{Reason, Refusal};
 use crate::slot::slot_hash;
@@ -28,7 +29,7 @@ pub struct Rights {
 /// Territories in which a title may play for one stretch of time.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Window {
-    /// Separated by spaces.
+    /// Separated by spaces. [`Self::WORLD`] is every country.
     #[serde(rename = "in")]
     pub territories: String,
     /// The first permitted second.
@@ -40,6 +41,12 @@ pub struct Window {
 }
 
 impl Window {
+    pub const WORLD: &str = "*";
+
+    pub(crate) fn covers(&self, location: &Location) -> bool {
+        self.territories.split(' ').any(|territory| territory == Self::WORLD || location.is_in(territory))
+    }
+
     pub(crate) fn is_open(&self, now: i64) -> bool {
         self.from.is_none_or(|from| from <= now) && self.to.is_none_or(|to| now <= to)
     }

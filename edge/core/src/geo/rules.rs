@@ -144,10 +144,7 @@ impl<H: Host> Decision<'_, '_, H> {
                 }
                 None => (visited, String::new()),
             };
-        let here: Vec<_> = windows
-            .iter()
-            .filter(|window| window.territories.split(' ').any(|territory| location.is_in(territory)))
-            .collect();
+        let here: Vec<_> = windows.iter().filter(|window| window.covers(&location)).collect();
         let is_open = here.iter().any(|window| window.is_open(now));
         if is_open && !self.trace.is_explaining() {
             return Ok(String::new());
