@@ -12,8 +12,8 @@ use sha2::{Digest, Sha256};
 
 use crate::progress::{Progress, Task};
 
-/// Far above any log record. It bounds the memory that a file with no line breaks can take.
-const LONGEST_LINE: usize = 1 << 20;
+/// Room for a shipper's batch of log records. It bounds the memory that a file with no line breaks can take.
+pub(crate) const LONGEST_LINE: usize = 32 << 20;
 const LINES_LISTED: usize = 5;
 
 /// A file that a result rests on.
@@ -89,13 +89,6 @@ pub fn read_lines(
     split_lines(&mut raw, note).map_err(failed)?;
     io::copy(&mut raw, &mut io::sink()).map_err(failed)?;
     Ok((Input { name: path.display().to_string(), sha256: hex::encode(digest.finalize()) }, faults))
-}
-
-/// A log line without the header that a log shipper put before its JSON.
-pub fn json_in(line: &str) -> Option<&str> {
-    // Syslog's structured data can hold a brace too.
-    let mut objects = line.match_indices('{').map(|(start, _)| &line[start..]);
-    objects.find(|object| object[1..].trim_start().starts_with('"'))
 }
 
 /// A file's bytes, or for `-` those of standard input.
@@ -263,7 +256,7 @@ pub(crate) mod tests {
 
     #[test]
     fn damage_is_located_and_the_rest_is_kept() {
-        let (lines, faults) = read(&[b"a\n", &vec![b'x'; 3 * LONGEST_LINE][..], b"\nb"].concat()).unwrap();
+        let (lines, faults) = read(&[b"a\n", &vec![b'x'; LONGEST_LINE + 99_999][..], b"\nb"].concat()).unwrap();
         assert_eq!((lines.join(","), faults.as_str()), ("1 a,3 b".into(), "`f`: 1 line skipped as too long (line 2)"));
 
         let whole = gzip((0..99_999).map(|number| format!("{number}\n")).collect::<String>().as_bytes());

@@ -1,10 +1,12 @@
 //! Tests that need only Rust and ffmpeg.
 
+mod brought;
 mod cli;
 mod content;
 mod deploy;
 mod envelopes;
 mod formats;
+mod packagers;
 mod playback;
 mod players;
 mod policy_test;

@@ -2,31 +2,13 @@
 
 use std::path::Path;
 
+use catgate_control::table::{self, DELIMITERS, HEAD_ROWS};
 use catgate_control::{Error, Result};
 
 use super::Candidates;
+use crate::cells::Parser;
 use crate::input::{self, Faults};
 use crate::progress::Progress;
-
-/// The lines in which the header and the delimiter are looked for.
-const HEAD_LINES: usize = 20;
-const DELIMITERS: [u8; 4] = *b"\t;,|";
-/// Headings in lower case without punctuation, the surest first.
-const ID_HEADINGS: &[&str] =
-    &["sub", "sessionid", "session", "playbacksessionid", "playbacksession", "sessions", "identity", "sid", "id"];
-const ACCOUNT_HEADINGS: &[&str] = &[
-    "account",
-    "accountid",
-    "acct",
-    "accountname",
-    "userid",
-    "user",
-    "customerid",
-    "customer",
-    "subscriberid",
-    "subscriber",
-    "email",
-];
 
 impl Candidates {
     pub fn from_list(path: &Path, progress: Progress) -> Result<Self> {
@@ -35,7 +17,7 @@ impl Candidates {
             Some(shape) => list.add(shape, number, line, faults),
             None => {
                 list.head.push((number, line.to_owned()));
-                if list.head.len() == HEAD_LINES {
+                if list.head.len() == HEAD_ROWS {
                     list.read_head(faults);
                 }
             }
@@ -105,13 +87,11 @@ impl List {
         let delimiter = guessed.filter(|&delimiter| delimiter != b'|' || declared.is_some());
 
         let headed = head.iter().filter_map(|(number, line)| {
-            let headings: Vec<String> = (self.parser.cells(line, guessed)?.iter())
-                .map(|cell| cell.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect())
-                .collect();
-            let column =
-                |names: &[&str]| names.iter().find_map(|name| headings.iter().position(|heading| heading == name));
-            let (id, width) = (column(ID_HEADINGS)?, headings.iter().filter(|heading| !heading.is_empty()).count());
-            let account = column(ACCOUNT_HEADINGS).or((width == 2 && headings.len() == 2).then(|| 1 - id));
+            let headings: Vec<String> = self.parser.cells(line, guessed)?.into_iter().map(table::heading).collect();
+            let column = |names: &[&str]| table::column(&headings, names);
+            let id = column(table::SESSION).or(column(&["id"]))?;
+            let width = headings.iter().filter(|heading| !heading.is_empty()).count();
+            let account = column(table::ACCOUNT).or((width == 2 && headings.len() == 2).then(|| 1 - id));
             let delimiter = if width > 1 { guessed } else { delimiter };
             Some((width, Shape { delimiter, id, account, header: *number, is_assumed: false }))
         });
@@ -143,7 +123,7 @@ impl List {
                 if account.is_some_and(|account| account.contains(char::REPLACEMENT_CHARACTER)) {
                     faults.note(number, "with an account that is not UTF-8: save the file as UTF-8");
                 }
-                if id.contains("E+") && id.replace(',', ".").parse::<f64>().is_ok() {
+                if table::is_rounded(id) {
                     faults.note(number, "with an id that a spreadsheet has rounded: export the column as text");
                 }
                 if id.contains(|character| ('\u{300}'..='\u{36f}').contains(&character)) {
@@ -152,7 +132,8 @@ impl List {
                 if shape.delimiter.is_none() && id.contains(['\t', ';', ',']) {
                     faults.note(number, "taken whole as an id, since the first lines have one column");
                 }
-                self.candidates.add(id, account, number, faults);
+                let (id, account) = (table::unguard(id), account.map(table::unguard));
+                self.candidates.add(&id, account.as_deref(), number, faults);
             }
         }
     }
@@ -164,34 +145,6 @@ fn is_comment(number: u64, line: &str, faults: &mut Faults) -> bool {
         faults.note(number, "skipped as a comment");
     }
     is_comment
-}
-
-/// Parses each line on its own, so that one stray quote cannot swallow the rest of the file.
-#[derive(Default)]
-struct Parser {
-    reader: Option<(Option<u8>, csv_core::Reader)>,
-    text: Vec<u8>,
-    ends: Vec<usize>,
-}
-
-impl Parser {
-    fn cells(&mut self, line: &str, delimiter: Option<u8>) -> Option<Vec<&str>> {
-        self.reader.take_if(|(built_for, _)| *built_for != delimiter);
-        let build = || (delimiter, csv_core::ReaderBuilder::new().delimiter(delimiter.unwrap_or(0)).build());
-        let (_, reader) = self.reader.get_or_insert_with(build);
-        reader.reset();
-        self.text.resize(line.len() + 2, 0);
-        self.ends.resize(line.len() + 2, 0);
-        let input = [line.as_bytes(), b"\n"].concat();
-        let (result, _, _, count) = reader.read_record(&input, &mut self.text, &mut self.ends);
-        let is_padding = |character: char| character.is_whitespace() || "\u{200b}\u{feff}\"“”".contains(character);
-        let cells = self.ends[..count].iter().scan(0, |start, &end| {
-            let cell = std::str::from_utf8(&self.text[std::mem::replace(start, end)..end]).unwrap_or_default();
-            // `="007"` is how exports keep a spreadsheet from reading an id as a number.
-            Some(cell.strip_prefix("=\"").unwrap_or(cell).trim_matches(is_padding))
-        });
-        (result == csv_core::ReadRecordResult::Record).then(|| cells.collect())
-    }
 }
 
 #[cfg(test)]
@@ -227,8 +180,8 @@ mod tests {
         assert_eq!(read("session\nidp|1\n\"idp|2\"\n idp|3 \n"), ("idp|1= idp|2= idp|3=".into(), String::new()));
         assert!(read("Jose\u{301}").1.contains("separate accent"));
         assert_eq!(read("a\nb,c\nd\n").0, "a= b,c= d=");
-        let long: String = (0..3 * HEAD_LINES).map(|number| format!("s{number}\n")).collect();
-        assert_eq!(read(long).0.split(' ').count(), 3 * HEAD_LINES);
+        let long: String = (0..3 * HEAD_ROWS).map(|number| format!("s{number}\n")).collect();
+        assert_eq!(read(long).0.split(' ').count(), 3 * HEAD_ROWS);
     }
 
     #[test]

@@ -9,7 +9,8 @@ use catgate_core::watermark::{Bias, DERIVATION_VERSION};
 use serde::Deserialize;
 
 use super::{Candidates, Logged};
-use crate::input::{self, Fault};
+use crate::input::{self, Fault, Faults};
+use crate::logs::{self, Unpacker};
 use crate::progress::Progress;
 
 const TITLES_SUGGESTED: usize = 5;
@@ -42,22 +43,33 @@ impl Candidates {
     /// `kids` are the watermark keys at hand.
     pub fn from_logs(paths: &[PathBuf], title: &str, kids: &[&str], progress: Progress) -> Result<Self> {
         let (mut candidates, mut logged) = (Self::default(), Logged::default());
+        let mut has_records = false;
         for path in paths {
-            let (input, faults) = input::read_lines(path, progress, |number, line, faults| {
-                let record = input::json_in(line).and_then(|json| serde_json::from_str::<Record>(json).ok());
-                let Some(record) = record else { return faults.note(number, "skipped as not a log record") };
-                match logged.note(&record, title, kids) {
-                    Ok(Some(identity)) => candidates.add(identity, None, number, faults),
-                    Ok(None) => {}
-                    Err(fault) => faults.note(number, fault),
+            let mut take = |number: u64, json: &str, faults: &mut Faults| {
+                let record: Record = serde_json::from_str(json).map_err(|_| logs::NOT_A_RECORD)?;
+                let is_allowed = logs::is_allow(&record.decision)?;
+                has_records = true;
+                match is_allowed.then(|| logged.note(&record, title, kids)) {
+                    Some(Ok(Some(identity))) => candidates.add(identity, None, number, faults),
+                    Some(Err(fault)) => faults.note(number, fault),
+                    Some(Ok(None)) | None => {}
                 }
-            })?;
+                Ok(())
+            };
+            let mut unpacker = Unpacker::default();
+            let read = |number, line: &str, faults: &mut Faults| unpacker.read(number, Ok(line), faults, &mut take);
+            let (input, mut faults) = input::read_lines(path, progress, read)?;
+            unpacker.finish(&mut faults, &mut take);
             candidates.finish_file(path, input, &faults);
+        }
+        if !has_records {
+            return Err(logs::nothing_read(paths, &candidates.warnings)
+                .help("--logs takes the edge's logs; for a list of ids, use --sessions"));
         }
         if candidates.accounts.is_empty() {
             let error = candidates.no_candidates(format!("the logs have no traceable request for {}", quoted(title)));
             return Err(match logged.other_titles.is_empty() {
-                true => error.help("--logs takes the edge's JSON lines; for a list of ids, use --sessions"),
+                true => error.help("they have no marked request at all: check that the route has a `watermark`"),
                 false => error.help(format!("they have marked requests for {}", one_of(&logged.other_titles))),
             });
         }
@@ -66,14 +78,14 @@ impl Candidates {
 }
 
 impl Logged {
-    /// The record's identity, if it makes one a candidate.
+    /// An allowed record's identity, if it makes one a candidate.
     fn note<'r>(
         &mut self,
         record: &'r Record,
         title: &str,
         kids: &[&str],
     ) -> std::result::Result<Option<&'r str>, Fault> {
-        let Some(mark) = record.watermark.as_ref().filter(|_| record.decision == "allow") else { return Ok(None) };
+        let Some(mark) = &record.watermark else { return Ok(None) };
         // The derivation ignores a title's case too.
         if !mark.title.eq_ignore_ascii_case(title) {
             if self.other_titles.len() < TITLES_SUGGESTED {
@@ -87,7 +99,8 @@ impl Logged {
         if mark.v.is_some_and(|version| version != DERIVATION_VERSION) {
             return Err("skipped for a derivation that needs a newer catgate");
         }
-        let kid = mark.kid.as_deref().filter(|kid| kids.contains(kid));
+        let kid = mark.kid.as_deref().ok_or("skipped for having no `watermark.kid`: export the log again")?;
+        let kid = kids.contains(&kid).then_some(kid);
         let kid = kid.ok_or("skipped for a watermark key that is not in `edge_keys`")?;
         let identity = mark.identity.as_deref().or(record.sub.as_deref()).ok_or("skipped for having no identity")?;
         if identity.contains(char::REPLACEMENT_CHARACTER) {

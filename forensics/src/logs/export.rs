@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use serde_json::Value;
 
 /// New columns go on the end. A dot steps into an object.
-const COLUMNS: [&str; 22] = [
+const COLUMNS: [&str; 27] = [
     "ts",
     "request_id",
     "decision",
@@ -28,6 +28,11 @@ const COLUMNS: [&str; 22] = [
     "watermark.title",
     "watermark.position",
     "error",
+    "watermark.v",
+    "watermark.kid",
+    "watermark.bias",
+    "watermark.identity",
+    "watermark.source",
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,18 +50,15 @@ pub struct Export<W: Write> {
 }
 
 impl<W: Write> Export<W> {
-    pub fn start(mut output: W, format: Format) -> io::Result<Self> {
-        match format {
-            Format::JsonLines => {}
-            Format::Json => output.write_all(b"[")?,
-            Format::Csv => write_row(&mut output, COLUMNS)?,
-        }
-        Ok(Self { output, format, is_empty: true })
+    /// Nothing is written before the first record or the end, so that a run that fails at once prints nothing.
+    pub fn new(output: W, format: Format) -> Self {
+        Self { output, format, is_empty: true }
     }
 
     /// Takes a record's own JSON, so that fields which this release does not know are kept.
     pub fn write(&mut self, json: &str) -> io::Result<()> {
-        let comma = if std::mem::take(&mut self.is_empty) { "" } else { "," };
+        let comma = if self.is_empty { "" } else { "," };
+        self.start()?;
         match self.format {
             Format::JsonLines => writeln!(self.output, "{}", inert_json(json)),
             Format::Json => write!(self.output, "{comma}\n{}", inert_json(json)),
@@ -73,10 +75,19 @@ impl<W: Write> Export<W> {
     }
 
     pub fn finish(mut self) -> io::Result<()> {
+        self.start()?;
         if self.format == Format::Json {
             self.output.write_all(b"\n]\n")?;
         }
         self.flush()
+    }
+
+    fn start(&mut self) -> io::Result<()> {
+        match (std::mem::take(&mut self.is_empty), self.format) {
+            (true, Format::Json) => self.output.write_all(b"["),
+            (true, Format::Csv) => write_row(&mut self.output, COLUMNS),
+            _ => Ok(()),
+        }
     }
 }
 

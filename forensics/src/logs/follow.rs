@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 
 use catgate_control::{Error, Result};
 
-use super::Record;
 use super::tail::Tail;
+use super::{Record, Unpacker};
 use crate::input::{self, Fault, Faults, Line};
 use crate::progress::Progress;
 
@@ -17,7 +17,8 @@ const LINES_QUEUED: usize = 4096;
 
 /// Each file is read from its start. Its reader stops at the first line after this is dropped.
 pub struct Follower {
-    files: Vec<(PathBuf, Faults)>,
+    files: Vec<(PathBuf, Faults, Unpacker)>,
+    has_records: bool,
     events: Receiver<(usize, Event)>,
 }
 
@@ -39,31 +40,43 @@ impl Follower {
             };
             std::thread::Builder::new().spawn(reader).map_err(|cause| Error::file("follow", &paths[index], cause))?;
         }
-        Ok(Self { files: paths.iter().map(|path| (path.clone(), Faults::default())).collect(), events })
+        let files = paths.iter().map(|path| (path.clone(), Faults::default(), Unpacker::default())).collect();
+        Ok(Self { files, has_records: false, events })
     }
 
-    /// Gives `visit` the records that arrive within `period`. It breaks once all input has ended, as only a pipe's does.
+    /// Gives `visit` the records that arrive within `period`. It breaks once all input has ended, as only a pipe's does,
+    /// and it is then an error if there was no record.
     pub fn read_for(&mut self, period: Duration, mut visit: impl FnMut(&Record, &str)) -> Result<ControlFlow<()>> {
         let end = Instant::now() + period;
-        while let Some(left) = end.checked_duration_since(Instant::now()) {
+        let mut take = |_: u64, json: &str, _: &mut Faults| {
+            let (record, json) = Record::parse(json)?;
+            self.has_records = true;
+            visit(&record, json);
+            Ok(())
+        };
+        loop {
+            let Some(left) = end.checked_duration_since(Instant::now()) else { return Ok(ControlFlow::Continue(())) };
             match self.events.recv_timeout(left) {
                 Ok((index, Event::Line(number, line))) => {
-                    match line.as_deref().map_err(|fault| *fault).and_then(Record::parse) {
-                        Ok((record, json)) => visit(&record, json),
-                        Err(fault) => self.files[index].1.note(number, fault),
-                    }
+                    let (_, faults, unpacker) = &mut self.files[index];
+                    unpacker.read(number, line.as_deref().map_err(|fault| *fault), faults, &mut take);
                 }
                 Ok((_, Event::Failed(error))) => return Err(error),
-                Err(RecvTimeoutError::Timeout) => break,
-                Err(RecvTimeoutError::Disconnected) => return Ok(ControlFlow::Break(())),
+                Err(RecvTimeoutError::Timeout) => return Ok(ControlFlow::Continue(())),
+                Err(RecvTimeoutError::Disconnected) => break,
             }
         }
-        Ok(ControlFlow::Continue(()))
+        self.files.iter_mut().for_each(|(_, faults, unpacker)| unpacker.finish(faults, &mut take));
+        if self.has_records {
+            return Ok(ControlFlow::Break(()));
+        }
+        let paths: Vec<_> = self.files.iter().map(|(path, ..)| path.clone()).collect();
+        Err(super::nothing_read(&paths, &self.take_warnings()))
     }
 
     /// The broken lines since this was last called.
     pub fn take_warnings(&mut self) -> Vec<String> {
-        self.files.iter_mut().flat_map(|(path, faults)| std::mem::take(faults).describe(path)).collect()
+        self.files.iter_mut().flat_map(|(path, faults, _)| std::mem::take(faults).describe(path)).collect()
     }
 }
 

@@ -5,10 +5,12 @@ use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
 
-use crate::input::{self, Fault};
+use crate::input::Fault;
 
 const VERSION: u32 = 1;
-const NOT_A_RECORD: Fault = "skipped as not a log record";
+pub(crate) const NOT_A_RECORD: Fault = "skipped as not a log record";
+pub(super) const CUT_SHORT: Fault = "skipped as cut short";
+pub(super) const BROKEN: Fault = "skipped as broken JSON";
 const NEWER: Fault = "skipped for a format that needs a newer catgate";
 
 /// See `docs/logs.md`.
@@ -71,11 +73,22 @@ impl<'a, T: Into<Cow<'a, str>>> From<T> for Text<'a> {
 impl<'a> Record<'a> {
     /// The record, and its JSON without any prefix.
     pub fn parse(line: &'a str) -> Result<(Self, &'a str), Fault> {
-        // A line of an exported array ends with a comma.
-        let json = input::json_in(line).ok_or(NOT_A_RECORD)?.trim_end().trim_end_matches(',');
-        let record: Self = serde_json::from_str(json).map_err(|cause| diagnose(json, &cause))?;
+        let json = json_in(line).ok_or(NOT_A_RECORD)?;
+        let mut record: Self = serde_json::from_str(json).map_err(|cause| diagnose(json, &cause))?;
         if record.v > Some(VERSION) {
             return Err(NEWER);
+        }
+        record.decision = if is_allow(&record.decision.0)? { "allow" } else { "deny" }.into();
+        // The rules compare these words, and some pipelines change their case.
+        for word in record.network.iter_mut().chain([&mut record.reason]) {
+            if word.0.bytes().any(|byte| byte.is_ascii_uppercase()) {
+                word.0.to_mut().make_ascii_lowercase();
+            }
+        }
+        if let Some(country) =
+            record.country.as_mut().filter(|code| code.0.bytes().any(|byte| byte.is_ascii_lowercase()))
+        {
+            country.0.to_mut().make_ascii_uppercase();
         }
         // Two damaged ids could read as one.
         let is_damaged = |id: &str| !id.is_ascii() && id.contains(char::REPLACEMENT_CHARACTER);
@@ -90,9 +103,22 @@ impl<'a> Record<'a> {
     }
 }
 
+/// What a `decision` says, in any case.
+pub(crate) fn is_allow(decision: &str) -> Result<bool, Fault> {
+    let is = |word: &str| decision.trim().eq_ignore_ascii_case(word);
+    (is("allow") || is("deny")).then(|| is("allow")).ok_or("skipped for a `decision` that is neither allow nor deny")
+}
+
+/// A line from its first JSON object on, without the comma that ends a line of an array.
+pub(super) fn json_in(line: &str) -> Option<&str> {
+    // Syslog's structured data can hold a brace too.
+    let mut objects = line.match_indices('{').map(|(start, _)| &line[start..]);
+    objects.find(|object| object[1..].trim_start().starts_with('"')).map(|json| json.trim_end().trim_end_matches(','))
+}
+
 fn diagnose(json: &str, cause: &serde_json::Error) -> Fault {
     let Ok(value) = serde_json::from_str::<serde_json::Value>(json) else {
-        return if cause.is_eof() { "skipped as cut short" } else { "skipped as broken JSON" };
+        return if cause.is_eof() { CUT_SHORT } else { BROKEN };
     };
     if value.get("decision").is_none() {
         NOT_A_RECORD
@@ -146,6 +172,7 @@ mod tests {
             (format!("{}{JSON}", &JSON[..40]), "broken JSON"),
             (JSON.replace(r#""v":1"#, r#""v":2"#), "newer catgate"),
             (r#"{"v":2,"ts":7,"decision":{}}"#.into(), "newer catgate"),
+            (JSON.replace("deny", "blocked"), "neither allow nor deny"),
             (JSON.replace("+01:00", ""), "`ts`"),
             (JSON.replace("+01:00", "+02:00"), "`ts`"),
             (JSON.replace(r#""x":[]"#, r#""client_ip":"::g""#), "`client_ip`"),

@@ -71,10 +71,10 @@ fn broken_lines_are_counted_and_located() {
 }
 
 #[test]
-fn an_empty_log_has_no_findings_and_a_missing_one_is_an_error() {
+fn an_empty_log_and_a_missing_one_are_errors() {
     let project = Project::empty();
     project.write("empty", "");
-    assert_eq!(review(&project, &["empty", "--html", "empty.html"])["findings"], json!([]));
+    assert!(project.run(&["logs", "review", "empty"]).error().contains("`empty` has no log record"));
     assert!(project.run(&["logs", "review", "empty", "absent"]).error().contains("cannot read `absent`"));
     assert!(project.run(&["logs", "review", "."]).error().contains("it is a folder"));
 }

@@ -17,7 +17,7 @@ pub struct Args {
 enum Command {
     /// Print the records that match, as JSON or CSV
     Query(query::Args),
-    /// Find shared tokens and other abuse; exits 0 if it ran, whatever it found
+    /// Find shared tokens and other abuse; exits 0 if it read any record, whatever it found
     Review(review::Args),
     /// Print SQL for reviewing logs in ClickHouse
     Sql {

@@ -39,7 +39,7 @@ pub struct Args {
     /// A reason, such as ok, expired or revoked
     #[arg(long, value_name = "REASON", value_delimiter = ',', value_parser = parse_word)]
     reason: Vec<String>,
-    /// From this time on: Unix seconds, RFC 3339, or a time ago such as 15m
+    /// From this time on: Unix seconds, RFC 3339, a date in UTC, or a time ago such as 15m
     #[arg(long, value_name = "TIME", value_parser = parse_moment)]
     since: Option<i64>,
     /// Up to this time, which is left out
@@ -92,11 +92,7 @@ impl Args {
 
 /// The outer error is from reading, and the inner one from writing.
 fn print_matches(source: &Source, query: &Query, format: Format) -> Result<io::Result<()>> {
-    logs::check_readable(&source.files)?;
-    let mut export = match Export::start(BufWriter::new(io::stdout().lock()), format) {
-        Ok(export) => export,
-        Err(cause) => return Ok(Err(cause)),
-    };
+    let mut export = Export::new(BufWriter::new(io::stdout().lock()), format);
     let mut written = Ok(());
     let print = |export: &mut Export<_>, written: &mut io::Result<()>, record: &Record, json: &str| {
         if written.is_ok() && query.matches(record, json) {
