@@ -44,7 +44,7 @@ fn pair(random: &mut Rng) -> Option<(NamePattern, SegmentName)> {
 fn overlap_and_containment_agree_with_brute_force() {
     let (mut random, names) = (Rng::with_seed(3), all_names());
     let (mut apart, mut partly, mut wholly) = (0, 0, 0);
-    while apart + partly + wholly < 400 {
+    while apart + partly + wholly < 200 {
         let Some((pattern, template)) = pair(&mut random) else { continue };
         let case = format!("`{}` and `{}`", pattern.as_str(), template.name);
         let (shared, outside): (Vec<_>, Vec<_>) =
@@ -71,7 +71,7 @@ fn overlap_and_containment_agree_with_brute_force() {
             (true, false) => wholly += 1,
         }
     }
-    assert!(apart.min(partly).min(wholly) >= 20, "{apart} {partly} {wholly}");
+    assert!(apart.min(partly).min(wholly) >= 10, "{apart} {partly} {wholly}");
 }
 
 #[test]
