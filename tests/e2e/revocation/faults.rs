@@ -84,6 +84,14 @@ fn the_service_revokes_a_key_whose_set_is_broken() {
 }
 
 #[test]
+fn a_broken_database_stops_only_what_must_be_looked_up_in_it() {
+    let project = Project::sample();
+    project.write("private/service.db", "not a database, though it is long enough to be taken for one".repeat(9));
+    assert_eq!(project.run(&["revoke", "--session", "s", "--account", "acct_1", "--json"]).ok().lines().count(), 2);
+    assert!(project.run(&["revoke", "--account", "alice"]).error().contains("give the `acct`"));
+}
+
+#[test]
 fn a_deleted_journal_is_a_fault_after_a_restart_and_lifts_nothing() {
     for (on_stale, lost) in [("allow", &[JOURNAL][..]), ("allow", &[JOURNAL, SPARE]), ("deny", &[JOURNAL, SPARE])] {
         let project = Project::sample();

@@ -74,6 +74,16 @@ fn another_issuers_account_is_not_looked_up_in_the_service() {
     project.run(&["revoke", "--account", "1001", "--issuer", "partner"]).ok();
     assert!(project.run(&["revoke", "--account", "1001"]).stderr.contains("give --issuer"));
     assert_eq!(listed(&project), ["1001", ours["acct"].as_str().unwrap()]);
+
+    for (file, issuer, id) in [
+        ("partner.jwks.json", "partner", &json!("1001")),
+        ("keys.jwks.json", "token.platform.example.com", &ours["acct"]),
+    ] {
+        let whole = project.read(file);
+        project.write(file, "{");
+        assert_eq!(&project.run(&["revoke", "--account", "1001", "--issuer", issuer, "--json"]).json()["id"], id);
+        project.write(file, whole);
+    }
 }
 
 #[test]

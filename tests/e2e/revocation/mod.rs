@@ -13,8 +13,7 @@ use catgate_tests::project::Project;
 
 const JOURNAL: &str = "revocations.jsonl";
 const SPARE: &str = ".revocations.jsonl.spare/journal.jsonl";
-const RIGHTS: &str =
-    r#"[{"content_id": "film", "availability": [{"territory": "GB", "start_at":"2020-01-01T00:00:00Z","end_at":null}]}]"#;
+const RIGHTS: &str = r#"[{"content_id": "film", "availability": [{"territory": "GB", "start_at":"2020-01-01T00:00:00Z","end_at":null}]}]"#;
 
 /// The sample title, and a second route whose rights are in `rights.json`.
 fn project_with_rights(policy: &str) -> Project {

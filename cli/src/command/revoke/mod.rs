@@ -93,7 +93,7 @@ impl Args {
     fn change(&self, feed: &Feed, revocations: &mut Revocations) -> Result<Vec<Change>> {
         let accounts = match self.wanted.has_accounts() {
             true => Services::of(&self.policy.path, feed).accounts(feed, self.wanted.issuer.as_deref())?,
-            false => Accounts::none(),
+            false => Accounts::default(),
         };
         if self.undo {
             let is_revoked =

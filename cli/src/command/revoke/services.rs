@@ -3,8 +3,8 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
-use catgate_control::revocation::{Feed, Revocations, Target};
-use catgate_control::{Result, files};
+use catgate_control::revocation::{Feed, IssuerTerms, Revocations, Target};
+use catgate_control::{Error, Result, files};
 use catgate_service::{Database, Home, accounts, has_held_key, recall_audited};
 
 use crate::print;
@@ -12,7 +12,12 @@ use crate::print;
 pub struct Services(Vec<Home>);
 
 /// The databases in which accounts are looked up.
-pub struct Accounts(Vec<Database>);
+#[derive(Default)]
+pub struct Accounts {
+    databases: Vec<Database>,
+    /// Why a further one could not be opened.
+    fault: Option<String>,
+}
 
 impl Services {
     pub fn of(policy: &Path, feed: &Feed) -> Self {
@@ -37,35 +42,45 @@ impl Services {
 
     /// Those of the services that mint for `issuer`, or with none, of all.
     pub fn accounts(&self, feed: &Feed, issuer: Option<&str>) -> Result<Accounts> {
-        // Issuers may share a folder, so it takes a key to tell whose service is in it.
-        let chosen = feed.issuers(issuer).next().filter(|_| issuer.is_some() && feed.issuers.len() > 1);
-        let kids = chosen.map(|issuer| issuer.ring.kids()).transpose()?;
-        let mut databases = Vec::new();
-        for database in self.0.iter().filter_map(|home| home.database_to_read().transpose()) {
-            let database = database?;
-            let holds_any = |kids: &Vec<String>| {
-                database.read(|db| kids.iter().try_fold(false, |any, kid| Ok(any || has_held_key(db, kid)?)))
-            };
-            if kids.as_ref().map_or(Ok(true), holds_any)? {
-                databases.push(database);
+        let mut accounts = Accounts::default();
+        for home in &self.0 {
+            match home.database_to_read() {
+                Ok(Some(database)) if mints_for(&database, feed, issuer)? => accounts.databases.push(database),
+                Ok(_) => {}
+                Err(error) => accounts.fault = Some(error.to_string()),
             }
         }
-        Ok(Accounts(databases))
+        Ok(accounts)
     }
 }
 
-impl Accounts {
-    pub fn none() -> Self {
-        Self(Vec::new())
+/// Issuers may share a folder, so it takes a key to tell whose service is in it.
+fn mints_for(database: &Database, feed: &Feed, issuer: Option<&str>) -> Result<bool> {
+    let Some(name) = issuer.filter(|_| feed.issuers.len() > 1) else { return Ok(true) };
+    let mut is_ruled_out = false;
+    for IssuerTerms { ring, .. } in &feed.issuers {
+        // Where a key set is broken, the others must tell.
+        let Ok(kids) = ring.kids() else { continue };
+        let is_its = database.read(|db| kids.iter().try_fold(false, |any, kid| Ok(any || has_held_key(db, kid)?)))?;
+        if ring.issuer == name {
+            return Ok(is_its);
+        }
+        is_ruled_out |= is_its;
     }
+    Ok(!is_ruled_out)
+}
 
+impl Accounts {
     pub fn has_service(&self) -> bool {
-        !self.0.is_empty()
+        !self.databases.is_empty()
     }
 
     /// One for each service that knows the id. Their tokens bear only a pseudonym, so the real id would stop nobody.
     pub fn targets(&self, id: &str) -> Result<Vec<Target>> {
-        let found = self.0.iter().filter_map(|database| database.read(|db| accounts::target(db, id)).transpose());
-        found.map(|target| Ok(target?)).collect()
+        if let Some(fault) = self.fault.as_ref().filter(|_| !id.starts_with("acct_")) {
+            return Err(Error::new(fault).help("give the `acct` from the edge's log, which needs no database"));
+        }
+        let found = self.databases.iter().map(|database| database.read(|db| accounts::target(db, id)));
+        found.filter_map(|target| target.map_err(Error::from).transpose()).collect()
     }
 }

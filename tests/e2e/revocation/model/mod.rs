@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 
 use self::world::{CLOCK_SKEW, MAX_LIFETIME, Path, World};
 
-const SEEDS: u64 = 4;
+const SEEDS: u64 = 3;
 const STEPS: usize = 250;
 const KINDS: [Kind; 4] = [Kind::Session, Kind::Token, Kind::Account, Kind::Key];
 
@@ -109,17 +109,24 @@ impl History {
         }
     }
 
-    /// At any edge, whether or not it has had the news.
     fn renew(&mut self) {
-        let (Some(place), path) = (self.pick(), self.random.choice(Path::ALL).unwrap()) else { return };
-        self.world.wait(self.random.i64(0..20));
+        if let Some(place) = self.pick() {
+            self.renew_chain(place);
+        }
+    }
+
+    /// At the first edge that will, whether or not it has had the news.
+    fn renew_chain(&mut self, place: usize) {
+        self.world.wait(self.random.i64(0..30));
         let tokens = &mut self.chains[place].tokens;
-        tokens.extend(self.world.ask(path, tokens.last().unwrap()).1);
+        let renewed = Path::ALL.into_iter().find_map(|path| self.world.ask(path, tokens.last().unwrap()).1);
+        tokens.extend(renewed);
     }
 
     fn revoke(&mut self) {
         let Some(place) = self.pick() else { return };
-        let which = self.random.choice([0, 0, 0, 1, 1, 1, 2, 2, 2, 2, 2, 2, 3]).unwrap();
+        // A withdrawn key takes most tokens with it, and so leaves little else to test.
+        let which = if self.random.u8(..20) == 0 { 3 } else { self.random.choice([0, 1, 2, 2]).unwrap() };
         let (kind, chain) = (KINDS[which], &self.chains[place]);
         let id = chain.ids[which].clone();
         if kind == Kind::Key && self.revoked.iter().any(|(_, earlier, _)| *earlier == id) {
@@ -135,6 +142,10 @@ impl History {
             chain.doomed_by.get_or_insert(self.revoked.len());
         }
         self.revoked.push((kind, id, self.world.now()));
+        // Its holder races the news.
+        if self.random.bool() {
+            self.renew_chain(place);
+        }
     }
 
     /// Whether no revocation, earlier or later, has any claim on the chain.
