@@ -3,7 +3,7 @@
 use crate::bundle::Route;
 use crate::carrier::{self, Candidate, Carrier};
 use crate::catif::Reaction;
-use crate::claims::{self, Context};
+use crate::claims::{self, Context, Extent};
 use crate::config::Edge;
 use crate::geo::{self, Location, NetworkKind};
 use crate::host::Host;
@@ -83,7 +83,7 @@ impl<'e, H: Host> Decision<'e, '_, H> {
         Ok(Grant { edge, method, url, requested, candidates, token, route, mark, warning: self.warning })
     }
 
-    fn read_request(&mut self) -> Result<(Url, Vec<Candidate>), Refusal> {
+    pub fn read_request(&mut self) -> Result<(Url, Vec<Candidate>), Refusal> {
         let (bundle, request) = (&self.edge.bundle, self.request);
         let stripped = Stripped::new(&request.url, &bundle.carriers);
         let candidates =
@@ -124,12 +124,7 @@ impl<'e, H: Host> Decision<'e, '_, H> {
         candidates: &[Candidate],
         url: &Url,
     ) -> Result<(Candidate, VerifiedToken<'e>), Refusal> {
-        if candidates.len() > limits::TOKENS_PER_REQUEST {
-            return self.trace.fail(
-                "token",
-                Reason::TooLarge.because(format!("the request has more than {} tokens", limits::TOKENS_PER_REQUEST)),
-            );
-        }
+        check_count(candidates).or_else(|refusal| self.trace.fail("token", refusal))?;
         let (mut best, work) = (None::<Attempt>, Work::default());
         for candidate in candidates {
             let attempt = self.attempt(candidate, url, &work).await;
@@ -171,25 +166,33 @@ impl<'e, H: Host> Decision<'e, '_, H> {
             cdn_id: &self.edge.bundle.cdn_id,
             explaining,
             work,
+            extent: Extent::Request,
         };
         let outcome = match verify(self.edge, candidate, self.request.now_ms, &mut trace) {
             Ok(token) => {
-                let mut verdict = claims::enforce(&token, &context, &mut trace);
-                if verdict.is_ok() || explaining {
-                    verdict = verdict.and(self.check_revocation(&token, &mut trace).await);
-                }
-                if (verdict.is_ok() || explaining) && token.claims().needs_location(context.client_ip) {
-                    verdict = verdict.and(token.claims().enforce_location(
-                        context.client_ip,
-                        self.location().await,
-                        &mut trace,
-                    ));
-                }
+                let verdict = self.check_limits(&token, &context, &mut trace).await;
                 Ok((token, verdict))
             }
             Err(refusal) => Err(refusal),
         };
         Attempt { candidate: candidate.clone(), outcome, trace }
+    }
+
+    /// A verified token's claims, then its revocation, then the claims that need a look-up.
+    pub async fn check_limits(
+        &mut self,
+        token: &VerifiedToken<'e>,
+        context: &Context<'_>,
+        trace: &mut Trace,
+    ) -> Result<(), Refusal> {
+        let mut verdict = claims::enforce(token, context, trace);
+        if verdict.is_ok() || context.explaining {
+            verdict = verdict.and(self.check_revocation(token, trace).await);
+        }
+        if (verdict.is_ok() || context.explaining) && token.claims().needs_location(context.client_ip) {
+            verdict = verdict.and(token.claims().enforce_location(context.client_ip, self.location().await, trace));
+        }
+        verdict
     }
 }
 
@@ -205,6 +208,7 @@ pub fn check_token(edge: &Edge, token: &str, request: &Request) -> Result<(), Re
         cdn_id: &bundle.cdn_id,
         explaining: false,
         work: &Work::default(),
+        extent: Extent::Request,
     };
     claims::enforce(&token, &context, &mut trace)
 }
@@ -235,7 +239,7 @@ impl Attempt<'_> {
     }
 }
 
-fn verify<'e>(
+pub(crate) fn verify<'e>(
     edge: &'e Edge,
     candidate: &Candidate,
     now_ms: i64,
@@ -255,7 +259,16 @@ fn verify<'e>(
     })
 }
 
-fn no_token(edge: &Edge) -> Refusal {
+pub(crate) fn check_count(candidates: &[Candidate]) -> Result<(), Refusal> {
+    if candidates.len() > limits::TOKENS_PER_REQUEST {
+        return Err(
+            Reason::TooLarge.because(format!("the request has more than {} tokens", limits::TOKENS_PER_REQUEST))
+        );
+    }
+    Ok(())
+}
+
+pub(crate) fn no_token(edge: &Edge) -> Refusal {
     let names = &edge.bundle.carriers;
     let places = (names.path.iter().map(|name| format!("/{name}/<token>/")))
         .chain(names.query.iter().map(|name| format!("?{name}=")))

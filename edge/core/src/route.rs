@@ -44,7 +44,11 @@ pub struct Route {
 
 impl Route {
     pub fn title_of(&self, path: &NormalPath) -> String {
-        let captures = self.path.captures(path);
+        self.title_of_decoded(path.decoded())
+    }
+
+    pub fn title_of_decoded(&self, decoded: &str) -> String {
+        let captures = self.path.captures(decoded);
         let (Glob(pieces), stars) = self.title_parts();
         let filled = stars.iter().map(|&star| captures.get(star).copied().unwrap_or_default()).chain([""]);
         pieces.iter().zip(filled).flat_map(|(piece, captured)| [piece, captured]).collect()
@@ -56,11 +60,29 @@ impl Route {
 
     /// The decoded URL path of a title's folder. `None` where the title does not fix every `*` of the route.
     pub fn folder_of(&self, title: &str) -> Option<String> {
+        let captures: Vec<_> = self.stars_in(title)?.into_iter().collect::<Option<_>>()?;
+        Some(self.path.fill(&captures))
+    }
+
+    /// What each `*` of the route stands for in a title's folder, where the title says.
+    pub fn stars_in<'t>(&self, title: &'t str) -> Option<Vec<Option<&'t str>>> {
         let (glob, stars) = self.title_parts();
         let in_title = glob.captures(title)?;
         let captured = |star| in_title.get(stars.iter().position(|&other| other == star)?).copied();
-        let captures: Vec<_> = (0..self.path.stars()).map(captured).collect::<Option<_>>()?;
-        captures.iter().all(|text| !text.contains(['/', '\\']) && *text != "..").then(|| self.path.fill(&captures))
+        let is_name = |text: &&str| !text.contains(['/', '\\']) && *text != "..";
+        in_title.iter().all(is_name).then(|| (0..self.path.stars()).map(captured).collect())
+    }
+
+    /// The one of `routes`, which are most specific first, that serves a decoded path. The error has any route from
+    /// which the path differs only in case.
+    pub fn serving<'r>(
+        routes: impl Iterator<Item = &'r Self> + Clone,
+        decoded: &str,
+    ) -> Result<&'r Self, Option<&'r Self>> {
+        let route = routes.clone().find(|route| route.path.covers_decoded(decoded)).ok_or(None)?;
+        // On an origin that ignores case, `/VOD/…` would otherwise reach the files of `/vod/` through a laxer route.
+        let mut narrower = routes.take_while(|other| other.path.specificity() > route.path.specificity());
+        narrower.find(|other| other.path.covers_ignoring_case(decoded)).map_or(Ok(route), |other| Err(Some(other)))
     }
 
     /// The title's literal pieces, and between each two the index of a star.
@@ -78,22 +100,17 @@ impl Route {
 /// The most specific route, or `None` where the policy has no routes.
 pub(crate) fn find<'e>(routes: &'e [Route], path: &NormalPath) -> Result<Option<&'e Route>, Refusal> {
     let shown = || quoted(&redact(path.as_str()));
-    let Some(route) = routes.iter().find(|route| route.path.covers(path)) else {
-        let known = || one_of(routes.iter().map(|route| route.path.as_str()).take(8));
-        return if routes.is_empty() {
-            Ok(None)
-        } else {
-            Err(Reason::NoRoute.because(format!("expected a path under {}, got {}", known(), shown())))
-        };
-    };
-    // On an origin that ignores case, `/VOD/…` would otherwise reach the files of `/vod/` through a laxer route.
-    let mut narrower = routes.iter().take_while(|other| other.path.specificity() > route.path.specificity());
-    match narrower.find(|other| other.path.covers_ignoring_case(path.decoded())) {
-        Some(other) => Err(Reason::NoRoute.because(format!(
+    match Route::serving(routes.iter(), path.decoded()) {
+        Ok(route) => Ok(Some(route)),
+        Err(None) if routes.is_empty() => Ok(None),
+        Err(None) => {
+            let known = one_of(routes.iter().map(|route| route.path.as_str()).take(8));
+            Err(Reason::NoRoute.because(format!("expected a path under {known}, got {}", shown())))
+        }
+        Err(Some(other)) => Err(Reason::NoRoute.because(format!(
             "{} differs only in case from the route {}",
             shown(),
             quoted(other.path.as_str())
         ))),
-        None => Ok(Some(route)),
     }
 }

@@ -7,9 +7,10 @@ use sha2::{Digest, Sha256};
 use super::Claims;
 use super::matcher::{Component, Matcher};
 use super::network::Network;
-use crate::bundle::{Issuer, PathSyntax, Requirement};
+use super::scope::Scope;
+use crate::bundle::{Issuer, Requirement};
 use crate::http::Request;
-use crate::pattern::{PathPattern, RegexBudget, Work};
+use crate::pattern::Work;
 use crate::reason::{Reason, Refusal};
 use crate::text::{duration, one_of, quoted, relative, timestamp};
 use crate::token::{Encoding, VerifiedToken};
@@ -24,23 +25,35 @@ pub(crate) struct Context<'a> {
     pub cdn_id: &'a str,
     pub explaining: bool,
     pub work: &'a Work,
+    pub extent: Extent,
+}
+
+/// How many of a token's limits bear on the question. Each takes in those before it.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Extent {
+    /// Whose it is, and whether it has run out.
+    Token,
+    /// Whether this viewer may use it now.
+    Viewer,
+    /// Whether they may use it for this URL, on this CDN.
+    Request,
 }
 
 /// Runs each check, and returns the first failure. When explaining it goes on, so that all faults show at once.
 pub(crate) fn enforce(token: &VerifiedToken, context: &Context, trace: &mut Trace) -> Result<(), Refusal> {
     type Rule<'a> = fn(&Checks<'a>) -> Verdict;
-    let rules: [(&str, Rule); 11] = [
-        ("issuer", Checks::issuer),
-        ("expiry", Checks::expiry),
-        ("start", Checks::start),
-        ("lifetime", Checks::lifetime),
-        ("required", Checks::required),
-        ("cdn", Checks::cdn),
-        ("path", Checks::path),
-        ("method", Checks::method),
-        ("ip", Checks::ip),
-        ("user_agent", Checks::user_agent),
-        ("header", Checks::headers),
+    let rules: [(&str, Extent, Rule); 11] = [
+        ("issuer", Extent::Token, Checks::issuer),
+        ("expiry", Extent::Token, Checks::expiry),
+        ("start", Extent::Viewer, Checks::start),
+        ("lifetime", Extent::Viewer, Checks::lifetime),
+        ("required", Extent::Viewer, Checks::required),
+        ("cdn", Extent::Request, Checks::cdn),
+        ("path", Extent::Request, Checks::path),
+        ("method", Extent::Request, Checks::method),
+        ("ip", Extent::Viewer, Checks::ip),
+        ("user_agent", Extent::Viewer, Checks::user_agent),
+        ("header", Extent::Viewer, Checks::headers),
     ];
     let mut checks = Checks {
         claims: token.claims(),
@@ -51,7 +64,7 @@ pub(crate) fn enforce(token: &VerifiedToken, context: &Context, trace: &mut Trac
     };
     // Checks that serving would have skipped must not cost the next token anything.
     let (mut verdict, spare) = (Ok(()), Work::default());
-    for (name, rule) in rules {
+    for (name, _, rule) in rules.into_iter().filter(|(_, extent, _)| *extent <= context.extent) {
         match rule(&checks).transpose() {
             None => trace.note(name, Outcome::Skipped, || "the token sets no limit".into()),
             Some(result) => verdict = verdict.and(trace.check(name, result, String::clone).map(drop)),
@@ -196,55 +209,12 @@ impl Checks<'_> {
         verdict
     }
 
-    fn is_regex(&self, entry: &str) -> bool {
-        self.issuer.paths == PathSyntax::Regex || entry.starts_with('^')
-    }
-
-    fn budget(&self) -> Result<RegexBudget, Refusal> {
-        let matchers = self
-            .claims
-            .catu
-            .iter()
-            .map(|(_, matcher)| matcher)
-            .chain(self.claims.cath.iter().map(|(_, matcher)| matcher));
-        let in_paths = self.claims.paths.iter().flatten().filter(|entry| self.is_regex(entry)).count();
-        RegexBudget::shared_by(in_paths + matchers.filter(|matcher| matches!(matcher, Matcher::Regex(..))).count())
+    fn scope(&self) -> Scope<'_> {
+        Scope { claims: self.claims, syntax: self.issuer.paths, work: self.work }
     }
 
     fn path(&self) -> Verdict {
-        let url = self.context.url;
-        let budget = self.budget()?;
-        let mut verdict = Ok(None);
-        for (component, matcher) in &self.claims.catu {
-            let (name, value) = component.of(url);
-            if !matcher.holds(value.as_bytes(), budget, self.work)? {
-                return Err(Reason::Path.because(format!("expected the {name} to {matcher}, got {}", quoted(value))));
-            }
-            verdict = self.pass(|| format!("the {name} must {matcher}"));
-        }
-        let Some(entries) = &self.claims.paths else { return verdict };
-        // Entries are alternatives, so a broken one matters only when no other covers the path.
-        let mut fault = None;
-        for entry in entries {
-            let path = url.path.as_str();
-            let covers = match self.is_regex(entry) {
-                true => budget
-                    .compile_from(self.work, entry, path.len(), false)
-                    .map(|regex| regex.find(path).is_some_and(|found| found.start() == 0)),
-                false => PathPattern::parse(entry).map(|pattern| pattern.covers(&url.path)),
-            };
-            match covers {
-                Ok(true) => return self.pass(|| format!("under {}", quoted(entry))),
-                other => fault = fault.or(other.err()),
-            }
-        }
-        Err(fault.unwrap_or_else(|| {
-            Reason::Path.because(format!(
-                "expected a path under {}, got {}",
-                one_of(entries),
-                quoted(url.path.as_str())
-            ))
-        }))
+        self.scope().check(self.context.url)?.map_or(Ok(None), |cover| self.pass(|| cover.to_string()))
     }
 
     fn method(&self) -> Verdict {
@@ -315,7 +285,7 @@ impl Checks<'_> {
             };
             let refuse = |got: &str| reason.because(format!("expected {} to {matcher}, got {got}", quoted(name)));
             let value = value.ok_or_else(|| refuse("no such header"))?;
-            if !matcher.holds(&value, self.budget()?, self.work)? {
+            if !matcher.holds(&value, self.scope().budget()?, self.work)? {
                 return Err(refuse(&quoted(&crate::url::redact(&String::from_utf8_lossy(&value)))));
             }
             verdict = self.pass(|| format!("{} must {matcher}", quoted(name)));

@@ -44,6 +44,9 @@ const REGISTERED: [(i64, &str); 33] = [
 /// Claims that have a text key in both encodings.
 const TEXT_ONLY: [&str; 8] = ["jti", "cdnid", "paths", "ip", "ua", "market", "market_exp", "max_height"];
 
+/// The time past which no renewal may run. It refuses no request, so only renewal reads it.
+pub const RENEW_UNTIL: &str = "renew_until";
+
 /// The name of the claim under `key`, which is a label or the name itself.
 pub fn name_of(key: &Value) -> Option<&'static str> {
     let Some(text) = key.as_text() else { return by_label(integer(key)?) };

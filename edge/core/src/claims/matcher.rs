@@ -107,6 +107,15 @@ impl Matcher {
         })
     }
 
+    /// What it matches with, unless that is a digest.
+    pub fn operand(&self) -> Option<&str> {
+        match self {
+            Self::Exact(text) | Self::Prefix(text) | Self::Suffix(text) | Self::Contains(text) => Some(text),
+            Self::Regex(pattern, _) => Some(pattern),
+            Self::Present | Self::Sha256(_) | Self::Sha512_256(_) => None,
+        }
+    }
+
     pub fn holds(&self, subject: &[u8], budget: RegexBudget, work: &Work) -> Result<bool, Refusal> {
         work.spend(READING_AS_REGEX_BYTES, subject.len())?;
         Ok(match self {

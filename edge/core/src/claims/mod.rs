@@ -5,9 +5,10 @@ pub mod label;
 mod located;
 mod matcher;
 mod network;
+mod scope;
 
 use ciborium::Value;
-pub(crate) use enforce::{Context, enforce};
+pub(crate) use enforce::{Context, Extent, enforce};
 pub use network::{describe_network, parse_prefix};
 
 use self::matcher::{Component, Matcher};

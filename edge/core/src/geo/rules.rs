@@ -47,14 +47,18 @@ impl<H: Host> Decision<'_, '_, H> {
         let Some(route) = route else { return verdict };
         // The network first: a VPN's country is not the viewer's, and "turn it off" is advice that they can act on.
         if route.networks.strictest() != Action::Allow && (verdict.is_ok() || self.trace.is_explaining()) {
-            let result = self.check_network(route).await;
-            verdict = verdict.and(self.rule(Some(route), Rule::Vpn, "vpn", result));
+            verdict = verdict.and(self.network_rule(route).await);
         }
         if let Some(rights) = route.rights.as_ref().filter(|_| verdict.is_ok() || self.trace.is_explaining()) {
             let result = self.check_rights(route, rights, claims, url).await;
             verdict = verdict.and(self.rule(Some(route), Rule::Rights, "rights", result));
         }
         verdict
+    }
+
+    pub(crate) async fn network_rule(&mut self, route: &Route) -> Result<(), Refusal> {
+        let result = self.check_network(route).await;
+        self.rule(Some(route), Rule::Vpn, "vpn", result)
     }
 
     fn rule(

@@ -35,12 +35,27 @@ impl PathPattern {
         })
     }
 
+    /// A prefix in a token. Resolving a dot segment there would let a title's name widen the scope, so it is refused.
+    pub fn parse_scope(text: &str) -> Result<Self, Refusal> {
+        let is_dots = |segment: &str| {
+            segment.starts_with(['.', '%']) && decode_segment(segment).is_ok_and(|name| name == "." || name == "..")
+        };
+        if text.split('/').any(is_dots) {
+            return Err(malformed(format!("the path prefix {} has a dot segment", quoted(text))));
+        }
+        Self::parse(text)
+    }
+
     pub fn as_str(&self) -> &str {
         &self.normal
     }
 
     pub fn covers(&self, path: &NormalPath) -> bool {
-        self.covers_by(path.decoded(), Glob::matches)
+        self.covers_decoded(path.decoded())
+    }
+
+    pub fn covers_decoded(&self, decoded: &str) -> bool {
+        self.covers_by(decoded, Glob::matches)
     }
 
     /// As an origin on Windows or macOS would see it.
@@ -63,17 +78,17 @@ impl PathPattern {
         self.segments.iter().map(|glob| glob.0.len() - 1).sum()
     }
 
-    /// What each star stands for in a path that this covers.
-    pub(crate) fn captures<'p>(&self, path: &'p NormalPath) -> Vec<&'p str> {
+    /// What each star stands for in a decoded path that this covers.
+    pub(crate) fn captures<'p>(&self, decoded: &'p str) -> Vec<&'p str> {
         self.segments
             .iter()
-            .zip(path.decoded().split('/').skip(1))
+            .zip(decoded.split('/').skip(1))
             .flat_map(|(glob, name)| glob.captures(name).unwrap_or_default())
             .collect()
     }
 
     /// The decoded folder in which the stars stand for `captures`.
-    pub(crate) fn fill(&self, captures: &[&str]) -> String {
+    pub fn fill(&self, captures: &[&str]) -> String {
         let mut captures = captures.iter().copied();
         let mut folder = String::from("/");
         for Glob(pieces) in &self.segments {

@@ -6,6 +6,7 @@ use super::{Delivery, Renewal};
 use crate::bundle::Carriers;
 use crate::carrier::Carrier;
 use crate::claims::Claims;
+use crate::claims::label::RENEW_UNTIL;
 use crate::http::{is_name, is_settable};
 use crate::token::value::integer;
 
@@ -41,7 +42,9 @@ impl Plan {
         // Players differ in which name they echo, so the token goes out under each that the edge reads.
         let header_names =
             || names.header.iter().filter(|name| !name.eq_ignore_ascii_case("authorization")).cloned().collect();
-        let Some(catr) = claims.get("catr") else {
+        // An issuer adds a `catr` of no seconds to stop the edges that do not know `renew_until`. This one does.
+        let is_stopper = |catr: &Value| claims.get(RENEW_UNTIL).is_some() && field(catr, LIFETIME) == Some(&0.into());
+        let Some(catr) = claims.get("catr").filter(|catr| !is_stopper(catr)) else {
             let by = |delivery| policy.by.contains(&delivery);
             return (!policy.by.is_empty()).then(|| Self {
                 lifetime: policy.lifetime.into(),
@@ -53,10 +56,8 @@ impl Plan {
             });
         };
 
-        // In a JWS the keys are text.
-        let label = |key: &Value| integer(key).or_else(|| key.as_text()?.parse().ok());
         let fields = catr.as_map()?;
-        let field = |wanted| fields.iter().find(|(key, _)| label(key) == Some(wanted)).map(|(_, value)| value);
+        let field = |wanted| field(catr, wanted);
         let (delivery, allowed): (_, &[i64]) = match integer(field(TYPE)?)? {
             0 => (None, &[COOKIE_NAME, HEADER_NAME, REDIRECT_STATUS]),
             1 => (Some(Delivery::Cookie), &[COOKIE_NAME, COOKIE_PARAMETERS]),
@@ -104,6 +105,15 @@ impl Plan {
         self.header_names.iter().all(|name| names.header.iter().any(|known| known.eq_ignore_ascii_case(name)))
             && self.cookie_name.iter().all(|name| names.cookie.contains(name))
     }
+}
+
+fn field(catr: &Value, wanted: i64) -> Option<&Value> {
+    catr.as_map()?.iter().find(|(key, _)| label(key) == Some(wanted)).map(|(_, value)| value)
+}
+
+/// In a JWS the keys are text.
+fn label(key: &Value) -> Option<i64> {
+    integer(key).or_else(|| key.as_text()?.parse().ok())
 }
 
 fn parameter(value: &Value) -> Option<String> {

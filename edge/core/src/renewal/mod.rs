@@ -7,11 +7,13 @@ use serde::{Deserialize, Serialize};
 
 use self::catr::Plan;
 use crate::bundle::{Key, is_default};
+use crate::claims::label::RENEW_UNTIL;
 use crate::decide::Grant;
 use crate::http::Headers;
 use crate::limits;
 use crate::log::LogRecord;
 use crate::manifest::Format;
+use crate::token::value::integer;
 
 /// Browsers drop a larger cookie.
 const MOST_COOKIE_BYTES: usize = 4096;
@@ -67,7 +69,8 @@ pub(crate) fn offer(grant: &Grant, now_ms: i64, record: &mut LogRecord) -> Optio
     let usable_from = claims.nbf_ms.map_or(started, |nbf| started.max(nbf / 1000));
     let ceiling = usable_from
         .saturating_add(bundle.renewal.ceiling.into())
-        .min(started.saturating_add(verified.issuer().max_lifetime.into()));
+        .min(started.saturating_add(verified.issuer().max_lifetime.into()))
+        .min(claims.get(RENEW_UNTIL).map_or(Some(i64::MAX), integer)?);
     let exp = now.saturating_add(plan.lifetime).min(ceiling);
     if exp <= old_exp {
         if exp == ceiling {

@@ -20,6 +20,9 @@ pub struct NormalPath {
 }
 
 impl NormalPath {
+    /// The characters that stay as they came, escaped or not. Any other has one spelling in a normal path.
+    pub const EITHER_SPELLING: &str = "!$&'()*+,=:@";
+
     pub fn parse(path: &str) -> Result<Self, Refusal> {
         Self::from_segments(resolve_dots(path).into_iter())
     }
@@ -117,7 +120,7 @@ fn push_normal(normal: &mut String, segment: &str) {
             _ => (first, false),
         };
         rest = if was_escaped { tail.get(2..).unwrap_or_default() } else { tail };
-        if is_unreserved(byte) || (!was_escaped && b"!$&'()*+,=:@".contains(&byte)) {
+        if is_unreserved(byte) || (!was_escaped && NormalPath::EITHER_SPELLING.as_bytes().contains(&byte)) {
             normal.push(char::from(byte));
         } else {
             let _ = write!(normal, "%{byte:02X}");
