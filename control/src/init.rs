@@ -69,6 +69,8 @@ name = {issuer}
 keys = "{KEY_SET}"
 # Puts a table for each key in the bundle, which makes ES256 faster.
 key_tables = true
+# With content keys, the token service refuses paths that span titles, such as /vod/.
+spanning_paths = "deny"
 
 # With no routes, every path needs a valid token. With any, other paths are refused.
 # [[route]]

@@ -4,6 +4,7 @@ use catgate_control::{Error, Result, territory};
 use catgate_core::geo::territory::has_portability;
 use catgate_core::text::duration;
 use catgate_core::token::Encoding;
+use clap::builder::NonEmptyStringValueParser;
 use ipnet::IpNet;
 use serde_json::{Value, json};
 
@@ -62,13 +63,13 @@ pub struct Mint {
     #[arg(long = "ip", value_name = "CIDR", value_parser = parse_network)]
     networks: Vec<IpNet>,
     /// A User-Agent that the viewer must send, or its sha256:<hex>; repeat for several
-    #[arg(long = "ua", value_name = "TEXT")]
+    #[arg(long = "ua", value_name = "TEXT", value_parser = NonEmptyStringValueParser::new())]
     user_agents: Vec<String>,
     /// A method that it is limited to; repeat for several
     #[arg(long = "method", value_name = "METHOD")]
     methods: Vec<String>,
     /// A CDN that it is for; repeat for several [default: this one]
-    #[arg(long, value_name = "ID", visible_alias = "aud")]
+    #[arg(long, value_name = "ID", visible_alias = "aud", value_parser = NonEmptyStringValueParser::new())]
     cdn: Vec<String>,
     /// An autonomous system that the viewer may be in, as an alternative to --ip; repeat for several
     #[arg(long = "asn", value_name = "NUMBER", value_parser = parse_asn)]
@@ -89,7 +90,7 @@ pub struct Mint {
     #[arg(long, value_name = "DURATION", value_parser = parse_period, requires = "market")]
     portability: Option<i64>,
     /// The tallest rendition that it may play, in lines
-    #[arg(long, value_name = "LINES")]
+    #[arg(long, value_name = "LINES", value_parser = clap::value_parser!(u32).range(1..))]
     max_height: Option<u32>,
     /// A pseudonym for the account, as `acct`
     #[arg(long, value_name = "ID")]

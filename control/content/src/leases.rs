@@ -55,6 +55,10 @@ impl Store<'_> {
         self.confirm(account, lease, until)
     }
 
+    pub(crate) fn title_of_lease(&self, id: &str) -> ApiResult<Option<String>> {
+        Ok(self.rows("SELECT title FROM leases WHERE id = ?", [id], |row| row.get(0))?.pop())
+    }
+
     /// Records the app's count of plays, which can only rise.
     pub(crate) fn count_plays(&self, session: &Session, id: &str, device: DeviceKey, played: u32) -> ApiResult<()> {
         let sql = "UPDATE leases SET played = max(played, ?) WHERE id = ? AND account = ? AND device_key = ?";

@@ -3,6 +3,7 @@
 //! [`ContentKeys`] plugs into the token service. Commands reach the same tables through a [`Vault`].
 //! This crate is internal to catgate: `docs/compatibility.md` lists the interfaces that stay stable.
 
+mod admission;
 mod devices;
 mod entitlement;
 mod epochs;
@@ -17,15 +18,13 @@ mod seal;
 mod store;
 mod subscriptions;
 mod trail;
-mod viewer;
 
 use std::path::Path;
 use std::sync::Arc;
 
 use catgate_control::Result;
-use catgate_service::{ApiResult, Credential, Extension, Playback, Service};
+use catgate_service::{ApiResult, Credential, Ends, Extension, Playback, Service};
 
-use self::entitlement::Use;
 pub use self::products::{Kind, Offline, Product};
 pub use self::store::{Store, Vault};
 pub use self::subscriptions::{Period, Subscription};
@@ -69,22 +68,11 @@ impl Extension for ContentKeys {
         http::routes(self)
     }
 
-    fn admit(&self, service: &Service, playback: &Playback) -> ApiResult<()> {
-        let Playback { account, title, .. } = playback;
-        let in_paths = playback.titles_in_paths(&service.policy().bundle.routes);
-        // A rental starts at its first licence, and a title with no key will never have one.
-        let starts_rental = self.read(|store| {
-            // The token opens its paths, whatever its title. A folder that no product lists is only another name.
-            for other in in_paths.iter().filter(|&other| other != title) {
-                if !store.products_with(other)?.is_empty() {
-                    store.entitlement(account, other, Use::Streaming)?;
-                }
-            }
-            Ok(store.entitlement(account, title, Use::Streaming)?.is_unstarted_rental() && !store.has_key(title)?)
-        })?;
-        if starts_rental {
-            self.write(|store| store.exercise(&store.entitlement(account, title, Use::Streaming)?))?;
-        }
-        Ok(())
+    fn admit(&self, playback: &Playback) -> ApiResult<Ends> {
+        self.read(|store| store.admit(playback))
+    }
+
+    fn hand_out(&self, db: &rusqlite::Connection, playback: &Playback) -> ApiResult<()> {
+        self.vault.store(db, self.service.clock().now_ms()).start_keyless_rentals(playback)
     }
 }

@@ -7,12 +7,12 @@ use catgate_service::{ApiError, ApiResult, Viewer};
 use serde_json::{Value, json};
 use uuid::Uuid;
 
+use crate::ContentKeys;
 use crate::devices::DeviceKey;
 use crate::entitlement::Use;
 use crate::keys::{Key, StoredKey};
 use crate::store::Store;
 use crate::trail::Entry;
-use crate::{ContentKeys, viewer};
 
 pub struct Ask {
     pub kids: Vec<Uuid>,
@@ -54,10 +54,14 @@ impl ContentKeys {
     }
 
     fn grant(&self, viewer: &Viewer, ask: ApiResult<Ask>, entry: &mut Entry) -> ApiResult<Answer> {
-        let first_kid = ask.as_ref().ok().and_then(|ask| ask.kids.first());
-        let first_key = first_kid.map(|kid| self.read(|store| store.find_key(*kid))).transpose()?.flatten();
-        let session =
-            viewer::admit(&self.service, viewer, first_key.as_ref().map(|key| key.info.title.as_str()), entry)?;
+        let wanted = ask.as_ref().ok().map(|ask| self.read(|store| store.title_asked(ask))).transpose()?.flatten();
+        let verdict = self.service.judge(viewer, wanted.as_deref())?;
+        entry.note(&verdict);
+        let title = verdict.title?;
+        let mut session =
+            verdict.session.ok_or_else(|| ApiError::unavailable("a token was accepted with no account"))?;
+        // A token may name several titles, and a request is for one of them.
+        session.title = title;
         let ask = ask?;
         entry.kids = ask.kids.iter().map(Uuid::to_string).collect();
         if let Form::CheckIn { lease, device, played } = &ask.form {
@@ -72,6 +76,14 @@ impl ContentKeys {
 }
 
 impl Store<'_> {
+    fn title_asked(&self, Ask { kids, form }: &Ask) -> ApiResult<Option<String>> {
+        match (form, kids.first()) {
+            (Form::CheckIn { lease, .. }, _) => self.title_of_lease(lease),
+            (_, Some(kid)) => Ok(self.find_key(*kid)?.map(|key| key.info.title)),
+            (_, None) => Ok(None),
+        }
+    }
+
     fn answer(&self, session: &Session, Ask { kids, form }: &Ask, entry: &mut Entry) -> ApiResult<Answer> {
         let stored: Vec<_> = kids.iter().map(|kid| self.key_for(session, *kid, form)).collect::<ApiResult<_>>()?;
         let wanted = if matches!(form, Form::Lease(_) | Form::CheckIn { .. }) { Use::Offline } else { Use::Streaming };

@@ -91,11 +91,16 @@ impl Store<'_> {
 
     /// Those that grant a title, without their lists of titles. Each prefix is one look-up, however many products there are.
     pub(crate) fn products_with(&self, title: &str) -> ApiResult<Vec<Product>> {
-        let ends = title.char_indices().map(|(index, _)| index).chain([title.len()]);
-        let entries: Vec<_> = ends.map(|end| format!("{}*", &title[..end])).chain([title.into()]).collect();
         let sql = "SELECT * FROM products WHERE id IN
                    (SELECT product FROM product_titles WHERE entry IN (SELECT value FROM json_each(?))) ORDER BY id";
-        self.rows(sql, [json!(entries).to_string()], Product::read)
+        self.rows(sql, [json!(entries_for(title)).to_string()], Product::read)
+    }
+
+    /// Whether a product lists this name, other than by a bare `*`, which takes in any folder's.
+    pub(crate) fn is_on_sale(&self, name: &str) -> ApiResult<bool> {
+        let sql =
+            "SELECT 1 FROM product_titles WHERE entry != '*' AND entry IN (SELECT value FROM json_each(?)) LIMIT 1";
+        Ok(!self.rows(sql, [json!(entries_for(name)).to_string()], |_| Ok(()))?.is_empty())
     }
 
     /// Deletes the subscriptions that have ended, and refuses if any is left.
@@ -152,6 +157,12 @@ impl std::fmt::Display for Kind {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         self.serialize(formatter)
     }
+}
+
+/// Each entry by which a product could list a title.
+fn entries_for(title: &str) -> Vec<String> {
+    let ends = title.char_indices().map(|(index, _)| index).chain([title.len()]);
+    ends.map(|end| format!("{}*", &title[..end])).chain([title.into()]).collect()
 }
 
 pub(crate) fn no_product(id: &str) -> ApiError {

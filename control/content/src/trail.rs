@@ -38,14 +38,12 @@ impl Entry {
         Self { scheme, ..Self::default() }
     }
 
-    pub fn note_token(&mut self, verdict: &Verdict) {
-        let record = &verdict.report.record;
-        self.token_id = verdict.token.as_ref().map(|token| token.token_id.clone());
-        (self.ip, self.reason) = (record.client_ip, Some(record.reason).filter(|reason| *reason != Reason::Ok));
-    }
-
-    pub fn note_session(&mut self, Session { id, account, title, .. }: &Session) {
-        (self.session, self.account, self.title) = (Some(id.clone()), Some(account.clone()), Some(title.clone()));
+    pub fn note(&mut self, verdict: &Verdict) {
+        (self.token_id, self.ip, self.reason) = (verdict.token_id.clone(), verdict.client_ip, verdict.reason);
+        if let Some(Session { id, account, title, .. }) = &verdict.session {
+            let title = verdict.title.as_ref().unwrap_or(title);
+            (self.session, self.account, self.title) = (Some(id.clone()), Some(account.clone()), Some(title.clone()));
+        }
     }
 
     fn with(&self, outcome: &str, unrecorded: u64) -> serde_json::Value {

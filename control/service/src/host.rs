@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 
 use catgate_control::revocation::{HEAD_ENTRY, Snapshot};
 use catgate_core::geo::Location;
-use catgate_core::{Edge, FetchError, Host, OriginRequest, Report, Request, Response, StoreError, block_on, explain};
+use catgate_core::{FetchError, Host, OriginRequest, Response, StoreError};
 use ureq::tls::{Certificate, TlsConfig};
 
 use crate::live::Loaded;
@@ -22,13 +22,12 @@ static AGENT: LazyLock<ureq::Agent> = LazyLock::new(|| {
 });
 
 impl Loaded {
-    /// The verdict of one of this version's edges.
-    pub fn explain(&self, edge: &Edge, request: &Request, revoked: Option<&Snapshot>) -> Report {
-        block_on(explain(Ok(edge), request, &Native { loaded: self, revoked }))
+    pub fn host<'a>(&'a self, revoked: Option<&'a Snapshot>) -> Native<'a> {
+        Native { loaded: self, revoked }
     }
 }
 
-struct Native<'a> {
+pub(crate) struct Native<'a> {
     loaded: &'a Loaded,
     revoked: Option<&'a Snapshot>,
 }

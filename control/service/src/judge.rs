@@ -1,6 +1,5 @@
 //! Judging a viewer's token with the edge's own core.
 
-use std::collections::BTreeMap;
 use std::convert::Infallible;
 use std::net::{IpAddr, SocketAddr};
 
@@ -8,11 +7,14 @@ use axum::extract::FromRequestParts;
 use axum::http::StatusCode;
 use axum::http::request::Parts;
 use catgate_control::revocation::{Kind, Snapshot};
-use catgate_core::{Edge, Headers, Reason, Report, Request};
-use serde::Deserialize;
+use catgate_core::{Bearer, Headers, Inquiry, Reason, Refusal, Request, block_on};
+use rusqlite::Connection;
 
+use crate::accounts::{self, Session};
 use crate::live::Loaded;
-use crate::{ApiError, ApiResult, Service};
+use crate::{ApiError, ApiResult, Service, homes};
+
+const NO_ACCOUNT: &str = "the token was not minted by this service, so it has no account";
 
 /// What a viewer sent. A handler can take it as an argument. It has no `Debug` form, since it holds tokens.
 ///
@@ -44,91 +46,140 @@ impl<S: Sync> FromRequestParts<S> for Viewer {
     }
 }
 
-/// What a token with a good signature says of itself, whether or not it was then accepted.
-#[derive(Clone, Debug, Deserialize)]
-pub struct Verified {
-    /// The playback session, which [`Service::session`] looks up.
-    pub sub: Option<String>,
-    pub acct: Option<String>,
-    pub iss: String,
-    pub kid: String,
-    pub token_id: String,
-}
-
+/// Whether a viewer may play a title, with as much as is known of who asked.
 #[derive(Debug)]
 pub struct Verdict {
-    /// The log record, with `reason` and `client_ip`, and each check behind it.
-    pub report: Report,
-    pub token: Option<Verified>,
-}
-
-impl Verdict {
-    /// The accepted token. A bad or missing one is a 401, any other refusal a 403, and an outage a 503.
-    pub fn accepted(&self) -> ApiResult<&Verified> {
-        use Reason::*;
-        let reason = self.report.record.reason;
-        let unauthorized = |code: &str, message| ApiError::new(StatusCode::UNAUTHORIZED, code, message);
-        Err(match (reason, &self.token) {
-            (Ok, Some(token)) => return ApiResult::Ok(token),
-            (Unavailable, _) => ApiError::unavailable(serde_json::json!(self.report.record)["error"].take()),
-            (BadRequest, _) => ApiError::bad_request("the URL is not acceptable"),
-            (NoToken, _) => unauthorized("no_token", "the request has no token"),
-            (Expired | NotYetValid, _) => unauthorized(&reason.to_string(), "the token is not valid at this time"),
-            (Revoked | Ip | Geo | Vpn | Quality, _) => {
-                ApiError::forbidden(reason.to_string(), "this viewer may not play it")
-            }
-            (NoRoute | Path | Method | UserAgent | Header, _) => {
-                ApiError::forbidden("forbidden", "the token is not for this request")
-            }
-            _ => unauthorized("invalid_token", "the token is not valid"),
-        })
-    }
+    pub client_ip: Option<IpAddr>,
+    pub token_id: Option<String>,
+    pub session: Option<Session>,
+    /// The core's exact reason, where it refused.
+    pub reason: Option<Reason>,
+    /// The title that may be played. A bad or missing token is a 401, any other refusal a 403, and an outage a 503.
+    pub title: ApiResult<String>,
 }
 
 impl Service {
-    /// The edge's verdict on a GET of `path` by this viewer: token, revocation, network and territory.
+    /// Whether the edge of a CDN that the token names would serve this viewer some of a title.
     ///
-    /// Even a public route needs a token here, and no variant is chosen. `path` is escaped as in a URL. Let it name a
-    /// manifest, such as `/vod/film/x.mpd`, which need not exist: a token with `max_height` may not have other files.
-    pub fn judge(&self, viewer: &Viewer, path: &str) -> ApiResult<Verdict> {
-        let loaded = self.0.live.current();
-        self.judge_at(&loaded, &loaded.gate, &self.request(viewer, path))
+    /// That title is `wanted`, if a token's paths name it, and otherwise the one of its playback session.
+    pub fn judge(&self, viewer: &Viewer, wanted: Option<&str>) -> ApiResult<Verdict> {
+        let (loaded, request) = (self.0.live.current(), self.request(viewer));
+        let mut inquiry = Inquiry::new(&loaded.edge, &request);
+        let client_ip = inquiry.client_ip();
+        let bearers = match inquiry.bearers(&loaded.host(None)) {
+            Ok(bearers) => bearers,
+            Err(refusal) => {
+                let (reason, title) = (Some(refusal.reason), Err(answer(refusal)));
+                return Ok(Verdict { client_ip, token_id: None, session: None, reason, title });
+            }
+        };
+
+        // Each token stands alone. Of several refusals, the one that got furthest says most.
+        let mut verdicts = Vec::new();
+        for bearer in &bearers {
+            let session = self.database().read(|db| session_of(db, bearer))?;
+            let revoked = self.revocations_of(bearer, request.now_ms / 1000)?;
+            let usable = block_on(inquiry.may_use(bearer, &loaded.host(revoked.as_ref())));
+            let (title, outcome) = match &session {
+                Some(session) => judge_title(&loaded, &mut inquiry, bearer, session, wanted, usable),
+                None => (String::new(), usable),
+            };
+            let (reason, is_stranger) = (outcome.as_ref().err().map(|refusal| refusal.reason), session.is_none());
+            let is_for_another = wanted.is_some_and(|wanted| wanted != title);
+            let title = match outcome.map_err(answer) {
+                Err(error) if !is_stranger || error.status != StatusCode::FORBIDDEN => Err(error),
+                Ok(()) if !is_stranger => Ok(title),
+                _ => Err(ApiError::forbidden("unknown_session", NO_ACCOUNT)),
+            };
+            let verdict = Verdict { client_ip, token_id: Some(bearer.token_id().into()), session, reason, title };
+            if !is_for_another && verdict.title.is_ok() {
+                return Ok(verdict);
+            }
+            verdicts.push(((is_for_another, is_stranger, reason == Some(Reason::Expired)), verdict));
+        }
+        let furthest = verdicts.into_iter().min_by_key(|(shortfall, _)| *shortfall);
+        furthest.map(|(_, verdict)| verdict).ok_or_else(|| ApiError::unavailable("no token was judged"))
     }
 
-    pub(crate) fn request(&self, viewer: &Viewer, path: &str) -> Request {
-        let query = viewer.query.as_ref().map(|query| format!("?{query}")).unwrap_or_default();
+    /// The request as the core takes it. The service has no content, so only the query of its URL matters.
+    pub(crate) fn request(&self, viewer: &Viewer) -> Request {
         Request {
             id: String::new(),
             now_ms: self.clock().now_ms(),
             peer: viewer.peer,
             method: "GET".into(),
-            url: format!("https://service.catgate.invalid/{}{query}", path.strip_prefix('/').unwrap_or(path)),
+            url: format!("https://service.catgate.invalid/?{}", viewer.query.as_deref().unwrap_or_default()),
             headers: viewer.headers.clone(),
         }
     }
 
-    /// A snapshot of the whole journal would be slow to make. So the core is asked again, with just the entries that
-    /// bear on the token that it picked, until it has seen them all. Most tokens have none.
-    pub(crate) fn judge_at(&self, loaded: &Loaded, edge: &Edge, request: &Request) -> ApiResult<Verdict> {
-        let (mut entries, mut snapshot) = (BTreeMap::new(), None);
-        loop {
-            let report = loaded.explain(edge, request, snapshot.as_ref());
-            let token = serde_json::from_value::<Verified>(serde_json::json!(report.record)).ok();
-            let Some(Verified { sub, acct, kid, token_id, .. }) = token.clone() else {
-                return Ok(Verdict { report, token });
-            };
-            let (journal, known) = (self.revocations()?, entries.len());
-            let ids =
-                [(Kind::Key, Some(kid)), (Kind::Token, Some(token_id)), (Kind::Session, sub), (Kind::Account, acct)];
-            for (kind, id) in ids.into_iter().filter_map(|(kind, id)| Some((kind, id?))) {
-                let scopes = journal.scopes(kind, &id, request.now_ms / 1000);
-                entries.extend((!scopes.is_empty()).then_some(((kind, id), scopes)));
-            }
-            if entries.len() == known {
-                return Ok(Verdict { report, token });
-            }
-            let listed = entries.iter().map(|((kind, id), scopes)| (*kind, id.as_str(), scopes.iter().collect()));
-            snapshot = Some(Snapshot::new(journal.sequence(), listed));
-        }
+    /// The journal's entries that bear on one token, since a snapshot of them all would be slow to make.
+    pub(crate) fn revocations_of(&self, bearer: &Bearer, now: i64) -> ApiResult<Option<Snapshot>> {
+        let (journal, acct) = (self.revocations()?, bearer.acct());
+        let ids = [
+            (Kind::Key, Some(bearer.kid())),
+            (Kind::Token, Some(bearer.token_id())),
+            (Kind::Session, bearer.sub()),
+            (Kind::Account, acct.as_deref()),
+        ];
+        let entries = ids.into_iter().filter_map(|(kind, id)| Some((kind, id?, journal.scopes(kind, id?, now))));
+        let entries: Vec<_> = entries.filter(|(.., scopes)| !scopes.is_empty()).collect();
+        let listed = entries.iter().map(|(kind, id, scopes)| (*kind, *id, scopes.iter().collect()));
+        Ok((!entries.is_empty()).then(|| Snapshot::new(journal.sequence(), listed)))
     }
+}
+
+/// The title that a token of this playback session is judged for, and the verdict.
+fn judge_title<'e>(
+    loaded: &Loaded,
+    inquiry: &mut Inquiry<'e>,
+    bearer: &Bearer<'e>,
+    session: &Session,
+    wanted: Option<&str>,
+    usable: Result<(), Refusal>,
+) -> (String, Result<(), Refusal>) {
+    let uncovered = || Refusal { reason: Reason::Path, detail: "the token does not cover its title".into() };
+    let Ok(reach) = loaded.reach(session.paths()) else { return (session.title.clone(), usable.and(Err(uncovered()))) };
+    let title = wanted.filter(|wanted| reach.titles(&session.title).contains(*wanted)).unwrap_or(&session.title);
+    let served = usable.and_then(|()| {
+        let mut refusals = Vec::new();
+        for place in homes::deciding(loaded, &reach, title) {
+            match block_on(inquiry.is_served(bearer, &place, &loaded.host(None))) {
+                Ok(()) => return Ok(()),
+                Err(refusal) => refusals.push(refusal),
+            }
+        }
+        // After an outage a retry may succeed. A route that cannot apply the token's cap says least.
+        let rank =
+            |refusal: &Refusal| (refusal.reason != Reason::Unavailable, refusal.reason == Reason::UnsupportedClaim);
+        Err(refusals.into_iter().min_by_key(rank).unwrap_or_else(uncovered))
+    });
+    (title.into(), served)
+}
+
+fn answer(Refusal { reason, detail }: Refusal) -> ApiError {
+    use Reason::*;
+    let unauthorized = |code: &str, message| ApiError::new(StatusCode::UNAUTHORIZED, code, message);
+    match reason {
+        Unavailable => ApiError::unavailable(detail),
+        BadRequest => ApiError::bad_request("the URL is not acceptable"),
+        NoToken => unauthorized("no_token", "the request has no token"),
+        Expired | NotYetValid => unauthorized(&reason.to_string(), "the token is not valid at this time"),
+        Revoked | Ip | Geo | Vpn | Quality => ApiError::forbidden(reason.to_string(), "this viewer may not play it"),
+        Path => ApiError::forbidden("forbidden", "the token does not cover its title's folder"),
+        UserAgent | Header | Watermark => ApiError::forbidden("forbidden", "the token is not for this request"),
+        _ => unauthorized("invalid_token", "the token is not valid"),
+    }
+}
+
+/// Another issuer's `sub` is not one of our playback sessions, whatever it spells. No two issuers share a key id.
+fn session_of(db: &Connection, bearer: &Bearer) -> ApiResult<Option<Session>> {
+    match bearer.sub() {
+        Some(id) if is_signing_key(db, bearer.kid())? => accounts::session(db, id),
+        _ => Ok(None),
+    }
+}
+
+fn is_signing_key(db: &Connection, kid: &str) -> ApiResult<bool> {
+    Ok(db.prepare_cached("SELECT 1 FROM signing_keys WHERE kid = ?")?.exists([kid])?)
 }

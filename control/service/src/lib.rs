@@ -10,6 +10,7 @@ mod credentials;
 mod database;
 mod error;
 mod home;
+mod homes;
 mod host;
 mod http;
 mod judge;
@@ -27,11 +28,11 @@ pub use self::database::Database;
 pub use self::error::{ApiError, ApiResult};
 pub use self::home::Home;
 pub use self::http::{JsonBody, Params, Server};
-pub use self::judge::{Verdict, Verified, Viewer};
+pub use self::judge::{Verdict, Viewer};
 pub use self::keys::has_held_key;
 pub use self::revocations::{RevokeRequest, recall_audited};
 pub use self::service::{Service, Settings};
-pub use self::tokens::{Issued, MintRequest, Playback, RefreshRequest};
+pub use self::tokens::{Ends, Issued, MintRequest, Playback, RefreshRequest};
 
 /// What another crate adds to the service.
 pub trait Extension: Send + Sync + 'static {
@@ -39,7 +40,10 @@ pub trait Extension: Send + Sync + 'static {
     fn routes(self: Arc<Self>) -> axum::Router<Service>;
 
     /// Called before each mint and each refresh, where it may block. An error is sent as the answer.
-    fn admit(&self, service: &Service, playback: &Playback) -> ApiResult<()>;
+    fn admit(&self, playback: &Playback) -> ApiResult<Ends>;
+
+    /// Called in the write that records the token, so that what it changes holds only if the token is handed out.
+    fn hand_out(&self, db: &rusqlite::Connection, playback: &Playback) -> ApiResult<()>;
 }
 
 /// Nothing under these locks is left half changed, so a poisoned one is still sound.

@@ -6,12 +6,13 @@ use std::sync::{Arc, Mutex};
 use catgate_control::geo::Geo;
 use catgate_control::keys::KeyRing;
 use catgate_control::policy::{Policy, Sources};
+use catgate_control::reach::{Atlas, Reach};
 use catgate_control::{Error, Result};
 use catgate_core::Edge;
 use catgate_core::bundle::{Bundle, Client, Issuer};
 use catgate_core::geo::Fallback;
 
-use crate::{Service, Settings, lock};
+use crate::{ApiError, ApiResult, Service, Settings, lock};
 
 pub(crate) struct Live {
     pub path: PathBuf,
@@ -20,19 +21,16 @@ pub(crate) struct Live {
     current: Mutex<Arc<Loaded>>,
 }
 
-/// One version of the policy, with the core set up for each question that the service asks of it.
+/// One version of the policy.
 pub(crate) struct Loaded {
     pub policy: Arc<Policy>,
     pub issuer: Issuer,
     pub ring: KeyRing,
     /// Where the policy has databases or overrides.
     pub geo: Option<Geo>,
-    /// Judges a viewer. It has no public route, and chooses no variant.
-    pub gate: Edge,
-    /// Judges a token alone: it has no routes.
-    pub verifier: Edge,
-    /// Judges an address alone, and refuses only one that is known to be of a kind that the route denies.
-    pub network_gate: Edge,
+    pub atlas: Atlas,
+    /// The core, with the service's own carriers and proxies.
+    pub edge: Edge,
 }
 
 impl Live {
@@ -72,34 +70,21 @@ impl Loaded {
         let (issuer, ring) = policy.issuer(settings.issuer.as_deref())?;
         let geo = (!policy.local_geo.is_empty()).then(|| Geo::open(&policy.local_geo)).transpose()?;
 
-        let edge = |edit: &dyn Fn(&mut Bundle)| {
-            let mut bundle = Bundle { client: Client::default(), ..policy.bundle.clone() };
-            // The service reads the journal itself, so there is no feed to go stale.
-            bundle.revocation.on_stale = Fallback::Allow;
-            bundle.carriers.header.push("Authorization".into());
-            bundle.geo = bundle.geo.filter(|_| geo.is_none());
-            bundle.routes.iter_mut().for_each(|route| route.watermark = None);
-            edit(&mut bundle);
-            let json = serde_json::to_string(&bundle).ok();
-            Edge::load(json.as_deref(), Some(&policy.secrets_json()), |_| None).map_err(|cause| Error::new(cause.0))
-        };
-        Ok(Self {
-            gate: edge(&|bundle| {
-                bundle.client.trusted_hops = settings.trusted_hops.into();
-                bundle.routes.iter_mut().for_each(|route| route.public = false);
-            })?,
-            verifier: edge(&|bundle| bundle.routes.clear())?,
-            network_gate: edge(&|bundle| {
-                for route in &mut bundle.routes {
-                    (route.public, route.rights) = (true, None);
-                    (route.on_unknown, route.on_outage) = (Fallback::Allow, Fallback::Allow);
-                }
-            })?,
-            geo,
-            issuer: issuer.clone(),
-            ring: ring.clone(),
-            policy: Arc::new(policy),
-        })
+        let client = Client { trusted_hops: settings.trusted_hops.into(), ..Client::default() };
+        let mut bundle = Bundle { client, ..policy.bundle.clone() };
+        // The service reads the journal itself, so there is no feed to go stale.
+        bundle.revocation.on_stale = Fallback::Allow;
+        bundle.carriers.header.push("Authorization".into());
+        bundle.geo = bundle.geo.filter(|_| geo.is_none());
+        let json = serde_json::to_string(&bundle).ok();
+        let edge = Edge::load(json.as_deref(), Some(&policy.secrets_json()), |_| None);
+        let (issuer, ring, policy) = (issuer.clone(), ring.clone(), Arc::new(policy));
+        let atlas = Atlas::new(Arc::clone(&policy));
+        Ok(Self { edge: edge.map_err(|cause| Error::new(cause.0))?, atlas, geo, issuer, ring, policy })
+    }
+
+    pub fn reach(&self, paths: &[String]) -> ApiResult<Reach<'_>> {
+        self.atlas.reach(paths, self.issuer.paths).map_err(|error| ApiError::bad_request(error.to_line()))
     }
 
     fn warnings(&self) -> impl Iterator<Item = String> {

@@ -104,8 +104,10 @@ fn path_match(scopes: &[Scope]) -> Result<Option<Value>> {
     let (mut alternatives, mut unterminated) = (Vec::new(), Vec::new());
     for scope in scopes {
         match scope {
-            // A flag such as `(?i)` would carry on into the next alternative.
-            Scope::Regex(pattern) if pattern.contains("(?") => alternatives.push(format!("({pattern})")),
+            // A flag such as `(?i)` would carry on into the next alternative, and `^?:` would lose its meaning with its `^`.
+            Scope::Regex(pattern) if pattern.contains("(?") || pattern.starts_with("^?") => {
+                alternatives.push(format!("({pattern})"));
+            }
             Scope::Regex(pattern) => alternatives.push(pattern.strip_prefix('^').unwrap_or(pattern).to_owned()),
             Scope::Prefix(prefix) => {
                 let pattern = prefix.as_str().split('*').map(escape).collect::<Vec<_>>().join("[^/]*");

@@ -4,6 +4,7 @@ mod cwt;
 mod jws;
 
 use catgate_core::bundle::{Issuer, PathSyntax};
+use catgate_core::claims::label::RENEW_UNTIL;
 use catgate_core::limits;
 use catgate_core::pattern::{PathPattern, RegexBudget};
 use catgate_core::token::{Encoding, UnverifiedToken};
@@ -78,6 +79,15 @@ impl TokenSpec {
         })
     }
 
+    /// Keeps the edge from renewing the token past `end`. The edge's `ceiling` is in seconds.
+    pub fn renew_until(&mut self, end: i64, ceiling: u32) {
+        self.claims.push((RENEW_UNTIL.into(), end.into()));
+        // An edge that does not know the claim must not renew at all, unless its ceiling comes first.
+        if end < self.iat + i64::from(ceiling) {
+            self.claims.push(("catr".into(), serde_json::json!({ "0": 0, "1": 0, "2": 0 })));
+        }
+    }
+
     /// Signs the token, unless the edge could not read it.
     pub fn mint(&self, key: &Key) -> Result<String> {
         if self.nbf.zip(self.exp).is_some_and(|(nbf, exp)| exp <= nbf) {
@@ -103,13 +113,7 @@ impl TokenSpec {
     }
 
     fn scopes(&self) -> Result<Vec<Scope<'_>>> {
-        let scopes = self.paths.iter().map(|entry| {
-            if self.path_syntax == PathSyntax::Prefix && !entry.starts_with('^') {
-                return Ok(Scope::Prefix(PathPattern::parse(entry)?));
-            }
-            check_regex(entry).map(|()| Scope::Regex(entry))
-        });
-        scopes.collect()
+        self.paths.iter().map(|entry| Scope::parse(entry, self.path_syntax)).collect()
     }
 
     fn user_agent_digests(&self) -> Result<Vec<[u8; 32]>> {
@@ -128,9 +132,19 @@ impl TokenSpec {
     }
 }
 
-enum Scope<'a> {
+/// One entry of a token's paths.
+pub(crate) enum Scope<'a> {
     Prefix(PathPattern),
     Regex(&'a str),
+}
+
+impl<'a> Scope<'a> {
+    pub fn parse(entry: &'a str, syntax: PathSyntax) -> Result<Self> {
+        match syntax.is_regex(entry) {
+            true => check_regex(entry).map(|()| Self::Regex(entry)),
+            false => Ok(Self::Prefix(PathPattern::parse_scope(entry)?)),
+        }
+    }
 }
 
 /// Whether the edge can run `pattern` on an ordinary path or header.

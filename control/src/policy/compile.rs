@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use catgate_core::bundle::{self, Bundle, Carriers, Requirement, Secrets};
+use catgate_core::geo::Fallback;
 use catgate_core::geo::rights::Rights;
 use catgate_core::url::{NormalPath, UrlParts};
 use toml::Spanned;
@@ -27,6 +28,7 @@ pub(super) fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy
         secrets: Secrets::default(),
         data: BTreeMap::new(),
         rights: BTreeMap::new(),
+        route_titles: BTreeMap::new(),
         warnings: Vec::new(),
     };
     let cdn_id = compiler.name(&settings.cdn_id)?;
@@ -64,6 +66,7 @@ pub(super) fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy
         cdn_id,
     };
     let key_rings = settings.issuer.iter().map(|issuer| file.key_ring_of(issuer)).collect();
+    let denying = settings.issuer.iter().filter(|issuer| issuer.spanning_paths == Some(Fallback::Deny));
     let local_geo = compiler.local_geo()?;
     let edge_keys = settings.edge_keys.iter().map(|name| file.resolve(name.get_ref()));
     let sources = compiler.sources.paths().map(PathBuf::from).chain(edge_keys).collect();
@@ -75,6 +78,8 @@ pub(super) fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy
         origin_folder,
         local_geo,
         key_rings,
+        route_titles: compiler.route_titles,
+        denies_spanning_paths: denying.map(|issuer| issuer.name.get_ref().clone()).collect(),
         sources,
         warnings: compiler.warnings,
     })
@@ -87,6 +92,7 @@ pub(super) struct Compiler<'a> {
     pub data: BTreeMap<String, String>,
     /// Catalogues already compiled, by name, for routes that share one.
     pub rights: BTreeMap<String, Rights>,
+    pub route_titles: BTreeMap<String, String>,
     pub warnings: Vec<String>,
 }
 

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use catgate_core::bundle::{PathSyntax, Requirement};
+use catgate_core::geo::Fallback;
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -84,6 +85,7 @@ pub(super) struct Issuer {
     pub kid_optional: bool,
     #[serde(default)]
     pub key_tables: bool,
+    pub spanning_paths: Option<Fallback>,
 }
 
 /// A parsed policy whose key files have not been read, and need not exist yet.

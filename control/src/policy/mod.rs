@@ -5,6 +5,7 @@ mod either;
 mod file;
 mod geo;
 mod heights;
+mod index;
 mod overlap;
 mod players;
 mod revocation;
@@ -19,6 +20,7 @@ use catgate_core::bundle::{Bundle, Issuer, Secrets};
 use catgate_core::url::UrlParts;
 pub use file::PolicyFile;
 pub use geo::LocalGeo;
+pub(crate) use index::PrefixIndex;
 
 use crate::keys::KeyRing;
 use crate::revocation::{Feed, Revocations};
@@ -42,6 +44,10 @@ pub struct Policy {
     pub local_geo: LocalGeo,
     /// One for each of the bundle's issuers.
     pub key_rings: Vec<KeyRing>,
+    /// Each `title` that the file gives, by its route's path. The bundle has only those that the edge has a use for.
+    pub route_titles: BTreeMap<String, String>,
+    /// The issuers with `spanning_paths = "deny"`.
+    pub denies_spanning_paths: Vec<String>,
     /// The policy file, and each file that it names.
     pub sources: Vec<PathBuf>,
     /// Things that work, and are probably not what was meant.

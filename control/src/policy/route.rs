@@ -1,7 +1,7 @@
 //! The `[[route]]` tables.
 
 use std::cmp::Reverse;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use catgate_core::bundle::{self, Carriers};
 use catgate_core::geo::rights::Rights;
@@ -12,6 +12,7 @@ use serde::Deserialize;
 use super::compile::Compiler;
 use super::either::Either;
 use super::file::Text;
+use super::index::PrefixIndex;
 use super::watermark::Watermark;
 use crate::Result;
 use crate::catalogue::{Catalogue, Offer};
@@ -65,10 +66,10 @@ impl From<Networks> for NetworkRules {
 
 impl Compiler<'_> {
     pub fn routes(&mut self, carriers: &Carriers) -> Result<Vec<bundle::Route>> {
-        let mut routes: Vec<bundle::Route> = Vec::new();
+        let (mut routes, mut paths) = (Vec::<bundle::Route>::new(), HashSet::new());
         for written in &self.file.settings.route {
             let route = self.route(written)?;
-            if routes.iter().any(|earlier| earlier.path == route.path) {
+            if !paths.insert(route.path.as_str().to_owned()) {
                 return Err(self.file.mistake(&written.path, "an earlier route has the same path"));
             }
             if let Some(name) = carriers.path.iter().find(|name| route.path.as_str().split('/').nth(1) == Some(name)) {
@@ -82,8 +83,10 @@ impl Compiler<'_> {
             }
             routes.push(route);
         }
+        let index = PrefixIndex::new(routes.iter().map(|route| &route.path));
         for (route, written) in routes.iter().zip(&self.file.settings.route).filter(|(route, _)| !route.public) {
-            for broader in routes.iter().filter(|broader| broader.path.is_above(&route.path)) {
+            let nearby = index.candidates(&route.path.fill(&[])).into_iter().map(|number| &routes[number]);
+            for broader in nearby.filter(|broader| broader.path.is_above(&route.path)) {
                 let lost = [
                     ("rights", broader.rights.is_some() && route.rights.is_none()),
                     ("vpn", broader.networks.strictest() != Action::Allow && written.vpn.is_none()),
@@ -123,6 +126,15 @@ impl Compiler<'_> {
         }
         let offer = Offer { monetization: route.monetization.clone(), platform: route.platform.clone() };
         let needs_title = watermark.is_some() || route.rights.is_some();
+        if route.title.is_some() {
+            match self.title(route, &path) {
+                Ok(title) => drop(self.route_titles.insert(path.as_str().into(), title)),
+                Err(error) if needs_title => return Err(error),
+                Err(error) => {
+                    self.warnings.push(format!("the `title` of route `{}` is ignored: {error}", path.as_str()))
+                }
+            }
+        }
         Ok(bundle::Route {
             title: if needs_title { self.title(route, &path)? } else { String::new() },
             public: route.public,

@@ -119,7 +119,7 @@ impl<'e> Inquiry<'e> {
             NormalPath::parse(&format!("{}{below}", place.path).replace('%', "%25"))
         };
         let within_cap = place.route.zip(claims.and_then(|claims| claims.max_height)).and_then(|(route, cap)| {
-            let names = route.heights.iter().map(|(pattern, _)| pattern.as_str().replace('*', "0"));
+            let names = route.heights.iter().map(|(pattern, _)| pattern.main().replace('*', "0"));
             names.filter_map(|name| file(&name).ok()).find(|path| {
                 let serving = Route::serving(self.edge.bundle.routes.iter(), path.decoded());
                 serving.is_ok_and(|serving| serving.path == route.path)

@@ -9,14 +9,10 @@ use catgate_tests::project::Project;
 use catgate_tests::service::{Service, eventually};
 use serde_json::{Value, json};
 
+use super::lenient;
+
 const OURS: &str = "token.platform.example.com";
 const UNKNOWN_KID: &str = "00000000-0000-4000-8000-000000000000";
-
-fn project_with(policy: &str) -> Project {
-    let project = Project::sample();
-    project.extend_policy(policy);
-    project
-}
 
 #[test]
 fn without_the_flag_there_are_no_licences_and_no_entitlements() {
@@ -68,7 +64,7 @@ fn a_key_comes_by_each_carrier_and_is_in_no_record() {
 #[test]
 fn each_refusal_has_its_cause_and_its_record() {
     for routes in ["", "[[route]]\npath = \"/live/*/\"\n[[route]]\npath = \"/vod/*/\"", "[[route]]\npath = \"/vod/\""] {
-        let shop = Shop::open(project_with(routes));
+        let shop = Shop::open(lenient(routes));
         let [(film, _), (sequel, _), (unsold, _)] = ["film", "film2", "unsold"].map(|title| shop.new_key(title));
         shop.sell("alice", "film");
         shop.sell("alice", "film2");
@@ -129,7 +125,7 @@ fn a_revoked_playback_session_gets_no_key_and_the_accounts_others_do() {
 
 #[test]
 fn a_good_token_does_not_lend_its_standing_to_another_in_the_same_request() {
-    let shop = Shop::open(Project::sample());
+    let shop = Shop::open(lenient(""));
     let (kid, _) = shop.new_key("film");
     shop.sell("alice", "film");
     shop.sell("mallory", "free");
@@ -165,7 +161,7 @@ fn another_issuers_token_cannot_borrow_a_playback_session() {
 
 #[test]
 fn territory_is_judged_at_the_titles_own_folder() {
-    let project = project_with(
+    let project = lenient(
         "[[route]]\npath = \"/trailers/*/\"\n[[route]]\npath = \"/vod/*/\"\nrights = \"rights.json\"\n\
          [[geo.override]]\nip = \"127.0.0.0/8\"\ncountry = \"GB\"",
     );
@@ -201,7 +197,7 @@ fn territory_is_judged_at_the_titles_own_folder() {
 
 #[test]
 fn routes_that_cannot_hold_the_title_have_no_say() {
-    let project = project_with(
+    let project = lenient(
         "[[route]]\npath = \"/live/*/\"\nheights = { \"sd/\" = 480 }\n[[route]]\npath = \"/vod/*/\"\nrights = \"rights.json\"\n\
          [[route]]\npath = \"/extras/\"\n[[route]]\npath = \"/trailers/*/\"\npublic = true",
     );
@@ -215,20 +211,20 @@ fn routes_that_cannot_hold_the_title_have_no_say() {
 
 #[test]
 fn a_free_title_does_not_buy_a_token_for_another_titles_folder() {
-    let shop = Shop::open(project_with("[[route]]\npath = \"/vod/*/\""));
+    let shop = Shop::open(lenient("[[route]]\npath = \"/vod/*/\""));
     shop.sell("alice", "free");
     shop.sell("bob", "premium");
     let mint = |path: &str| {
         let request = json!({ "account": "alice", "title": "free", "paths": ["/vod/free/", path] });
         outcome(shop.api.as_backend("POST", "/v1/tokens", request))
     };
-    assert_eq!(["/vod/premium/", "/vod/%70remium/hd", "/vod/free/../premium"].map(mint), ["403 not_entitled"; 3]);
-    assert_eq!(mint("/vod/its-other-name/"), "granted");
+    assert_eq!(["/vod/premium/", "/vod/%70remium/hd", "/vod/unlisted/"].map(mint), ["403 not_entitled"; 3]);
+    assert_eq!(["/vod/free/../premium", "/vod/free/hd"].map(mint), ["400 bad_request", "granted"]);
 }
 
 #[test]
 fn the_edges_renewal_gets_a_key_after_the_token_in_its_uri_has_expired() {
-    let (shop, clock) = Shop::with_clock(project_with("[renewal]"));
+    let (shop, clock) = Shop::with_clock(lenient("[renewal]"));
     let (kid, key) = shop.new_key("title_12345");
     shop.sell("alice", "title_12345");
     let token = shop.api.mint_for("alice")["token"].as_str().unwrap().to_owned();

@@ -60,6 +60,15 @@ fn a_bad_request_is_told_why_and_leaves_no_record() {
         (json!({ "ip": "203.0.113.0/24" }), "IP address"),
         (json!({ "runtime": 5_400_000 }), "`max_lifetime` is 2 d"),
         (json!({ "market": "UK" }), "write `GB`"),
+        (json!({ "runtime": 0 }), "`runtime` is 0"),
+        (json!({ "max_height": 0 }), "`max_height` is 0"),
+        (json!({ "user_agent": "" }), "`user_agent` is empty"),
+        (json!({ "cdn": ["fastly", ""] }), "`cdn` is empty"),
+        (json!({ "ip": "" }), "`ip`"),
+        (json!({ "title": "" }), "`title` must have"),
+        (json!({ "session": "" }), "`session` must have"),
+        (json!({ "market": "" }), "`market`"),
+        (json!({ "format": "" }), "`format`"),
         (json!({ "now": 0 }), "unknown field `now`"),
     ] {
         let mut request = json!({ "account": "alice", "paths": TITLE });
@@ -184,20 +193,16 @@ fn a_vpn_is_refused_only_where_the_route_denies_it() {
 fn a_viewer_is_judged_by_the_core_with_each_of_their_tokens() {
     let rig = Rig::new(NETWORKS);
     let [first, second] = ["alice", "bob"].map(|account| rig.mint(request(account)).unwrap());
-    let judge = |address: &str, path| {
+    let judge = |address: &str| {
         let viewer =
             Viewer { peer: address.parse().ok(), query: Some(format!("CAT={}", second.token)), ..Viewer::default() };
-        rig.service
-            .judge(&viewer.with_token(&first.token), path)
-            .unwrap()
-            .accepted()
-            .map(|token| token.token_id.clone())
+        let verdict = rig.service.judge(&viewer.with_token(&first.token), None).unwrap();
+        verdict.title.map(|_| verdict.token_id.unwrap())
     };
-    assert_eq!(judge("203.0.113.1", MASTER).unwrap(), first.token_id);
-    assert_eq!(refusal(judge("198.51.100.1", MASTER)), "403 vpn");
-    assert_eq!(refusal(judge("203.0.113.1", "/free/a.mpd")), "403 forbidden");
+    assert_eq!(judge("203.0.113.1").unwrap(), first.token_id);
+    assert_eq!(refusal(judge("198.51.100.1")), "403 vpn");
     rig.run(&["revoke", "--session", &first.session]);
-    assert_eq!(judge("203.0.113.1", MASTER).unwrap(), second.token_id);
+    assert_eq!(judge("203.0.113.1").unwrap(), second.token_id);
     rig.run(&["revoke", "--token-id", &second.token_id]);
-    assert_eq!(refusal(judge("203.0.113.1", MASTER)), "403 revoked");
+    assert_eq!(refusal(judge("203.0.113.1")), "403 revoked");
 }

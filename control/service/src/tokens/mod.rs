@@ -1,61 +1,26 @@
 //! Minting and refreshing.
 
 mod limits;
+mod playback;
 mod request;
 
-use std::net::IpAddr;
 use std::time::Duration;
 
 use axum::http::StatusCode;
 use catgate_control::random;
 use catgate_control::revocation::Kind;
-use catgate_core::bundle::Route;
 use catgate_core::text::quoted;
 use catgate_core::token::UnverifiedToken;
-use catgate_core::{Outcome, Reason};
+use catgate_core::{Inquiry, Reason, block_on};
 use rusqlite::Connection;
 use serde::Serialize;
 use serde_json::json;
 
+pub use self::playback::{Ends, Playback};
 pub use self::request::{MintRequest, RefreshRequest};
 pub(crate) use self::request::{Terms, check_id};
 use crate::live::Loaded;
 use crate::{ApiError, ApiResult, Extension, Service, Viewer, accounts, audit, keys};
-
-/// A token that is about to be issued.
-#[derive(Clone, Debug)]
-pub struct Playback {
-    /// The real id, as the back end gave it.
-    pub account: String,
-    pub title: String,
-    pub session: String,
-    /// The viewer's addresses, if the back end gave any.
-    pub ip: Vec<IpAddr>,
-    terms: Terms,
-    /// With none, this token opens the playback session.
-    opened: Option<i64>,
-}
-
-impl Playback {
-    /// Prefixes, or regular expressions that start with `^`.
-    pub fn paths(&self) -> &[String] {
-        &self.terms.paths
-    }
-
-    /// The title of each path that lies in one title's folder on a guarded route.
-    pub fn titles_in_paths(&self, routes: &[Route]) -> Vec<String> {
-        let title = |path: &String| {
-            let folder = request::folder_of(path).ok()?;
-            let route = routes.iter().find(|route| route.path.covers(&folder)).filter(|route| !route.public)?;
-            let title = match route.title.is_empty() {
-                true => request::title_at(routes, &folder).filter(|_| route.path.stars() > 0)?,
-                false => route.title_of(&folder),
-            };
-            (!title.contains('*')).then_some(title)
-        };
-        self.paths().iter().filter_map(title).collect()
-    }
-}
 
 /// It has no `Debug` form, since it holds a token.
 #[derive(Clone, Serialize)]
@@ -77,16 +42,16 @@ impl Service {
     pub fn mint(&self, request: &MintRequest, extension: Option<&dyn Extension>) -> ApiResult<Issued> {
         let loaded = self.0.live.current();
         check_id("account", &request.account)?;
-        let (terms, title) = (request.terms(&loaded.issuer)?, request.title(&loaded)?);
-        let (session, opened) = match &request.session {
-            None => (format!("sess_{}", hex::encode(random::<12>()?)), None),
+        let (terms, reach) = (request.terms(&loaded.issuer)?, loaded.reach(&request.paths)?);
+        let (session, title, opened) = match &request.session {
+            None => (format!("sess_{}", hex::encode(random::<12>()?)), request.title(&loaded, &reach)?, None),
             Some(id) => {
                 check_id("session", id)?;
                 // After this long its revocation, if it has one, may have lapsed.
                 let since_ms = self.clock().now_ms() - i64::from(loaded.issuer.max_lifetime) * 1000;
                 let session = self.session(id)?.filter(|session| {
                     session.account == request.account
-                        && session.title.eq_ignore_ascii_case(&title)
+                        && request.title.as_ref().is_none_or(|title| session.title.eq_ignore_ascii_case(title))
                         && session.paths() == request.paths
                         && session.last_ms > since_ms
                 });
@@ -94,11 +59,11 @@ impl Service {
                     || format!("{} is not a recent playback session with this account, title and paths", quoted(id));
                 let session =
                     session.ok_or_else(|| ApiError::new(StatusCode::NOT_FOUND, "unknown_session", message()))?;
-                (session.id, Some(session.opened))
+                (session.id, session.title, Some(session.opened))
             }
         };
-        let playback =
-            Playback { account: request.account.clone(), title, session, ip: request.ip.clone(), terms, opened };
+        let (account, ip) = (request.account.clone(), request.ip.clone());
+        let playback = Playback { account, title, session, ip, reach, terms, opened };
         self.noting_refusal(&playback, self.issue("mint", &loaded, &playback, self.clock().now(), extension))
     }
 
@@ -110,22 +75,24 @@ impl Service {
         UnverifiedToken::parse(&request.token).map_err(|_| invalid())?;
 
         // The request is not the viewer's, so the token's limits on path and address have no bearing.
-        let asked = self.request(&Viewer::default().with_token(&request.token), "/");
-        let verdict = self.judge_at(&loaded, &loaded.verifier, &asked)?;
-        let failed =
-            |name| verdict.report.checks.iter().any(|check| check.name == name && check.result == Outcome::Fail);
-        let sub = verdict.token.as_ref().filter(|token| token.iss == loaded.issuer.name && !failed("issuer"));
-        let session =
-            self.session(sub.and_then(|token| token.sub.as_deref()).ok_or_else(invalid)?)?.ok_or_else(invalid)?;
-        let accounts::Session { id, account, title, terms, opened, .. } = session;
-        let playback = Playback { account, title, session: id, ip: request.ip.clone(), terms, opened: Some(opened) };
+        let asked = self.request(&Viewer::default().with_token(&request.token));
+        let (mut inquiry, now) = (Inquiry::new(&loaded.edge, &asked), asked.now_ms / 1000);
+        let bearer = inquiry.bearers(&loaded.host(None)).ok().and_then(|bearers| bearers.into_iter().next());
+        let bearer = bearer.filter(|bearer| bearer.issuer() == loaded.issuer.name).ok_or_else(invalid)?;
+        let revoked = self.revocations_of(&bearer, now)?;
+        let in_force = block_on(inquiry.is_in_force(&bearer, &loaded.host(revoked.as_ref())));
 
-        let outcome = if failed("revocation") {
-            Err(ApiError::forbidden("revoked", "the token is revoked"))
-        } else if failed("expiry") {
-            Err(unauthorized("expired", "the token has expired: mint another, with the same `session`"))
-        } else {
-            self.issue("refresh", &loaded, &playback, asked.now_ms / 1000, extension)
+        let accounts::Session { id, account, title, terms, opened, .. } =
+            self.session(bearer.sub().ok_or_else(invalid)?)?.ok_or_else(invalid)?;
+        let (ip, reach) = (request.ip.clone(), loaded.reach(&terms.paths)?);
+        let playback = Playback { account, title, session: id, ip, reach, terms, opened: Some(opened) };
+        let outcome = match in_force.map_err(|refusal| refusal.reason) {
+            Ok(()) => self.issue("refresh", &loaded, &playback, now, extension),
+            Err(Reason::Revoked) => Err(ApiError::forbidden("revoked", "the token is revoked")),
+            Err(Reason::Expired) => {
+                Err(unauthorized("expired", "the token has expired: mint another, with the same `session`"))
+            }
+            Err(_) => Err(invalid()),
         };
         self.noting_refusal(&playback, outcome)
     }
@@ -150,14 +117,18 @@ impl Service {
             }
         }
         self.check_network(loaded, playback)?;
-        extension.map_or(Ok(()), |extension| extension.admit(self, playback))?;
+        let ends = extension.map_or(Ok(Ends::default()), |extension| playback.admit(loaded, extension))?;
 
-        let wanted = now + terms.lifetime.min(loaded.issuer.max_lifetime.into());
+        let longest = now + i64::from(loaded.issuer.max_lifetime);
+        let wanted = (now + terms.lifetime).min(longest).min(ends.token.unwrap_or(i64::MAX));
         let key = self.signer(wanted)?;
         let exp = key.exp.map_or(wanted, |exp| exp.min(wanted));
         let mut spec = terms.spec(loaded, playback.opened.unwrap_or(now), now)?;
         (spec.sub, spec.exp) = (Some(session.clone()), Some(exp));
         spec.claims.extend([("acct".into(), json!(acct)), ("mark".into(), json!(mark))]);
+        if let Some(end) = ends.renewals.filter(|end| *end < longest) {
+            spec.renew_until(end, loaded.policy.bundle.renewal.ceiling);
+        }
         let issued = Issued {
             token: spec.mint(&key).map_err(|error| ApiError::bad_request(error.to_line()))?,
             token_id: hex::encode(&spec.id),
@@ -169,7 +140,11 @@ impl Service {
             expires_at: exp,
             expires_in: exp - now,
         };
-        self.database().write(|db| self.record_token(db, kind, playback, &issued))?;
+        let spans_titles = playback.reach.spans_titles(title);
+        self.database().write(|db| {
+            self.record_token(db, kind, playback, &issued, spans_titles)?;
+            extension.map_or(Ok(()), |extension| extension.hand_out(db, playback))
+        })?;
         Ok(issued)
     }
 
@@ -188,21 +163,26 @@ impl Service {
     fn check_network(&self, loaded: &Loaded, playback: &Playback) -> ApiResult<()> {
         request::check_addresses(&playback.ip)?;
         for address in &playback.ip {
-            let viewer = Viewer { peer: Some(*address), ..Viewer::default() };
-            for path in playback.paths().iter().filter(|path| path.starts_with('/')) {
-                let request = self.request(&viewer, &format!("{}/", path.trim_end_matches('/')));
-                if loaded.explain(&loaded.network_gate, &request, None).record.reason == Reason::Vpn {
-                    return Err(ApiError::forbidden(
-                        "vpn",
-                        "this title is not played through the viewer's kind of network",
-                    ));
-                }
+            let request = self.request(&Viewer { peer: Some(*address), ..Viewer::default() });
+            let mut inquiry = Inquiry::new(&loaded.edge, &request);
+            if playback.reach.routes().any(|route| block_on(inquiry.is_network_denied(route, &loaded.host(None)))) {
+                return Err(ApiError::forbidden(
+                    "vpn",
+                    "this title is not played through the viewer's kind of network",
+                ));
             }
         }
         Ok(())
     }
 
-    fn record_token(&self, db: &Connection, kind: &str, playback: &Playback, issued: &Issued) -> ApiResult<()> {
+    fn record_token(
+        &self,
+        db: &Connection,
+        kind: &str,
+        playback: &Playback,
+        issued: &Issued,
+        spans_titles: bool,
+    ) -> ApiResult<()> {
         let (Playback { account, title, session, terms, ip, .. }, now_ms) = (playback, self.clock().now_ms());
         let stored = json!(terms).to_string();
         if let Some(earlier) = accounts::session(db, session)? {
@@ -220,6 +200,7 @@ impl Service {
         let details = json!({
             "account": account, "title": title, "session": session, "token_id": issued.token_id, "kid": issued.kid,
             "exp": issued.expires_at, "paths": terms.paths, "ip": (!ip.is_empty()).then_some(ip),
+            "spans_titles": spans_titles.then_some(true),
         });
         audit::append(db, now_ms, kind, details)
     }

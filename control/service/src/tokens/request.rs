@@ -3,8 +3,9 @@
 use std::net::IpAddr;
 
 use catgate_control::mint::{DEFAULT_LIFETIME, DEFAULT_PORTABILITY, PROGRAMME_GRACE, TokenSpec};
+use catgate_control::reach::Reach;
 use catgate_control::{Result, territory};
-use catgate_core::bundle::{Issuer, PathSyntax, Requirement, Route};
+use catgate_core::bundle::{Issuer, Requirement, Route};
 use catgate_core::pattern::PathPattern;
 use catgate_core::text::duration;
 use catgate_core::token::{Encoding, UnverifiedToken};
@@ -38,7 +39,7 @@ pub struct MintRequest {
     pub cdn: Vec<String>,
     #[serde(default, deserialize_with = "one_or_many")]
     pub user_agent: Vec<String>,
-    #[serde(default, deserialize_with = "one_or_many")]
+    #[serde(default, deserialize_with = "addresses")]
     pub ip: Vec<IpAddr>,
     pub fixed_line: Option<bool>,
     pub max_height: Option<u32>,
@@ -51,7 +52,7 @@ pub struct MintRequest {
 #[serde(deny_unknown_fields)]
 pub struct RefreshRequest {
     pub token: String,
-    #[serde(default, deserialize_with = "one_or_many")]
+    #[serde(default, deserialize_with = "addresses")]
     pub ip: Vec<IpAddr>,
 }
 
@@ -62,6 +63,10 @@ fn one_or_many<'de, D: Deserializer<'de>, T: DeserializeOwned>(from: D) -> std::
         one => vec![one],
     };
     serde_json::from_value(list.into()).map_err(serde::de::Error::custom)
+}
+
+fn addresses<'de, D: Deserializer<'de>>(from: D) -> std::result::Result<Vec<IpAddr>, D::Error> {
+    one_or_many(from).map_err(|cause| serde::de::Error::custom(format!("`ip`: {cause}")))
 }
 
 /// Stored with each playback session, so a new member needs a default.
@@ -82,9 +87,14 @@ impl MintRequest {
     pub(super) fn terms(&self, issuer: &Issuer) -> ApiResult<Terms> {
         let is_fixed_line = self.fixed_line == Some(true);
         let requires = |requirement| issuer.require.contains(&requirement);
+        let is_unmatchable = |text: &String| text.is_empty() || text.trim() != text;
         let faults = [
             (self.paths.is_empty(), "`paths` is empty"),
             (self.paths.iter().any(String::is_empty), "`paths` has an empty entry"),
+            (self.runtime == Some(0), "`runtime` is 0: leave it out for a five-minute token"),
+            (self.max_height == Some(0), "`max_height` is 0, which no picture fits: leave it out for no cap"),
+            (self.user_agent.iter().any(is_unmatchable), "`user_agent` is empty, or has a space at either end"),
+            (self.cdn.iter().any(is_unmatchable), "`cdn` is empty, or has a space at either end"),
             (is_fixed_line && self.ip.is_empty(), "`fixed_line` needs the viewer's `ip`"),
             (requires(Requirement::Ip) && !is_fixed_line, "the policy requires an address: give `ip` and `fixed_line`"),
             (requires(Requirement::Ua) && self.user_agent.is_empty(), "the policy requires a `user_agent`"),
@@ -115,11 +125,17 @@ impl MintRequest {
     }
 
     /// The one given, or else the one that the only path names.
-    pub(super) fn title(&self, loaded: &Loaded) -> ApiResult<String> {
+    pub(super) fn title(&self, loaded: &Loaded, reach: &Reach) -> ApiResult<String> {
         let title = match (&self.title, self.paths.as_slice()) {
             (Some(title), _) => Some(title.clone()),
-            (None, [path]) if loaded.issuer.paths == PathSyntax::Prefix && !path.starts_with('^') => {
-                title_at(&loaded.policy.bundle.routes, &folder_of(path)?)
+            (None, [path]) if !loaded.issuer.paths.is_regex(path) => {
+                title_at(&loaded.policy.bundle.routes, &folder_of(path)?).map(|named| {
+                    // A route's own `title` is better than a folder's name, but a viewer's `mark` must not change.
+                    match <[String; 1]>::try_from(Vec::from_iter(reach.titles(&named))) {
+                        Ok([only]) if only != named && !reach.is_marked() => only,
+                        _ => named,
+                    }
+                })
             }
             (None, _) => None,
         };
@@ -128,14 +144,14 @@ impl MintRequest {
     }
 }
 
-pub(super) fn folder_of(prefix: &str) -> ApiResult<NormalPath> {
+fn folder_of(prefix: &str) -> ApiResult<NormalPath> {
     let folder = PathPattern::parse(prefix)
         .and_then(|path| NormalPath::parse(&format!("{}/", path.as_str().trim_end_matches('/'))));
     folder.map_err(|refusal| ApiError::bad_request(refusal.detail))
 }
 
 /// One of the folder's names, decoded, so that neither its spelling nor a deeper path changes a pseudonym.
-pub(super) fn title_at(routes: &[Route], folder: &NormalPath) -> Option<String> {
+fn title_at(routes: &[Route], folder: &NormalPath) -> Option<String> {
     let mut names = folder.decoded().split('/').filter(|name| !name.is_empty());
     let covering = || routes.iter().filter(|route| route.path.covers(folder));
     let name = if let Some(titled) = covering().find(|route| !route.title.is_empty()) {
