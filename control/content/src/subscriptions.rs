@@ -3,20 +3,43 @@
 use catgate_control::time;
 use catgate_core::text::quoted;
 use catgate_service::{ApiError, ApiResult};
-use serde::{Deserialize, Serialize};
-use serde_json::json;
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::{Value, json};
 
 use crate::products::{Kind, no_product};
 use crate::store::{Store, check_name};
 
-/// Times are Unix seconds.
+/// Times are Unix seconds. In JSON they may also be text, such as RFC 3339.
 #[derive(Clone, Copy, Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Period {
     /// Now, if absent.
+    #[serde(default, deserialize_with = "start")]
     pub from: Option<i64>,
     /// For a rental, the time by which it must be started.
+    #[serde(default, deserialize_with = "end")]
     pub until: Option<i64>,
+}
+
+fn start<'de, D: Deserializer<'de>>(from: D) -> Result<Option<i64>, D::Error> {
+    moment(from, "from", time::parse_time)
+}
+
+fn end<'de, D: Deserializer<'de>>(from: D) -> Result<Option<i64>, D::Error> {
+    moment(from, "until", time::parse_end)
+}
+
+fn moment<'de, D: Deserializer<'de>>(
+    from: D,
+    member: &str,
+    parse: fn(&str) -> catgate_control::Result<i64>,
+) -> Result<Option<i64>, D::Error> {
+    let text = match Value::deserialize(from)? {
+        Value::Null => return Ok(None),
+        Value::String(text) => text,
+        other => other.to_string(),
+    };
+    parse(&text).map(Some).map_err(|error| serde::de::Error::custom(format!("`{member}`: {error}")))
 }
 
 #[derive(Clone, Debug, Serialize)]

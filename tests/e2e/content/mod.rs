@@ -5,6 +5,7 @@ mod app;
 mod ends;
 mod entitlements;
 mod hls;
+mod imports;
 mod keys;
 mod licences;
 mod reach;

@@ -1,6 +1,7 @@
 //! `catgate content`, and the flags that turn content keys on in `catgate service`.
 
 mod encrypt;
+mod import;
 mod keys;
 mod products;
 mod subscriptions;

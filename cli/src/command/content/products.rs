@@ -5,6 +5,7 @@ use catgate_core::text::{duration, quoted};
 use serde_json::json;
 
 use super::{Target, print_table, trimmed};
+use crate::print;
 
 /// How many of a product's titles the table shows.
 const SHOWN_TITLES: usize = 4;
@@ -60,6 +61,9 @@ impl Action {
                 let offline = offline_lifetime.zip(offline_plays).map(|(lifetime, plays)| Offline { lifetime, plays });
                 let product = Product { id, kind, name, titles, window, offline };
                 target.with_store(|store| store.set_product(&product))?;
+                for title in product.titles.iter().filter(|title| title.contains(',')) {
+                    print::warning(&format!("{} is taken as one title; repeat --title for several", quoted(title)));
+                }
                 show(vec![product]);
             }
             Self::List { target, json } => match target.with_store(|store| store.products(None))? {

@@ -1,10 +1,12 @@
+use std::path::PathBuf;
+
 use anstream::println;
 use catgate_content::{Period, Subscription};
 use catgate_control::{Result, time};
 use catgate_core::text::quoted;
 use serde_json::json;
 
-use super::{Target, print_table, trimmed};
+use super::{Target, import, print_table, trimmed};
 use crate::command::parse_period;
 
 #[derive(clap::Subcommand)]
@@ -13,15 +15,20 @@ pub enum Action {
     Set {
         #[command(flatten)]
         holding: Holding,
-        /// Unix seconds or RFC 3339 [default: now]
-        #[arg(long, value_name = "TIME", value_parser = time::parse_time)]
-        from: Option<i64>,
-        /// When it ends; for a rental, by when it must be started [default: never]
-        #[arg(long, value_name = "TIME", value_parser = time::parse_time)]
-        until: Option<i64>,
-        /// In place of --until, a length such as 30d
-        #[arg(long = "for", value_name = "DURATION", value_parser = parse_period, conflicts_with = "until")]
-        length: Option<i64>,
+        #[command(flatten)]
+        period: PeriodArgs,
+    },
+    /// Set many at once, from a list of accounts or from CSV; either all are set, or none
+    Import {
+        #[command(flatten)]
+        target: Target,
+        /// One account a line, or CSV with the column `account` and any of `product`, `from` and `until`
+        file: PathBuf,
+        /// The product, for rows that name none
+        #[arg(long, value_parser = trimmed)]
+        product: Option<String>,
+        #[command(flatten)]
+        period: PeriodArgs,
     },
     /// Show what an account holds
     List {
@@ -48,13 +55,36 @@ pub struct Holding {
     product: String,
 }
 
+#[derive(clap::Args)]
+pub struct PeriodArgs {
+    /// Unix seconds, RFC 3339 or a date [default: now]
+    #[arg(long, value_name = "TIME", value_parser = time::parse_time)]
+    from: Option<i64>,
+    /// When it ends, or its last day; for a rental, by when it must be started [default: never]
+    #[arg(long, value_name = "TIME", value_parser = time::parse_end)]
+    until: Option<i64>,
+    /// In place of --until, a length such as 30d
+    #[arg(long = "for", value_name = "DURATION", value_parser = parse_period, conflicts_with = "until")]
+    length: Option<i64>,
+}
+
+impl PeriodArgs {
+    /// The flags give whatever `own` leaves out.
+    fn complete(&self, own: Period) -> Period {
+        let from = own.from.or(self.from).unwrap_or_else(time::now);
+        Period { from: Some(from), until: own.until.or(self.until).or(self.length.map(|seconds| from + seconds)) }
+    }
+}
+
 impl Action {
     pub fn run(self) -> Result<()> {
         match self {
-            Self::Set { holding: Holding { target, account, product }, from, until, length } => {
-                let from = from.unwrap_or_else(time::now);
-                let period = Period { from: Some(from), until: until.or(length.map(|seconds| from + seconds)) };
+            Self::Set { holding: Holding { target, account, product }, period } => {
+                let period = period.complete(Period::default());
                 show(vec![target.with_store(|store| store.subscribe(&account, &product, period))?]);
+            }
+            Self::Import { target, file, product, period } => {
+                import::run(&target, &file, product.as_deref(), |own| period.complete(own))?;
             }
             Self::List { target, account, json } => match target.with_store(|store| store.subscriptions(&account))? {
                 held if json => println!("{:#}", json!({ "subscriptions": held })),
