@@ -110,7 +110,7 @@ impl Atlas {
         // `/vod/film` is the name of the title's folder, and not a file of some broader route.
         let folder = Outline { end: End::Folder, ..outline.clone() }.in_folder().and_then(spot);
         let is_titles_name = file.naming.is_none()
-            && !file.sample.ends_with(ANY)
+            && outline.names.last().is_some_and(|name| !name.contains(ANY))
             && folder.as_ref().is_some_and(|folder| folder.naming.is_some());
         folder.filter(|_| outline.end != End::File).into_iter().chain((!is_titles_name).then_some(file)).collect()
     }

@@ -117,7 +117,7 @@ fn a_scope_reaches_the_titles_that_the_edge_serves_for_it() {
                 let title = title_of(&routes, file);
                 // The bare name of a title's folder is not a file.
                 let below = NormalPath::parse(&format!("{}/zz", file.as_str())).unwrap();
-                let is_folder = !file.as_str().ends_with("/zz")
+                let is_folder = !file.as_str().rsplit('/').next().unwrap().contains("zz")
                     && title_of(&routes, &below).is_some()
                     && Route::serving(routes.iter(), below.decoded()).is_ok();
                 is_unsaid |= title.is_none() && !is_folder && !below.decoded().contains("/film/");
