@@ -12,6 +12,7 @@ mod players;
 mod policy_test;
 mod properties;
 mod publish;
+mod references;
 mod renewal;
 mod review;
 mod revocation;

@@ -1,5 +1,6 @@
 //! ffmpeg as a player. The browser's players are in `outside/players.rs`.
 
+use catgate_tests::broadcast::{self, KINDS, WATCHED_SECONDS};
 use catgate_tests::cinema::{self, ABSOLUTE, CLIP_SECONDS, Cinema, FILM_SECONDS, HLS, LIFETIME, RENEWAL};
 use catgate_tests::tools::decoded_frames;
 
@@ -66,4 +67,32 @@ fn ffmpeg_plays_on_each_carrier() {
     cinema.project.extend_policy("[manifests]\nhandover = \"cookie\"");
     assert!(plays(&cinema, "cookie", IN_QUERY, "", &[]), "{}", cinema.viewing("cookie").summary());
     cinema.viewing("cookie").assert_complete();
+}
+
+/// ffmpeg returns no header, so under each carrier it renews by cookie.
+#[test]
+fn ffmpeg_plays_live_and_on_demand_from_manifests_that_name_the_origin() {
+    let cinema = broadcast::start("");
+    let play = |title: String, carrier| {
+        let mint = cinema::mint(&title, &format!("--ttl {LIFETIME}"));
+        let token = cinema.project.run(&mint.iter().map(String::as_str).collect::<Vec<_>>()).ok();
+        let (address, seconds) = (cinema.edge.address, WATCHED_SECONDS.to_string());
+        let (prefix, option, value) = match carrier {
+            "path" => (format!("/cat/{token}"), "-user_agent", "ffmpeg".into()),
+            "header" => (String::new(), "-headers", format!("CTA-Common-Access-Token: {token}\r\n")),
+            _ => (String::new(), "-cookies", format!("CAT={token}; path=/; domain={address}")),
+        };
+        let url = format!("http://{address}{prefix}/vod/{title}/{HLS}");
+        let frames = decoded_frames(&url, &["-t", &seconds, option, &value]).unwrap();
+        let pictures = frames.iter().filter(|frame| frame.starts_with("0,")).count() as u64;
+        assert!(pictures >= (WATCHED_SECONDS - 1) * cinema::FRAME_RATE, "{title}: {pictures} frames");
+        cinema.viewing(&title).assert_renewed_through(WATCHED_SECONDS);
+    };
+    std::thread::scope(|scope| {
+        for (kind, carrier) in
+            KINDS.into_iter().flat_map(|kind| ["path", "header", "cookie"].map(|carrier| (kind, carrier)))
+        {
+            scope.spawn(move || play(format!("{kind}-{carrier}"), carrier));
+        }
+    });
 }

@@ -1,5 +1,6 @@
 //! Real players in Chromium, with third-party cookies blocked. `docs/players.md` has the table of these runs.
 
+use catgate_tests::broadcast::{self, LIVE, LOW_LATENCY, ON_DEMAND, WATCHED_SECONDS};
 use catgate_tests::browser::Browser;
 use catgate_tests::cinema::{
     self, ABSOLUTE, CLIP_SECONDS, Cinema, DASH, FILM_SECONDS, FRAME_RATE, HLS, LIFETIME, RENEWAL, Viewing,
@@ -13,11 +14,12 @@ const NATIVE: Player = ("native", HLS);
 const SCRIPTED: [Player; 4] = [("hls.js", HLS), ("shaka", HLS), ("shaka", DASH), ("dash.js", DASH)];
 const ALL: [Player; 5] = [SCRIPTED[0], SCRIPTED[1], SCRIPTED[2], SCRIPTED[3], NATIVE];
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 enum Carrier {
     Path,
     Query,
     Header,
+    Cookie,
 }
 
 /// One player's attempt at one title.
@@ -29,13 +31,15 @@ struct Run<'c> {
     carrier: Carrier,
     /// The edge is on the page's own site, and the player is told to send cookies.
     is_first_party: bool,
+    /// Seconds after which the viewer leaves.
+    watches: Option<u64>,
 }
 
 impl<'c> Run<'c> {
     /// With the token in the path, from another site.
     fn new(cinema: &'c Cinema, player: Player, name: &str, mint: &str) -> Self {
         let title = format!("{name}-{}-{}", player.0, player.1).replace('.', "-");
-        Self { cinema, player, title, mint: mint.into(), carrier: Carrier::Path, is_first_party: false }
+        Self { cinema, player, title, mint: mint.into(), carrier: Carrier::Path, is_first_party: false, watches: None }
     }
 
     fn to_json(&self) -> Value {
@@ -49,11 +53,14 @@ impl<'c> Run<'c> {
             "url": match self.carrier {
                 Carrier::Path => format!("{base}/cat/{{token}}{path}"),
                 Carrier::Query => format!("{base}{path}?CAT={{token}}"),
-                Carrier::Header => format!("{base}{path}"),
+                Carrier::Header | Carrier::Cookie => format!("{base}{path}"),
             },
             "mint": mint,
             "folder": self.cinema.project.path("."),
             "sendsHeader": self.carrier == Carrier::Header,
+            "setsCookie": self.carrier == Carrier::Cookie,
+            "watches": self.watches,
+            "isLowLatency": self.title.starts_with(LOW_LATENCY),
             "sendsCookies": self.is_first_party,
         })
     }
@@ -195,5 +202,45 @@ fn scripted_players_send_the_token_in_a_header() {
     let runs = SCRIPTED.map(|player| Run { carrier: Carrier::Header, ..Run::new(&cinema, player, "clip", "") });
     for (run, ending) in play(&browser, 0, &runs) {
         assert!(run.assert_played(&ending).flagged("preflight") > 0);
+    }
+}
+
+/// Each player, with the token in the path, a header and a cookie, on manifests that name the origin and its base path.
+fn play_across_a_renewal(kind: &str, players: &[Player]) -> Vec<Viewing> {
+    let (browser, (port, cors)) = (Browser::wait_for_turn(), trusted_page());
+    let cinema = broadcast::start(&cors);
+    let run = |player, carrier| Run {
+        carrier,
+        is_first_party: carrier == Carrier::Cookie,
+        watches: Some(WATCHED_SECONDS),
+        ..Run::new(&cinema, player, &format!("{kind}-{carrier:?}").to_lowercase(), &short())
+    };
+    let carriers = [Carrier::Path, Carrier::Header, Carrier::Cookie];
+    let runs: Vec<_> = players.iter().flat_map(|&player| carriers.map(|carrier| run(player, carrier))).collect();
+    let judge = |(run, ending): (&Run, Value)| {
+        let viewing = cinema.viewing(&run.title);
+        let story = format!("{}: {ending}\n{}", run.title, viewing.summary());
+        assert!(ending["error"].is_null() && ending["isNative"] == false, "{story}");
+        assert!(ending["seconds"].as_f64().unwrap() >= WATCHED_SECONDS as f64, "{story}");
+        viewing.assert_renewed_through(WATCHED_SECONDS);
+        viewing
+    };
+    play(&browser, port, &runs).into_iter().map(judge).collect()
+}
+
+#[test]
+fn an_on_demand_title_that_names_the_origin_plays_on_each_carrier() {
+    play_across_a_renewal(ON_DEMAND, &SCRIPTED[..3]);
+}
+
+#[test]
+fn a_live_channel_that_names_the_origin_plays_on_each_carrier() {
+    play_across_a_renewal(LIVE, &SCRIPTED[..3]);
+}
+
+#[test]
+fn a_low_latency_channel_that_names_the_origin_plays_in_parts_on_each_carrier() {
+    for viewing in play_across_a_renewal(LOW_LATENCY, &SCRIPTED[..2]) {
+        assert!(viewing.asked_for("/seg_") > viewing.asked_for("/whole_"), "{}", viewing.summary());
     }
 }

@@ -27,11 +27,12 @@ const PLAYERS = {
     hls.attachMedia(video);
   },
 
-  async shaka(video, { url, token, service, sendsHeader, sendsCookies }, finish) {
+  async shaka(video, { url, token, service, sendsHeader, sendsCookies, isLowLatency }, finish) {
     const player = new shaka.Player();
     await player.attach(video);
     // Otherwise the browser's own player might be the one under test.
     player.configure("streaming.preferNativeHls", false);
+    if (isLowLatency) player.configure("streaming.lowLatencyMode", true);
     player.getNetworkingEngine().registerRequestFilter((_, request) => {
       request.allowCrossSiteCredentials = sendsCookies;
       if (sendsHeader) request.headers[HEADER.toLowerCase()] ??= token;
@@ -74,17 +75,21 @@ function getKeysFrom(service, player, token) {
 globalThis.play = (run) =>
   new Promise((resolve, reject) => {
     const video = document.querySelector("video");
-    const finish = (error, answer) => {
+    const played = () => {
       const ranges = Array.from({ length: video.played.length }, (_, index) => index);
+      return ranges.reduce((sum, index) => sum + video.played.end(index) - video.played.start(index), 0);
+    };
+    const finish = (error, answer) => {
       resolve({
         error,
         answer,
-        seconds: ranges.reduce((sum, index) => sum + video.played.end(index) - video.played.start(index), 0),
+        seconds: played(),
         frames: video.getVideoPlaybackQuality().totalVideoFrames,
         isNative: video.currentSrc.startsWith("http"),
       });
     };
     video.addEventListener("ended", () => finish(null));
+    video.addEventListener("timeupdate", () => run.watches && played() >= run.watches && finish(null));
     video.addEventListener("error", () => finish(`media error ${video.error.code}: ${video.error.message}`));
     setTimeout(() => reject(new Error(`${run.player} hung at ${video.currentTime} of ${video.duration} s`)), PATIENCE_MS);
     Promise.resolve(PLAYERS[run.player](video, run, finish)).catch(reject);

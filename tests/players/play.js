@@ -3,7 +3,8 @@
 // Usage: node play.js '{"runs": [{"player", "url", "mint", "folder", "sendsHeader", "sendsCookies"}]}'
 //
 // A run may give a "token" in place of "mint", a "service" for keys, and a "remedy": a command to run if it fails,
-// before it tries once more.
+// before it tries once more. With "setsCookie" the token starts in a cookie, and with "watches" the viewer leaves after
+// that many seconds.
 
 import { execFile } from "node:child_process";
 import { once } from "node:events";
@@ -57,9 +58,10 @@ async function open(browser, { player }) {
   return tab;
 }
 
-async function play(tab, { mint, remedy, folder, ...run }) {
+async function play(tab, { mint, remedy, folder, setsCookie, ...run }) {
   const command = ([program, ...options]) => promisify(execFile)(program, options, { cwd: folder });
   const token = run.token ?? (await command(mint)).stdout.trim();
+  if (setsCookie) await tab.context().addCookies([{ name: "CAT", value: token, url: new URL(run.url).origin }]);
   const ending = await tab.evaluate((run) => globalThis.play(run), { ...run, token, url: run.url.replace("{token}", token) });
   if (!ending.error || !remedy) return ending;
   await command(remedy);

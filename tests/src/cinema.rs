@@ -3,7 +3,7 @@
 //! The origin releases segments at the speed of playback, so that no player can finish inside one token's lifetime.
 
 use std::collections::{BTreeSet, HashMap};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
@@ -11,7 +11,7 @@ use catgate_control::time;
 use serde_json::Value;
 
 use crate::edge::Edge;
-use crate::origin::{Origin, response};
+use crate::origin::{Asked, Origin, response};
 use crate::project::Project;
 use crate::tools;
 
@@ -50,29 +50,18 @@ pub struct Viewing {
 impl Cinema {
     /// Every `/vod/<title>/` is the same `seconds` of video and audio, with a clock of its own.
     pub fn new(seconds: u64, policy: &str) -> Self {
+        Self::with_origin(seconds, "", policy, paced)
+    }
+
+    /// `origin` is given the folder of the files, and returns what answers each request.
+    pub fn with_origin<A>(seconds: u64, base_path: &str, policy: &str, origin: impl FnOnce(PathBuf) -> A) -> Self
+    where
+        A: Fn(&Asked) -> Vec<u8> + Send + Sync + 'static,
+    {
         let media = tempfile::tempdir().unwrap();
         encode(seconds, media.path());
-        let (folder, starts) = (media.path().to_owned(), Mutex::new(HashMap::new()));
-        let origin = Origin::new(move |asked| {
-            let (title, file) = asked.target.rsplit_once('/').unwrap();
-            let Ok(bytes) = std::fs::read(folder.join(file)) else { return response(404, &[], "") };
-            let start = *starts.lock().unwrap().entry(title.to_owned()).or_insert_with(Instant::now);
-            let due = start + Duration::from_secs(number(file).unwrap_or(0).saturating_sub(LEAD_SECONDS));
-            std::thread::sleep(due.saturating_duration_since(Instant::now()).min(LONGEST_HOLD));
-
-            let media_type = match file.rsplit('.').next() {
-                Some("m3u8") => "application/vnd.apple.mpegurl",
-                Some("mpd") => "application/dash+xml",
-                _ => return response(200, &[("content-type", "video/mp4")], bytes),
-            };
-            let site = format!("http://{}{title}/", asked.headers.text("host").unwrap());
-            let base = if title.contains(ABSOLUTE) { &site } else { "" };
-            let manifest = ["media_", "init_", "seg_"]
-                .iter()
-                .fold(String::from_utf8(bytes).unwrap(), |text, name| text.replace(name, &format!("{base}{name}")));
-            response(200, &[("content-type", media_type)], manifest)
-        });
-        let project = Project::with_origin(&origin.url());
+        let origin = Origin::new(origin(media.path().into()));
+        let project = Project::with_origin(&(origin.url() + base_path));
         project.extend_policy(policy);
         Self { edge: Edge::watching(&project), project, seconds, media }
     }
@@ -115,6 +104,25 @@ impl Viewing {
         assert_eq!(served().map(|record| record["token_id"].as_str().unwrap()).collect::<BTreeSet<_>>().len(), 1);
     }
 
+    /// Nothing was refused or missing, and the edge served this many seconds of both tracks across a renewal.
+    #[track_caller]
+    pub fn assert_renewed_through(&self, seconds: u64) {
+        let is_served = |record: &Value| matches!(record["status"].as_u64(), Some(200 | 204 | 206));
+        assert!(self.records.iter().all(is_served), "{}", self.summary());
+        assert!(self.lifetimes() >= 1 && self.flagged("renewed") > 0, "{}", self.summary());
+        for track in [0, 1] {
+            let paths: BTreeSet<_> = self.records.iter().map(|record| record["path"].as_str().unwrap()).collect();
+            let count =
+                |name: &str| paths.iter().filter(|path| path.contains(&format!("/{name}_{track}_"))).count() as u64;
+            assert!(count("seg") + 2 * count("whole") >= seconds, "{}", self.summary());
+        }
+    }
+
+    /// How many of the paths have this in them.
+    pub fn asked_for(&self, part: &str) -> usize {
+        self.records.iter().filter(|record| record["path"].as_str().unwrap().contains(part)).count()
+    }
+
     /// Whole token lifetimes from the first request to the last.
     pub fn lifetimes(&self) -> i64 {
         let times = || self.records.iter().map(|record| time::parse_time(record["ts"].as_str().unwrap()).unwrap());
@@ -130,6 +138,29 @@ impl Viewing {
 /// The arguments of `catgate` that mint a token for `title`.
 pub fn mint(title: &str, options: &str) -> Vec<String> {
     format!("token mint --path /vod/{title}/ {options}").split_whitespace().map(String::from).collect()
+}
+
+fn paced(folder: PathBuf) -> impl Fn(&Asked) -> Vec<u8> {
+    let starts = Mutex::new(HashMap::new());
+    move |asked| {
+        let (title, file) = asked.target.rsplit_once('/').unwrap();
+        let Ok(bytes) = std::fs::read(folder.join(file)) else { return response(404, &[], "") };
+        let start = *starts.lock().unwrap().entry(title.to_owned()).or_insert_with(Instant::now);
+        let due = start + Duration::from_secs(number(file).unwrap_or(0).saturating_sub(LEAD_SECONDS));
+        std::thread::sleep(due.saturating_duration_since(Instant::now()).min(LONGEST_HOLD));
+
+        let media_type = match file.rsplit('.').next() {
+            Some("m3u8") => "application/vnd.apple.mpegurl",
+            Some("mpd") => "application/dash+xml",
+            _ => return response(200, &[("content-type", "video/mp4")], bytes),
+        };
+        let site = format!("http://{}{title}/", asked.headers.text("host").unwrap());
+        let base = if title.contains(ABSOLUTE) { &site } else { "" };
+        let manifest = ["media_", "init_", "seg_"]
+            .iter()
+            .fold(String::from_utf8(bytes).unwrap(), |text, name| text.replace(name, &format!("{base}{name}")));
+        response(200, &[("content-type", media_type)], manifest)
+    }
 }
 
 fn number(segment: &str) -> Option<u64> {

@@ -9,6 +9,8 @@ use catgate_core::{
 /// Answers every origin request with the same response.
 #[derive(Default)]
 pub struct Native {
+    /// 200 by default.
+    pub status: Option<u16>,
     pub body: Vec<u8>,
     pub headers: Headers,
     asked: RefCell<Vec<OriginRequest>>,
@@ -59,7 +61,7 @@ impl Host for Native {
 
     async fn fetch(&self, request: &OriginRequest) -> Result<Response<Vec<u8>>, FetchError> {
         self.asked.borrow_mut().push(request.clone());
-        Ok(Response { status: 200, headers: self.headers.clone(), body: self.body.clone() })
+        Ok(Response { status: self.status.unwrap_or(200), headers: self.headers.clone(), body: self.body.clone() })
     }
 
     async fn read_body(&self, body: Vec<u8>, limit: usize) -> Result<Vec<u8>, FetchError> {

@@ -87,6 +87,11 @@ impl Host for Bench {
         })
     }
 
+    fn compress(&self, headers: &mut Headers, body: Vec<u8>) -> Vec<u8> {
+        headers.set("x-compress-hint", "on");
+        body
+    }
+
     fn log(&self, line: &str) {
         // SAFETY: the host only reads these bytes.
         unsafe { write_line(line.as_ptr(), line.len()) }

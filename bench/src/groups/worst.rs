@@ -32,6 +32,7 @@ number of lines, which only the origin decides. On Fastly, keep the manifests th
 };
 
 const CPU_LIMIT_MS: f64 = 50.0;
+const LONG_MANIFEST_BYTES: usize = 4 << 20;
 const TOKEN_HEADER: &str = "cta-common-access-token";
 
 fn run() -> Result<Vec<Row>> {
@@ -42,7 +43,7 @@ fn run() -> Result<Vec<Row>> {
     };
     // A short one, or the edited manifests would pass their own limit.
     let token = TokenSpec { sub: None, claims: Vec::new(), ..fixture.spec()? }.mint(&fixture.es256)?;
-    let (hls, dash) = (gzip(&hls(limits::MANIFEST_BYTES))?, gzip(&dash(limits::MANIFEST_BYTES))?);
+    let (hls, dash) = (gzip(&hls(LONG_MANIFEST_BYTES))?, gzip(&dash(LONG_MANIFEST_BYTES))?);
     let costliest = costliest_regexes(&fixture, &core, None)?;
     Ok(vec![
         row("Worst: forged tokens, of the most and longest", &forged(&fixture)?)?,
@@ -172,7 +173,7 @@ fn dash(bytes: usize) -> String {
 
 fn dense_hls() -> String {
     fill(
-        limits::MANIFEST_BYTES,
+        LONG_MANIFEST_BYTES,
         "#EXTM3U\n#EXT-X-MAP:URI=\"/init.mp4\"\n",
         |number| format!("#EXTINF:2,\n{number}.ts\n"),
         "",
@@ -180,7 +181,7 @@ fn dense_hls() -> String {
 }
 
 fn dense_dash() -> String {
-    let timeline = "<S t=\"1234\" d=\"2\"/>".repeat(limits::MANIFEST_NODES as usize - 10);
+    let timeline = "<S t=\"1234\" d=\"2\"/>".repeat(199_990);
     format!("<MPD><BaseURL>{TITLE}</BaseURL><SegmentTimeline>{timeline}</SegmentTimeline></MPD>")
 }
 

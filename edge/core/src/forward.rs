@@ -3,11 +3,11 @@
 use crate::bundle::Handover;
 use crate::carrier::Carrier;
 use crate::decide::Grant;
+use crate::documents::{self, Failure};
 use crate::host::{FetchError, Host};
-use crate::http::{Body, ByteRange, Headers, OriginRequest, Request, Response};
-use crate::limits;
+use crate::http::{Body, Headers, Request, Response};
 use crate::log::LogRecord;
-use crate::manifest::{Editor, Format, Unedited};
+use crate::manifest::Format;
 use crate::reason::{Reason, Refusal};
 use crate::renewal::{self, Offer};
 use crate::serve::error_response;
@@ -23,16 +23,17 @@ pub(crate) async fn answer<H: Host>(
     // These go on after the platform's cache, and never into it.
     let Offer { headers: mut extra, redirect: renewed } =
         renewal::offer(grant, request.now_ms, record).unwrap_or_default();
-    let is_named_manifest = Format::by_name(&grant.url.path).is_some();
+    let named = Format::by_name(&grant.url.path);
+    let is_named_manifest = named == Some(Format::Manifest);
     let redirected =
         renewed.or_else(|| is_named_manifest.then(|| hand_over(grant, request, &mut extra, record)).flatten());
     let mut response = match redirected {
         Some(to) => redirect(to),
-        None => content(grant, request, host, record).await?,
+        None => content(grant, named, request, host, record).await?,
     };
     if !is_named_manifest
         && grant.token.as_ref().is_some_and(|(candidate, _)| candidate.carrier == Carrier::Query)
-        && Format::by_type(&response.headers).is_some()
+        && Format::by_type(&response.headers) == Some(Format::Manifest)
         && let Some(to) = hand_over(grant, request, &mut extra, record)
     {
         response = redirect(to);
@@ -67,126 +68,31 @@ fn hand_over(grant: &Grant, request: &Request, extra: &mut Headers, record: &mut
     None
 }
 
-async fn content<H: Host>(grant: &Grant<'_>, request: &Request, host: &H, record: &mut LogRecord) -> Answer<H> {
-    let outgoing = grant.origin_request(request)?;
-    let (status, flag) = match fetch(grant, request, outgoing, host, record).await {
-        Ok(response) => return Ok(response),
-        Err(Failure::Refused(refusal)) => return Err(refusal),
-        Err(Failure::Origin(FetchError::Timeout)) => (504, "origin_timeout"),
-        Err(Failure::Origin(FetchError::Unreachable)) => (502, "origin_unreachable"),
-        Err(Failure::Origin(FetchError::TooLarge)) => (502, "manifest_too_large"),
-    };
-    record.flag(flag);
-    Ok(error_response(request, status, &Reason::Unavailable.for_viewer()))
-}
-
-enum Failure {
-    Origin(FetchError),
-    Refused(Refusal),
-}
-
-impl From<FetchError> for Failure {
-    fn from(error: FetchError) -> Self {
-        Self::Origin(error)
-    }
-}
-
-/// Editing takes all of a manifest, in an encoding that we can undo. A copy cached under another cap is stale.
-fn ask_for_all(outgoing: &mut OriginRequest, editor: &Editor) {
-    let takes_gzip = outgoing.headers.text("accept-encoding").is_some_and(|accepted| accepts_gzip(&accepted));
-    outgoing.method = "GET";
-    outgoing
-        .headers
-        .retain(|name| !(matches!(name, "range" | "if-range") || (editor.has_cap() && name.starts_with("if-"))));
-    outgoing.headers.set("accept-encoding", if takes_gzip { "gzip" } else { "identity" });
-}
-
-async fn fetch<H: Host>(
+async fn content<H: Host>(
     grant: &Grant<'_>,
+    named: Option<Format>,
     request: &Request,
-    mut outgoing: OriginRequest,
     host: &H,
     record: &mut LogRecord,
-) -> Result<Response<Body<H::Body>>, Failure> {
-    let named_format = Format::by_name(&grant.url.path);
-    let mut editor = named_format.and_then(|_| Editor::for_grant(grant));
-    if let Some(editor) = &editor {
-        ask_for_all(&mut outgoing, editor);
-    }
-    let mut response = host.fetch(&outgoing).await?;
-    // A manifest that only its media type gave away may have come in a form that cannot be edited.
-    if named_format.is_none() && Format::by_type(&response.headers).is_some() {
-        editor = Editor::for_grant(grant);
-        let is_editable = response.status != 206
-            && response.headers.text("content-encoding").is_none_or(|encoding| encoding == "gzip");
-        if let Some(editor) = editor.as_ref().filter(|_| !is_editable) {
-            ask_for_all(&mut outgoing, editor);
-            response = host.fetch(&outgoing).await?;
+) -> Answer<H> {
+    let unavailable = || Reason::Unavailable.for_viewer();
+    let (status, flag, error) = match documents::fetch(grant, named, request, host, record).await {
+        Ok(response) => return Ok(response),
+        Err(Failure::Refused(refusal)) => return Err(refusal),
+        Err(Failure::Withheld(status)) => (status, "origin_error", "origin_error".into()),
+        Err(Failure::Origin(FetchError::Timeout)) => (504, "origin_timeout", unavailable()),
+        Err(Failure::Origin(FetchError::Unreachable)) => (502, "origin_unreachable", unavailable()),
+        Err(Failure::Origin(FetchError::TooLarge)) => {
+            record.note_error("the manifest is too large to edit");
+            (502, "manifest_too_large", unavailable())
         }
-    }
-    let Response { status, mut headers, body } = response;
-    if let Some(status) = grant.withheld(status, &headers) {
-        record.flag("origin_error");
-        return Ok(error_response(request, status, "origin_error"));
-    }
-    grant.relay(&mut headers);
-    let format = editor.as_ref().and_then(|_| named_format.or_else(|| Format::by_type(&headers)));
-    let Some((editor, format)) = editor.zip(format).filter(|_| status == 200 && outgoing.method == "GET") else {
-        return Ok(Response { status, headers, body: Body::Stream(body) });
-    };
-    if headers.text("content-length").and_then(|length| length.parse::<u64>().ok())
-        > Some(limits::MANIFEST_BYTES as u64)
-    {
-        record.flag("manifest_unedited");
-        return Ok(Response { status, headers, body: Body::Stream(body) });
-    }
-
-    let original = host.read_body(body, limits::MANIFEST_BYTES).await?;
-    let bytes = match editor.edit(format, &original, headers.text("content-encoding").as_deref()) {
-        Ok(edited) => {
-            headers.retain(|name| {
-                !matches!(name, "content-encoding" | "etag" | "last-modified" | "content-md5")
-                    && !name.ends_with("digest")
-            });
-            edited
-        }
-        Err(Unedited::Refused(refusal)) => return Err(Failure::Refused(refusal)),
-        Err(Unedited::Fine) => original,
-        Err(Unedited::Unreadable) => {
-            record.flag("manifest_unedited");
-            original
+        Err(Failure::Uneditable(cause)) => {
+            record.note_error(&format!("the manifest cannot be edited: {cause}"));
+            (502, "manifest_uneditable", unavailable())
         }
     };
-    Ok(in_range(request, headers, bytes))
-}
-
-fn accepts_gzip(accepted: &str) -> bool {
-    accepted.split(',').any(|coding| {
-        let (name, weight) = coding.split_once(';').unwrap_or((coding, ""));
-        let is_zero = |weight: &str| weight.contains('0') && weight.bytes().all(|byte| matches!(byte, b'0' | b'.'));
-        name.trim().eq_ignore_ascii_case("gzip") && !weight.trim().strip_prefix("q=").is_some_and(is_zero)
-    })
-}
-
-/// A manifest that the edge holds whole, cut to the viewer's `Range` as the origin would have.
-fn in_range<S>(request: &Request, mut headers: Headers, bytes: Vec<u8>) -> Response<Body<S>> {
-    let size = bytes.len() as u64;
-    let asked = request.headers.text("range").filter(|_| request.headers.joined("if-range").is_none());
-    let (status, bytes) =
-        match asked.as_deref().map(|range| (ByteRange::parse(range, Some(size)), ByteRange::parse(range, None))) {
-            Some((Some(ByteRange { first, last }), _)) => {
-                headers.set("content-range", format!("bytes {first}-{last}/{size}"));
-                (206, bytes.get(first as usize..=last as usize).unwrap_or_default().to_vec())
-            }
-            Some((None, Some(_))) => {
-                headers.set("content-range", format!("bytes */{size}"));
-                headers.remove("content-encoding");
-                (416, Vec::new())
-            }
-            _ => (200, bytes),
-        };
-    headers.set("content-length", bytes.len().to_string());
-    Response { status, headers, body: Body::Bytes(bytes) }
+    record.flag(flag);
+    Ok(error_response(request, status, &error))
 }
 
 fn redirect<S>((status, location): (u16, String)) -> Response<Body<S>> {

@@ -1,10 +1,14 @@
 //! What the core asks of a platform.
 
+use std::io::Write;
 use std::net::IpAddr;
 use std::task::{Context, Poll, Waker};
 
+use flate2::Compression;
+use flate2::write::GzEncoder;
+
 use crate::geo::Location;
-use crate::http::{OriginRequest, Response};
+use crate::http::{Headers, OriginRequest, Response};
 
 /// The I/O behind a decision. The core calls for each fact only once it needs it, so a bad token costs none.
 ///
@@ -30,6 +34,21 @@ pub trait Host {
     /// The platform's own facts about an address, or `None` where it has no way to look this one up.
     async fn locate(&self, _address: IpAddr) -> Option<Location> {
         None
+    }
+
+    /// Compresses a body for a viewer that takes gzip. A platform that can do so itself only says so in `headers`.
+    fn compress(&self, headers: &mut Headers, body: Vec<u8>) -> Vec<u8> {
+        // The lowest level that makes its own codes, which a playlist's few characters gain most from.
+        let mut encoder = GzEncoder::new(Vec::new(), Compression::new(2));
+        let body = match encoder.write_all(&body).and_then(|()| encoder.finish()) {
+            Ok(compressed) => {
+                headers.set("content-encoding", "gzip");
+                compressed
+            }
+            Err(_) => body,
+        };
+        headers.set("content-length", body.len().to_string());
+        body
     }
 
     /// Writes one log line. `line` has no line break.

@@ -26,9 +26,13 @@ pub const REGEX_BYTES: usize = 128 * 1024;
 pub const REGEX_WORK: usize = 16 * 1024 * 1024;
 /// The same measure over all of a request's tokens, with compiling, groups and digests counted in.
 pub const REQUEST_WORK: usize = 18 * 1024 * 1024;
-/// Bytes of a manifest that the edge will edit, compressed or not. A day of two-second segments takes about 2 MB.
-pub const MANIFEST_BYTES: usize = 4 * 1024 * 1024;
-/// Bytes of it afterwards, when each absolute URL has gained a token.
-pub const EDITED_MANIFEST_BYTES: usize = 16 * 1024 * 1024;
-/// Elements and texts in a DASH manifest that it will edit.
-pub const MANIFEST_NODES: u32 = 200_000;
+/// Bytes of a manifest that the edge will edit, compressed or not. A day of two-second segments takes 2 to 8 MB.
+pub const MANIFEST_BYTES: usize = 16 * 1024 * 1024;
+/// Bytes of it afterwards, where many URLs have had to gain a token.
+pub const EDITED_MANIFEST_BYTES: usize = 24 * 1024 * 1024;
+/// Periods, adaptation sets and representations in a DASH manifest.
+pub const MANIFEST_LEVELS: usize = 100_000;
+/// Different base URLs that one of its references may be resolved against.
+pub const MANIFEST_BASES: usize = 256;
+/// Bytes of bases and references resolved for one manifest. A run of files in one folder counts once.
+pub const MANIFEST_WORK: usize = 48 * 1024 * 1024;

@@ -131,6 +131,10 @@ impl LogRecord {
         self.error = (refusal.reason == Reason::Unavailable).then(|| refusal.detail.clone());
     }
 
+    pub(crate) fn note_error(&mut self, cause: &str) {
+        self.error = Some(cause.into());
+    }
+
     pub(crate) fn flag(&mut self, flag: &'static str) {
         if !self.flags.contains(&flag) {
             self.flags.push(flag);

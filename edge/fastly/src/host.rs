@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use catgate_core::geo::Location;
-use catgate_core::{FetchError, Host, OriginRequest, Response, StoreError};
+use catgate_core::{FetchError, Headers, Host, OriginRequest, Response, StoreError};
 use fastly::KVStore;
 use fastly::kv_store::{KVStoreError, PendingInsertHandle};
 use fastly::log::Endpoint;
@@ -73,6 +73,12 @@ impl Host for Fastly<'_> {
 
     async fn locate(&self, address: IpAddr) -> Option<Location> {
         Some(crate::geo::locate(address, self.client))
+    }
+
+    fn compress(&self, headers: &mut Headers, body: Vec<u8>) -> Vec<u8> {
+        // Fastly then compresses it on the way out, outside the module's processor time.
+        headers.set("x-compress-hint", "on");
+        body
     }
 
     fn log(&self, line: &str) {

@@ -9,7 +9,7 @@ export type FetchStep = {
   headers: Lines;
   timeout: number;
 };
-export type RespondStep = { step: "respond"; status: number; headers: Lines; stream: number | null };
+export type RespondStep = { step: "respond"; status: number; headers: Lines; stream: number | null; gzip: boolean };
 export type Question =
   | FetchStep
   | { step: "body"; body: number; limit: number }

@@ -59,8 +59,9 @@ export class Transfers {
   }
 
   /** @param {RespondStep} step @param {Uint8Array<ArrayBuffer>} bytes */
-  respond({ status, headers, stream }, bytes) {
-    const body = stream === null ? (bytes.length > 0 ? bytes : null) : this.#open[stream]?.response.body;
+  respond({ status, headers, stream, gzip }, bytes) {
+    const whole = () => (gzip ? new Response(bytes).body?.pipeThrough(new CompressionStream("gzip")) : bytes);
+    const body = stream === null ? (bytes.length > 0 ? whole() : null) : this.#open[stream]?.response.body;
     /** @type {ResponseInit & { encodeBody: string }} */
     const init = { status, headers: headersOf(headers), encodeBody: "manual" };
     const response = new Response(status === 205 ? null : body, init);

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use std::task::Poll;
 
 use catgate_core::geo::Location;
-use catgate_core::{Destination, FetchError, Host, OriginRequest, Response, StoreError};
+use catgate_core::{Destination, FetchError, Headers, Host, OriginRequest, Response, StoreError};
 use serde::de::DeserializeOwned;
 
 use crate::message::{self, BodyId, Fetched, Step};
@@ -16,6 +16,8 @@ pub struct JavaScript {
     bytes: Cell<Vec<u8>>,
     answer: Cell<Option<(String, Vec<u8>)>>,
     lines: RefCell<Vec<String>>,
+    /// JavaScript is to compress the body.
+    pub gzips: Cell<bool>,
 }
 
 impl JavaScript {
@@ -82,6 +84,12 @@ impl Host for JavaScript {
 
     async fn locate(&self, address: IpAddr) -> Option<Location> {
         self.ask(&Step::Locate { address }, Vec::new()).await.map(|(location, _)| location)
+    }
+
+    fn compress(&self, headers: &mut Headers, body: Vec<u8>) -> Vec<u8> {
+        headers.set("content-encoding", "gzip");
+        self.gzips.set(true);
+        body
     }
 
     fn log(&self, line: &str) {

@@ -81,6 +81,6 @@ async fn flow(host: Rc<JavaScript>, request: Request, secrets: Option<String>) {
         Body::Stream(body) => (Some(body), Vec::new()),
     };
     let headers = message::lines(&response.headers);
-    host.ask::<()>(&Step::Respond { status: response.status, headers, stream }, bytes).await;
+    host.ask::<()>(&Step::Respond { status: response.status, headers, stream, gzip: host.gzips.get() }, bytes).await;
     std::future::pending().await
 }

@@ -36,7 +36,7 @@ pub enum Step<'a> {
     Read { key: &'a str },
     Remember { key: &'a str },
     Locate { address: IpAddr },
-    Respond { status: u16, headers: Lines, stream: Option<BodyId> },
+    Respond { status: u16, headers: Lines, stream: Option<BodyId>, gzip: bool },
 }
 
 /// The answer to `Fetch` or `Body`.

@@ -89,7 +89,7 @@ pub(crate) fn offer(grant: &Grant, now_ms: i64, record: &mut LogRecord) -> Optio
     let is_worth_a_redirect = exp - old_exp >= (plan.lifetime / 2).min(ceiling - old_exp);
     let headers = headers(grant, &plan, &renewed, exp - now);
     // Redirecting a segment leaves the playlist's URL as it was, so any other way is better there.
-    let is_best_way = headers == Headers::default() || Format::by_name(&grant.url.path).is_some();
+    let is_best_way = headers == Headers::default() || Format::by_name(&grant.url.path) == Some(Format::Manifest);
     let redirect = plan.redirect.filter(|_| is_worth_a_redirect && is_best_way).zip(grant.location_with(&renewed));
     if redirect.is_none() && headers == Headers::default() {
         return None;
@@ -121,8 +121,7 @@ fn headers(grant: &Grant, plan: &Plan, token: &str, seconds: i64) -> Headers {
 /// A `Set-Cookie` value. The issuer's `parameters` take the place of ours of the same name.
 pub(crate) fn cookie(grant: &Grant, name: &str, token: &str, seconds: Option<i64>, parameters: &[String]) -> String {
     // As narrow as can be, so that two titles in one browser do not overwrite each other's token.
-    let in_title = || grant.route.map_or("/", |route| route.path.split(grant.url.path.as_str()).0).to_owned();
-    let path = grant.path_prefix().map_or_else(in_title, |prefix| prefix + "/");
+    let path = grant.path_prefix().map_or_else(|| grant.title_folder().into(), |prefix| prefix + "/");
     // Browsers compare it byte for byte with the URL as the player spells it.
     let fits = grant.requested.starts_with(&path) && path.len() <= MOST_COOKIE_PATH_BYTES;
     let mut ours = vec![format!("Path={}", if fits { &path } else { "/" }), "HttpOnly".into()];

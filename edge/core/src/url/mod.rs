@@ -6,7 +6,7 @@ mod redact;
 use std::borrow::Cow;
 
 pub use path::NormalPath;
-pub(crate) use path::decode_segment;
+pub(crate) use path::{decode_segment, dots};
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 pub(crate) use redact::{SHORTEST_TOKEN, redact};
 
@@ -18,6 +18,9 @@ use crate::text::quoted;
 
 /// What browsers escape in a query. Some hosts do so before the edge sees it, so all must.
 const ESCAPED_IN_QUERY: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'\'').add(b'<').add(b'>').add(b'`');
+
+/// Brings an HLS playlist the variables of the playlist that named it. It goes no further than the edge.
+pub(crate) const IMPORTS_PARAMETER: &str = "_catgate_define";
 
 /// A URL in normal form, with its tokens taken out.
 #[derive(Clone, Debug)]
@@ -34,6 +37,14 @@ impl Url {
     /// Path and query.
     pub(crate) fn target(&self) -> String {
         with_query(self.path.as_str(), &self.query)
+    }
+
+    /// The same, less what is meant for the edge alone.
+    pub(crate) fn origin_target(&self) -> String {
+        if !self.query.contains(IMPORTS_PARAMETER) {
+            return self.target();
+        }
+        with_query(self.path.as_str(), &without(&self.query, &[IMPORTS_PARAMETER]))
     }
 }
 
@@ -199,8 +210,7 @@ impl<'a> Stripped<'a> {
         let query: Vec<_> =
             self.query.iter().copied().filter(|parameter| !holds_token(decode(parameter).as_bytes(), tokens)).collect();
         let query = utf8_percent_encode(&query.join("&"), ESCAPED_IN_QUERY).to_string();
-        let stable_query =
-            query.split('&').filter(|parameter| !parameter.starts_with("_HLS_")).collect::<Vec<_>>().join("&");
+        let stable_query = without(&query, &["_HLS_", IMPORTS_PARAMETER]);
         Ok(Url { site, path, query, stable_query })
     }
 }
@@ -219,6 +229,11 @@ pub(crate) fn with_query(path: &str, query: &str) -> String {
 
 pub(crate) fn decode(text: &str) -> Cow<'_, str> {
     if text.contains('%') { percent_decode_str(text).decode_utf8_lossy() } else { text.into() }
+}
+
+/// A query without the parameters whose names start so.
+fn without(query: &str, starts: &[&str]) -> String {
+    query.split('&').filter(|kept| !starts.iter().any(|start| kept.starts_with(start))).collect::<Vec<_>>().join("&")
 }
 
 fn is_among(names: &[String], escaped: &str) -> bool {

@@ -76,18 +76,25 @@ pub(super) fn resolve_dots(path: &str) -> Vec<&str> {
     let mut resolved = Vec::with_capacity(8);
     let mut segments = path.strip_prefix('/').unwrap_or(path).split('/').peekable();
     while let Some(segment) = segments.next() {
-        let is = |dots: &str| segment.starts_with(['.', '%']) && percent_decode_str(segment).eq(dots.bytes());
-        if is("..") {
-            resolved.pop();
-        } else if !is(".") {
-            resolved.push(segment);
-            continue;
+        match dots(segment) {
+            0 => {
+                resolved.push(segment);
+                continue;
+            }
+            1 => {}
+            _ => drop(resolved.pop()),
         }
         if segments.peek().is_none() {
             resolved.push("");
         }
     }
     resolved
+}
+
+/// 1 for `.` and 2 for `..`, escaped or not, and 0 for any other segment.
+pub(crate) fn dots(segment: &str) -> usize {
+    let is = |dots: &str| segment.starts_with(['.', '%']) && percent_decode_str(segment).eq(dots.bytes());
+    if is("..") { 2 } else { is(".").into() }
 }
 
 /// The name that a segment stands for.

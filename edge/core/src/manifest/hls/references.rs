@@ -1,0 +1,136 @@
+//! Leading the references of an HLS playlist, a piece at a time.
+
+use super::syntax::{Tag, is_uri, lines};
+use super::variables::Variables;
+use crate::manifest::links::{Base, Form, Leader, Links, add_parameter, split};
+use crate::manifest::place::Party;
+use crate::manifest::splice::{Fault, Splice, range_in};
+use crate::text::lossy;
+
+/// Tags whose URI is that of another playlist.
+const PLAYLIST_TAGS: [&[u8]; 4] = [b"MEDIA", b"I-FRAME-STREAM-INF", b"IMAGE-STREAM-INF", b"RENDITION-REPORT"];
+
+pub(in crate::manifest) struct References<'l> {
+    links: &'l Links<'l>,
+    document: &'l [Base; 1],
+    /// The token is in the query, and the policy leaves it to the playlist to pass it on.
+    is_left_in_query: bool,
+    relative: Leader<'l>,
+    variables: Variables,
+    is_variant_next: bool,
+}
+
+impl<'l> References<'l> {
+    pub fn new(links: &'l Links<'l>, document: &'l [Base; 1], is_left_in_query: bool) -> Result<Self, Fault> {
+        let relative = links.lead(document, Form::Relative)?;
+        Ok(Self {
+            links,
+            document,
+            is_left_in_query,
+            relative,
+            variables: Variables::default(),
+            is_variant_next: false,
+        })
+    }
+
+    /// `piece` is whole lines, and the source of `splice`.
+    pub fn lead(&mut self, piece: &[u8], splice: &mut Splice) -> Result<(), Fault> {
+        let has_variables = memchr::memchr(b'{', piece).is_some();
+        for (_, line) in lines(piece) {
+            if !is_uri(line) {
+                if let Some(tag) = Tag::read(line) {
+                    self.tag(tag, piece, splice)?;
+                }
+            } else if std::mem::take(&mut self.is_variant_next) {
+                self.reference(line, Form::Relative, true, piece, splice)?;
+            } else if has_variables {
+                self.reference(line, Form::Relative, false, piece, splice)?;
+            } else if let Some(led) = self.relative.bytes(line)? {
+                splice.replace(range_in(piece, line), led)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn tag(&mut self, tag: Tag, piece: &[u8], splice: &mut Splice) -> Result<(), Fault> {
+        match tag.name {
+            // On every segment of some playlists, and with no URL.
+            b"PROGRAM-DATE-TIME" | b"BYTERANGE" => {}
+            b"STREAM-INF" => self.is_variant_next = true,
+            b"PREFETCH" => self.reference(tag.list.trim_ascii(), Form::Relative, false, piece, splice)?,
+            b"DEFINE" => {
+                // The player must not be the one to fill the token in, since it would do so for any host.
+                if let Some(name) = self.variables.define(tag, self.links) {
+                    splice.replace(range_in(piece, tag.list), format!(r#"NAME="{name}",VALUE="none""#).as_bytes())?;
+                }
+            }
+            _ => {
+                for attribute in tag.attributes() {
+                    let form = match attribute.name {
+                        b"URI" => Form::Relative,
+                        name if name.ends_with(b"-URI") || name == b"X-ASSET-LIST" => Form::AsWritten,
+                        _ => continue,
+                    };
+                    self.reference(
+                        attribute.value.trim_ascii(),
+                        form,
+                        PLAYLIST_TAGS.contains(&tag.name),
+                        piece,
+                        splice,
+                    )?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn reference(
+        &mut self,
+        written: &[u8],
+        form: Form,
+        is_playlist: bool,
+        piece: &[u8],
+        splice: &mut Splice,
+    ) -> Result<(), Fault> {
+        let ([document], text) = (self.document, lossy(written));
+        let mut filled = self.variables.fill(&text, "")?;
+        self.links.spend(filled.len())?;
+        // An imported variable that we were not told of could be anyone's site.
+        if split(&filled).0.split('/').next().is_some_and(|first| first.contains("{$")) {
+            return Ok(());
+        }
+        let has_token = self.variables.has_token(&text);
+        let exports = self.variables.exports().filter(|_| is_playlist);
+        let party = if has_token || exports.is_some() { self.links.target(document, &filled)? } else { None };
+        let party = party.map(|(party, _)| party);
+        if has_token && let Some(Party::TokenHost(_)) = party {
+            filled = self.variables.fill(&text, self.links.parameter().unwrap_or_default().1)?;
+        } else if has_token {
+            filled = without_empty_token(&filled, &self.links.carriers.query);
+            if self.is_left_in_query && !self.links.uses_queries() {
+                self.links.use_queries();
+                self.relative = self.links.lead(self.document, Form::Relative)?;
+            }
+        }
+
+        let led = match form {
+            Form::Relative => self.relative.text(&filled)?,
+            _ => self.links.lead(self.document, form)?.text(&filled)?,
+        };
+        let exports = exports.filter(|_| party.is_some());
+        if led.is_none() && !has_token && exports.is_none() {
+            return Ok(());
+        }
+        let mut led = led.unwrap_or(filled).into_bytes();
+        exports.iter().for_each(|exports| add_parameter(&mut led, exports));
+        splice.replace(range_in(piece, written), &led)
+    }
+}
+
+fn without_empty_token(reference: &str, names: &[String]) -> String {
+    let (head, suffix) = split(reference);
+    let (query, fragment) = suffix.split_at_checked(suffix.find('#').unwrap_or(suffix.len())).unwrap_or_default();
+    let is_empty_token = |parameter: &str| names.iter().any(|name| parameter.strip_suffix('=') == Some(name));
+    let kept: Vec<_> = query.split(['?', '&']).filter(|kept| !kept.is_empty() && !is_empty_token(kept)).collect();
+    crate::url::with_query(head, &kept.join("&")) + fragment
+}
