@@ -25,14 +25,22 @@ The target is Fastly's limit on processor time. Each figure is the best of sever
 large tables, which Fastly never builds. For regular expressions, the benchmark tries costly shapes at every size, in as
 many genuine tokens as a request may carry, and keeps the slowest.
 
-The manifests are gzipped, and at the limit of what the edge edits. In the longest, every segment has an absolute URL that
-needs the token. The densest have as many segments as fit. Time and memory are in proportion to a manifest's size and its
-number of lines, which only the origin decides. On Fastly, keep the manifests that it edits under a third of the limit.",
+The manifests are gzipped, and 4 MiB long. In the longest, every segment has an absolute URL that names the origin. The
+densest have as many segments as fit. The host compresses the answer, as Fastly does. Time and memory are in proportion to
+a manifest's size, which only the origin decides.",
     run,
 };
 
 const CPU_LIMIT_MS: f64 = 50.0;
 const LONG_MANIFEST_BYTES: usize = 4 << 20;
+/// Its shape, its file's name, and its text at a given size.
+type Manifest = (&'static str, &'static str, fn(usize) -> String);
+const MANIFESTS: [Manifest; 4] = [
+    ("longest HLS playlist", "all.m3u8", hls),
+    ("longest DASH manifest", "all.mpd", dash),
+    ("densest HLS playlist", "all.m3u8", dense_hls),
+    ("densest DASH manifest", "all.mpd", dense_dash),
+];
 const TOKEN_HEADER: &str = "cta-common-access-token";
 
 fn run() -> Result<Vec<Row>> {
@@ -41,24 +49,27 @@ fn run() -> Result<Vec<Row>> {
         let (time, bytes) = best_of(7, &core, call)?;
         Ok(against_limit(name, time).detail(format!("{:.1} MB of memory", bytes as f64 / 1e6)))
     };
-    // A short one, or the edited manifests would pass their own limit.
     let token = TokenSpec { sub: None, claims: Vec::new(), ..fixture.spec()? }.mint(&fixture.es256)?;
-    let (hls, dash) = (gzip(&hls(LONG_MANIFEST_BYTES))?, gzip(&dash(LONG_MANIFEST_BYTES))?);
-    let costliest = costliest_regexes(&fixture, &core, None)?;
-    Ok(vec![
+    let mut rows = vec![
         row("Worst: forged tokens, of the most and longest", &forged(&fixture)?)?,
         against_limit("Worst: the request that builds the large tables", table_building(&fixture, &core)?),
-        row("Worst: regular expressions", &with_headers(&fixture, &costliest))?,
-        row("Worst: the longest HLS playlist", &manifest(&fixture, &token, "all.m3u8", &[], &hls))?,
-        row("Worst: the longest DASH manifest", &manifest(&fixture, &token, "all.mpd", &[], &dash))?,
-        row("Worst: the densest HLS playlist", &manifest(&fixture, &token, "all.m3u8", &[], &gzip(&dense_hls())?))?,
-        row("Worst: the densest DASH manifest", &manifest(&fixture, &token, "all.mpd", &[], &gzip(&dense_dash())?))?,
-        row("Worst: regular expressions, then the longest DASH manifest", &{
-            // Tokens in headers are tried first, so the good one comes last.
-            let costliest = costliest_regexes(&fixture, &core, Some(&token))?;
-            manifest(&fixture, &token, "all.mpd", &costliest, &dash)
-        })?,
-    ])
+        row("Worst: regular expressions", &with_headers(&fixture, &costliest_regexes(&fixture, &core, None)?))?,
+    ];
+    let (mut most_memory, mut most_growth) = (0, 0.0_f64);
+    for (shape, name, text) in MANIFESTS {
+        let call = |bytes| Result::Ok(manifest(&fixture, &token, name, &[], &gzip(&text(bytes))?));
+        let (long, tenth) = (call(LONG_MANIFEST_BYTES)?, call(LONG_MANIFEST_BYTES / 10)?);
+        let ((time, bytes), (tenth, _)) = (best_of(7, &core, &long)?, best_of(7, &core, &tenth)?);
+        (most_memory, most_growth) = (most_memory.max(bytes), most_growth.max(time.div_duration_f64(tenth)));
+        rows.push(row(&format!("Worst: the {shape}"), &long)?);
+    }
+    rows.push(Row::new("The most memory for those manifests", most_memory as f64 / 1e6, " MB").at_most(12.0));
+    rows.push(Row::new("Their time over that of a tenth the size, at most", most_growth, "×").at_most(12.0));
+    // Tokens in headers are tried first, so the good one comes last.
+    let (costliest, dash) = (costliest_regexes(&fixture, &core, Some(&token))?, gzip(&dash(LONG_MANIFEST_BYTES))?);
+    let both = manifest(&fixture, &token, "all.mpd", &costliest, &dash);
+    rows.push(row("Worst: regular expressions, then the longest DASH manifest", &both)?);
+    Ok(rows)
 }
 
 fn against_limit(name: &str, time: Duration) -> Row {
@@ -171,18 +182,13 @@ fn dash(bytes: usize) -> String {
     fill(bytes, "<MPD><Period><AdaptationSet><Representation><SegmentList>", segment, end)
 }
 
-fn dense_hls() -> String {
-    fill(
-        LONG_MANIFEST_BYTES,
-        "#EXTM3U\n#EXT-X-MAP:URI=\"/init.mp4\"\n",
-        |number| format!("#EXTINF:2,\n{number}.ts\n"),
-        "",
-    )
+fn dense_hls(bytes: usize) -> String {
+    fill(bytes, "#EXTM3U\n#EXT-X-MAP:URI=\"/init.mp4\"\n", |number| format!("#EXTINF:2,\n{number}.ts\n"), "")
 }
 
-fn dense_dash() -> String {
-    let timeline = "<S t=\"1234\" d=\"2\"/>".repeat(199_990);
-    format!("<MPD><BaseURL>{TITLE}</BaseURL><SegmentTimeline>{timeline}</SegmentTimeline></MPD>")
+fn dense_dash(bytes: usize) -> String {
+    let start = format!("<MPD><BaseURL>{TITLE}</BaseURL><SegmentTimeline>");
+    fill(bytes, &start, |_| "<S t=\"1234\" d=\"2\"/>".into(), "</SegmentTimeline></MPD>")
 }
 
 fn fill(bytes: usize, start: &str, line: impl Fn(usize) -> String, end: &str) -> String {

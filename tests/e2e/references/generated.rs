@@ -3,7 +3,7 @@
 use catgate_tests::native::Native;
 use fastrand::Rng;
 use serde_json::{Value, json};
-use url::Url;
+use url::{Position, Url};
 
 use super::rig::{CARRIERS, Carrier, Rig, SECOND_CDN, between, last_line};
 
@@ -209,7 +209,8 @@ fn every_reference_to_our_content_arrives_with_a_token_and_no_stranger_gets_one(
                     );
                 }
                 None => {
-                    assert_eq!(reached, meant, "{story}");
+                    // `//host` takes the scheme of its base, which may have moved to the edge.
+                    assert_eq!(reached[Position::AfterScheme..], meant[Position::AfterScheme..], "{story}");
                     strangers += 1;
                 }
             }

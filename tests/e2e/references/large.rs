@@ -82,7 +82,7 @@ fn a_playlist_is_edited_alike_whole_and_a_piece_at_a_time() {
 fn a_manifest_that_needs_an_edit_and_cannot_have_it_gets_a_502_and_a_reason() {
     let rig = Rig::new("", SECOND_CDN);
     let shared = r#"<MPD><Period><SegmentTemplate media="/v/$Number$"/><AdaptationSet><Representation/>
-        <Representation><BaseURL>https://ads.example.net/</BaseURL></Representation></AdaptationSet></Period></MPD>"#;
+        <Representation><BaseURL>https://ads.example.net/a/b/c/</BaseURL></Representation></AdaptationSet></Period></MPD>"#;
     let long_base = format!(
         "<MPD><BaseURL>{}/</BaseURL>{}</MPD>",
         "a".repeat(100_000),

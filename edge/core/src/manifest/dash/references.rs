@@ -57,5 +57,5 @@ fn may_need_edit(xml: &str, links: &Links) -> bool {
     links.uses_queries()
         || links.sites.are_named_in(xml)
         || ["../", "\\", "&#"].iter().any(|mark| xml.contains(mark))
-        || xml.split(['"', '\'', '>', '[']).any(starts_rooted)
+        || xml.match_indices(['"', '\'', '>', '[']).filter_map(|(index, _)| xml.get(index + 1..)).any(starts_rooted)
 }
