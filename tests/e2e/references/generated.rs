@@ -3,7 +3,7 @@
 use catgate_tests::native::Native;
 use fastrand::Rng;
 use serde_json::{Value, json};
-use url::{Position, Url};
+use url::Url;
 
 use super::rig::{CARRIERS, Carrier, Rig, SECOND_CDN, between, last_line};
 
@@ -53,11 +53,14 @@ fn file(random: &mut Rng) -> String {
     [&reference(random), name, random.choice(["", "", "?a=1&b=/2", "#xywh=0,0,1,1", "?u=//x#y"]).unwrap()].concat()
 }
 
-/// `None` where the chain has something that is not an HTTP URL.
-fn resolve(start: &Url, chain: &[String]) -> Option<Url> {
-    chain
-        .iter()
-        .try_fold(start.clone(), |base, next| base.join(next).ok().filter(|url| url.scheme().starts_with("http")))
+/// `None` where the chain has something that is not an HTTP URL. A base of ours has the edge's scheme, as `//host` must.
+fn resolve(start: &Url, chain: &[String], base_path: &str) -> Option<Url> {
+    chain.iter().try_fold(start.clone(), |mut base, next| {
+        if ours(&base, base_path).is_some() {
+            base.set_scheme("https").unwrap();
+        }
+        base.join(next).ok().filter(|url| url.scheme().starts_with("http"))
+    })
 }
 
 /// The path and query at the edge, where `meant` is our content.
@@ -66,8 +69,8 @@ fn ours(meant: &Url, base_path: &str) -> Option<String> {
     let inside = path.strip_prefix(base_path).filter(|rest| rest.starts_with('/'));
     let path = match (meant.scheme(), meant.host_str()?.trim_end_matches('.'), meant.port()) {
         (_, HOME, _) => inside.unwrap_or(&path),
-        (_, "origin.example.com", None) => inside?,
-        (_, "cdn.example.com", None) | ("https", "cdn-b.example.com", None) => &path,
+        (_, "origin.example.com", None | Some(443)) => inside?,
+        (_, "cdn.example.com", None | Some(443)) | ("https", "cdn-b.example.com", None) => &path,
         _ => return None,
     };
     let path = path.replace("%31", "1").replace("%62", "b");
@@ -183,14 +186,14 @@ fn every_reference_to_our_content_arrives_with_a_token_and_no_stranger_gets_one(
             let (document, carrier) = (Document::random(&mut random), *random.choice(&carriers).unwrap());
             let path = format!("/vod/t/hls/{}", document.name);
             let on_origin: Url = format!("https://{HOME}{base_path}{path}").parse().unwrap();
-            let Some(meant) = resolve(&on_origin, &document.chain) else { continue };
+            let Some(meant) = resolve(&on_origin, &document.chain, base_path) else { continue };
 
             let (url, served) = rig.open(&document.origin, carrier, rig.url(carrier, &path));
             let edited =
                 served.headers.text("location").unwrap_or_else(|| String::from_utf8_lossy(&served.body).into());
             let story = format!("{carrier:?} {base_path} {policy}\n{:?}\n{edited}\n{}", document.chain, served.line);
             assert!(matches!(served.status, 200 | 302), "{story}");
-            let reached = resolve(&url, &(document.read)(&edited)).unwrap_or_else(|| panic!("{story}"));
+            let reached = resolve(&url, &(document.read)(&edited), base_path).unwrap_or_else(|| panic!("{story}"));
             match ours(&meant, base_path) {
                 Some(target) => {
                     assert_eq!(rig.fetched(carrier, &reached), Ok(target), "{story}");
@@ -209,8 +212,7 @@ fn every_reference_to_our_content_arrives_with_a_token_and_no_stranger_gets_one(
                     );
                 }
                 None => {
-                    // `//host` takes the scheme of its base, which may have moved to the edge.
-                    assert_eq!(reached[Position::AfterScheme..], meant[Position::AfterScheme..], "{story}");
+                    assert_eq!(reached, meant, "{story}");
                     strangers += 1;
                 }
             }

@@ -160,7 +160,8 @@ impl<'a> Links<'a> {
     pub(super) fn within(&self, base: &Base, reference: &str, edited: &str) -> Result<Base, Fault> {
         self.spend(base.bytes() + edited.len())?;
         let seen = self.sites.resolve(&base.seen, &tidy(split(edited).0));
-        Ok(Base { meant: self.meant(base, &tidy(split(reference).0)), seen })
+        // `//host` takes the scheme that the player sees.
+        Ok(Base { meant: Place { is_https: seen.is_https, ..self.meant(base, &tidy(split(reference).0)) }, seen })
     }
 
     /// Whose site a reference is for, and the path that an edge there would judge. `None` if it is not ours.
