@@ -6,7 +6,7 @@ use catgate_core::bundle::Carriers;
 use catgate_sim::decide::{Request, Verdict};
 use catgate_sim::{Deployment, Limits, Options, Simulator};
 
-use super::{ClockArg, LocationArgs, PolicyArg};
+use super::{ClockArg, LocationArgs, PolicyArg, revoke};
 use crate::print::{BAD, FAINT, GOOD};
 
 #[derive(clap::Args)]
@@ -40,6 +40,7 @@ impl Args {
     /// Whether the request is allowed.
     pub fn run(self) -> Result<bool> {
         let mut policy = self.policy.load()?;
+        revoke::check_journal(&self.policy.path)?;
         let mut headers = self.headers(&policy.bundle.carriers);
         if let Some(token) = &self.token {
             let names = &mut policy.bundle.carriers.header;

@@ -186,6 +186,17 @@ impl Journal {
         self.write_whole(self.sequence(), self.changes.iter().filter(|change| keep(change)))
     }
 
+    /// Gives a sound journal a spare if it has none, as when it was written before there were spares.
+    pub fn make_missing_spare(&mut self) -> Result<()> {
+        let is_due = |journal: &Self| journal.fault.is_none() && journal.sequence() > 0 && !journal.spare.exists();
+        if !is_due(self) {
+            return Ok(());
+        }
+        let lock = self.lock()?;
+        self.catch_up();
+        if is_due(self) { self.copy_to_spare(&lock) } else { Ok(()) }
+    }
+
     /// Brings the spare up to date after a write. The caller has not caught up since.
     pub fn copy_to_spare(&self, _: &Lock) -> Result<()> {
         let unreadable = |cause| Error::file("read", &self.path, cause);

@@ -45,7 +45,10 @@ impl Revocations {
         let feed = feed.as_ref().clone();
         let mut revocations =
             Self { journal: Journal::new(&feed.file), feed, standing: HashMap::new(), warnings: Vec::new() };
-        revocations.catch_up();
+        revocations.journal.catch_up();
+        // A reader may have no right to write in the folder, and must still enforce what it has read.
+        let _ = revocations.journal.make_missing_spare();
+        revocations.index_from(0);
         revocations
     }
 

@@ -111,7 +111,9 @@ fn a_deleted_journal_is_a_fault_after_a_restart_and_lifts_nothing() {
             assert!(health.text().contains(r#""faults":["revocations"]"#), "{}", health.text());
             assert_eq!(refresh(&service, &pirate), 403);
         }
-        for command in [&["sim", "--listen", "0"][..], &["build", "--target", "spin", "--out", "out"]] {
+        for command in
+            [&["sim", "--listen", "0"][..], &["build", "--target", "spin", "--out", "out"], &["check", SEGMENT]]
+        {
             assert!(project.run(command).error().contains("--mend"), "{command:?}");
         }
         project.run(&["revoke", "--mend"]).ok();
@@ -160,4 +162,23 @@ fn the_simulator_serves_neither_the_journal_nor_its_spare() {
     let (edge, token) = (Edge::watching(&project), project.token_with(|token| token.paths = vec!["/".into()]));
     project.run(&["revoke", "--session", "s"]).ok();
     assert_eq!([JOURNAL, SPARE].map(|file| edge.get(&token, &format!("/{file}")).status), [404, 404]);
+}
+
+#[test]
+fn a_journal_from_before_spares_gets_one_when_it_is_first_opened() {
+    let old = catgate_tests::tools::workspace().join("tests/formats/revocations-v1").join(JOURNAL);
+    let old = std::fs::read_to_string(old).unwrap();
+    let openers: [fn(&Project); 3] = [
+        |project| drop(Edge::watching(project)),
+        |project| drop(project.build("workers").ok()),
+        |project| drop(Service::start(project, &[])),
+    ];
+    for open in openers {
+        let project = Project::with_origin(&format!("http://{}", closed_port()));
+        project.write(JOURNAL, &old);
+        open(&project);
+        assert_eq!([project.read(JOURNAL), project.read(SPARE)], [old.as_str(); 2]);
+        remove(&project, &[JOURNAL]);
+        assert!(project.run(&["check", SEGMENT]).error().contains("--mend"));
+    }
 }
