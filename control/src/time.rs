@@ -11,6 +11,8 @@ pub const DAY: i64 = 24 * HOUR;
 
 /// The year 5138 in seconds, and 1973 in milliseconds.
 const TOO_LATE: i64 = 100_000_000_000;
+/// March 1973. A smaller number is a year, or a spreadsheet's count of days.
+const TOO_EARLY: i64 = 100_000_000;
 
 pub fn now() -> i64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_secs().cast_signed())
@@ -44,9 +46,19 @@ pub fn parse_time(text: &str) -> Result<i64> {
     }
 }
 
-/// As [`parse_time`], for the end of a period. A date takes in the whole of that day, so it gives the next midnight.
+/// As [`parse_time`], for the start of a period, which may have come through a spreadsheet.
+pub fn parse_start(text: &str) -> Result<i64> {
+    let seconds = parse_time(text)?;
+    if matches!(text.trim().parse::<i64>(), Ok(1..TOO_EARLY)) {
+        let text = quoted(text.trim());
+        return Err(Error::new(format!("{text} is too small for Unix seconds: write a date such as 2027-01-14")));
+    }
+    Ok(seconds)
+}
+
+/// As [`parse_start`], for the end of a period. A date takes in the whole of that day, so it gives the next midnight.
 pub fn parse_end(text: &str) -> Result<i64> {
-    Ok(parse_time(text)? + if is_date(text) { DAY } else { 0 })
+    Ok(parse_start(text)? + if is_date(text) { DAY } else { 0 })
 }
 
 /// Whether the text is a date with no time of day.

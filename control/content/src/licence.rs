@@ -23,6 +23,8 @@ pub struct Ask {
 pub enum Form {
     ClearKey,
     Hls,
+    /// No content key, but the status and length that [`Self::Hls`] would have.
+    HlsHead,
     /// No content key, but the key that they will be wrapped in.
     Epoch(DeviceKey),
     Wrapped {
@@ -89,11 +91,13 @@ impl Store<'_> {
         let wanted = if matches!(form, Form::Lease(_) | Form::CheckIn { .. }) { Use::Offline } else { Use::Streaming };
         let entitlement = self.entitlement(&session.account, &session.title, wanted)?;
         entry.product = Some(entitlement.product.id.clone());
-        let until = if stored.is_empty() { entitlement.ends() } else { self.exercise(&entitlement)? };
+        let gives_no_key = stored.is_empty() || matches!(form, Form::HlsHead);
+        let until = if gives_no_key { entitlement.ends() } else { self.exercise(&entitlement)? };
         let keys = self.open_keys(stored)?;
 
         Ok(Answer::Json(match form {
             Form::Hls => return Ok(Answer::Bytes(keys.iter().flat_map(|key| key.bytes).collect())),
+            Form::HlsHead => return Ok(Answer::Bytes(vec![0; keys.iter().map(|key| key.bytes.len()).sum()])),
             Form::ClearKey => {
                 let jwk = |(kid, key): (&Uuid, &Key)| json!({ "kty": "oct", "kid": to_base64(kid), "k": to_base64(key.bytes) });
                 json!({ "keys": kids.iter().zip(&keys).map(jwk).collect::<Value>(), "type": "temporary" })
@@ -125,7 +129,7 @@ impl Store<'_> {
             let message = format!("the key is for {}, and the token for {}", quoted(title), quoted(&session.title));
             return Err(ApiError::forbidden("wrong_title", message).with("title", title.as_str()));
         }
-        if key.info.sealed_only && matches!(form, Form::ClearKey | Form::Hls) {
+        if key.info.sealed_only && matches!(form, Form::ClearKey | Form::Hls | Form::HlsHead) {
             return Err(ApiError::forbidden("sealed_only", "this key is given only sealed to a device"));
         }
         Ok(key)

@@ -22,7 +22,7 @@ pub struct Period {
 }
 
 fn start<'de, D: Deserializer<'de>>(from: D) -> Result<Option<i64>, D::Error> {
-    moment(from, "from", time::parse_time)
+    moment(from, "from", time::parse_start)
 }
 
 fn end<'de, D: Deserializer<'de>>(from: D) -> Result<Option<i64>, D::Error> {
@@ -34,12 +34,13 @@ fn moment<'de, D: Deserializer<'de>>(
     member: &str,
     parse: fn(&str) -> catgate_control::Result<i64>,
 ) -> Result<Option<i64>, D::Error> {
-    let text = match Value::deserialize(from)? {
+    let seconds = match Value::deserialize(from)? {
         Value::Null => return Ok(None),
-        Value::String(text) => text,
-        other => other.to_string(),
+        Value::String(text) => parse(&text),
+        // A program's number is Unix seconds, however small.
+        other => time::parse_time(&other.to_string()),
     };
-    parse(&text).map(Some).map_err(|error| serde::de::Error::custom(format!("`{member}`: {error}")))
+    seconds.map(Some).map_err(|error| serde::de::Error::custom(format!("`{member}`: {error}")))
 }
 
 #[derive(Clone, Debug, Serialize)]

@@ -6,8 +6,6 @@ use catgate_core::text::quoted;
 use crate::table::heading;
 use crate::{Error, Result, territory, time};
 
-/// March 1973. A smaller number is a year, or a spreadsheet's count of days.
-const EARLIEST_UNIX_TIME: i64 = 100_000_000;
 /// For each limit that an entry may leave out, the stems of other names for it.
 const LIMITS: [(&str, &[&str]); 2] =
     [("platforms", &["platform", "device"]), ("monetization", &["moneti", "businessmodel", "offertype"])];
@@ -102,13 +100,7 @@ pub(super) fn parse_start(text: &str) -> Result<i64> {
         Ok(time) => Ok(time.as_second()),
         // Catalogues write this for "no end", and it is just past the last instant that the parser takes.
         Err(_) if text.starts_with("9999-12-3") || text == "253402300799" => Ok(jiff::Timestamp::MAX.as_second()),
-        Err(_) => match time::parse_time(text)? {
-            1..EARLIEST_UNIX_TIME => Err(Error::new(format!(
-                "{} is too small for Unix seconds: write a date such as 2027-01-14",
-                quoted(text)
-            ))),
-            seconds => Ok(seconds),
-        },
+        Err(_) => time::parse_start(text),
     }
 }
 

@@ -149,7 +149,11 @@ impl<'a> Reach<'a> {
         let mut names = BTreeSet::new();
         for (branch, spot) in self.guarded().filter(|(_, spot)| spot.naming.is_none()) {
             match spot.has_folder(title) {
-                true => names.extend(spot.route.map(|route| route.title.clone())),
+                // The title's name may also be that of a folder of titles, as `live` is in `/live/sport/`.
+                true => {
+                    names.extend(spot.outline.names.iter().skip_while(|name| *name != title).cloned());
+                    names.extend(spot.route.map(|route| route.title.clone()));
+                }
                 false => names.extend(branch.outline.names.iter().cloned()),
             }
         }

@@ -41,6 +41,15 @@ fn a_title_that_leaves_the_rights_file_is_still_refused() {
 }
 
 #[test]
+fn a_title_with_no_windows_is_refused_where_an_unlisted_one_is_licensed() {
+    let routes = "[[route]]\npath = '/free/*/'\n[[route]]\npath = '/vod/*/'\nrights = 'rights.json'";
+    for (listed, expected) in [(("film", ""), "403 forbidden"), (("other", "FR"), "granted")] {
+        let (shop, kid) = shop(routes, &[("rights.json", &[listed, ("third", "FR")])]);
+        assert_eq!(shop.outcome(&token(&shop, json!({ "paths": "/free/film/" })), &kid), expected);
+    }
+}
+
+#[test]
 fn a_viewer_who_may_see_only_hd_gets_the_key() {
     let routes =
         "[[route]]\npath = '/vod/*/'\nrights = 'hd.json'\n[[route]]\npath = '/vod/*/uhd/'\nrights = 'uhd.json'";

@@ -120,3 +120,18 @@ fn a_rental_starts_only_when_what_opens_it_is_handed_out() {
     assert_eq!(shop.outcome(token.as_str().unwrap(), &kid), "granted");
     assert_eq!(started(&shop), ["rent-other", "rent-keyed"]);
 }
+
+#[test]
+fn a_head_request_for_a_key_starts_no_rental() {
+    let shop = Shop::open(super::lenient("[[route]]\npath = '/vod/*/'"));
+    shop.put("/v1/products/rent", json!({ "kind": "rental", "titles": ["film"], "window": 600 }));
+    shop.put("/v1/accounts/alice/subscriptions/rent", json!({}));
+    let ((kid, key), token) = (shop.new_key("film"), shop.token("alice", "film"));
+    let target = format!("/cat/{token}/license/hls/{kid}");
+    let head = catgate_tests::client::send(shop.api.address, "HEAD", &target, &[]);
+    assert_eq!((head.status, head.header("content-length").as_deref()), (200, Some("16")));
+    assert_eq!(shop.api.audit("kind=license")[0]["scheme"], "hls_head");
+    assert!(shop.api.audit("kind=rental_started").is_empty());
+    assert_eq!(shop.hls_key(&token, &kid).body, key);
+    assert_eq!(shop.api.audit("kind=rental_started").len(), 1);
+}

@@ -68,6 +68,8 @@ fn a_file_with_one_mistake_sets_nothing() {
     for (content, cause) in [
         ("account,product\nalice,films\nbob,flims\n", "line 3: there is no product `flims`"),
         ("account,product,until\nalice,films,\nbob,films,01/02/2030\n", "line 3: `01/02/2030` is neither"),
+        ("account,product,until\nalice,films,\nbob,films,46200\n", "line 3: `46200` is too small for Unix seconds"),
+        ("account,product,from\nalice,films,\nbob,films,2027\n", "line 3: `2027` is too small for Unix seconds"),
         ("account,product\nalice,films\nbob,\n", "line 3 has no product"),
         ("account,product,until\nalice,films,\nalice,films,2099-01-01\n", "line 2 and line 3 give `alice` two periods"),
         ("account,product\nalice,films\nbob", "line 3: there are fewer cells"),

@@ -125,3 +125,18 @@ fn ten_thousand_routes_load_with_their_warnings_and_are_all_reached() {
     let atlas = catgate_control::reach::Atlas::new(policy);
     assert_eq!(atlas.reach(&["/".into()], Default::default()).unwrap().homes("film").len(), 10_000);
 }
+
+#[test]
+fn a_title_that_is_named_like_a_folder_of_titles_does_not_open_them() {
+    let project = Project::sample();
+    project.extend_policy("[[route]]\npath = '/live/news/'\n[[route]]\npath = '/live/sport/'");
+    let shop = Shop::open(project);
+    shop.sell("alice", "live");
+    shop.sell("bob", "sport");
+    for path in ["/live/", "/live", "/live/sport/", "/live/*/", "/live/sport/hd/", "^/live/.*", "^/live/(news|sport)/"]
+    {
+        assert_eq!(mint(&shop, "live", json!(path)), "403 not_entitled", "{path}");
+    }
+    assert_eq!(mint(&shop, "live", json!("/live/news/")), "granted");
+    shop.api.mint(json!({ "account": "bob", "title": "sport", "paths": "/live/sport/" }));
+}

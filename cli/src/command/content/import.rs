@@ -92,7 +92,7 @@ fn read(text: &str) -> Result<Vec<Wanted>> {
     let [account, product, from, until] = columns;
     let wanted = |row: &Row| {
         let moment = |column, parse: fn(&str) -> Result<i64>| row.cell(column).map(parse).transpose();
-        let (from, until) = (moment(from, time::parse_time), moment(until, time::parse_end));
+        let (from, until) = (moment(from, time::parse_start), moment(until, time::parse_end));
         Ok(Wanted {
             source: format!("line {}", row.line),
             account: row.id(account)?.into(),

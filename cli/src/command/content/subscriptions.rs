@@ -58,7 +58,7 @@ pub struct Holding {
 #[derive(clap::Args)]
 pub struct PeriodArgs {
     /// Unix seconds, RFC 3339 or a date [default: now]
-    #[arg(long, value_name = "TIME", value_parser = time::parse_time)]
+    #[arg(long, value_name = "TIME", value_parser = time::parse_start)]
     from: Option<i64>,
     /// When it ends, or its last day; for a rental, by when it must be started [default: never]
     #[arg(long, value_name = "TIME", value_parser = time::parse_end)]

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use axum::extract::FromRequestParts;
+use axum::http::Method;
 use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
@@ -88,9 +89,10 @@ async fn clear_key(caller: Caller, body: Body<ClearKeyRequest>) -> ApiResult<Res
     caller.ask("clearkey", ask).await
 }
 
-async fn hls_key(caller: Caller) -> ApiResult<Response> {
-    let ask = kids(caller.names.get("kid").cloned().as_slice()).map(|kids| Ask { kids, form: Form::Hls });
-    caller.ask("hls", ask).await
+async fn hls_key(method: Method, caller: Caller) -> ApiResult<Response> {
+    let (scheme, form) = if method == Method::HEAD { ("hls_head", Form::HlsHead) } else { ("hls", Form::Hls) };
+    let ask = kids(caller.names.get("kid").cloned().as_slice()).map(|kids| Ask { kids, form });
+    caller.ask(scheme, ask).await
 }
 
 #[derive(Deserialize)]
