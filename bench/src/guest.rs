@@ -67,6 +67,14 @@ impl Guest {
         Ok(Instance { store, instance })
     }
 
+    /// The best time of a call on new instances, and that instance's memory.
+    pub fn best_of(&self, runs: usize, call: &Call) -> Result<(Duration, usize)> {
+        (0..runs).try_fold((Duration::MAX, 0), |best, _| {
+            let mut instance = self.instance()?;
+            Ok(best.min((instance.time(call)?, instance.memory_bytes())))
+        })
+    }
+
     /// Each run is the first call of a new instance.
     pub fn fresh(&self, call: Call) -> Subject<'_> {
         subject(move || self.instance()?.time(&call))

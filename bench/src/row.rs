@@ -55,6 +55,15 @@ impl Row {
         ))
     }
 
+    /// Fastly allows a request 50 ms of processor time.
+    pub fn against_cpu_limit(name: &str, time: Duration) -> Self {
+        Self::new(name, time.as_secs_f64() * 1e3, " ms").at_most(50.0)
+    }
+
+    pub fn memory(self, bytes: usize) -> Self {
+        self.detail(format!("{:.1} MB of memory", bytes as f64 / 1e6))
+    }
+
     pub fn at_least(self, target: f64) -> Self {
         Self { target: Some(target), better: Better::Higher, ..self }
     }

@@ -3,6 +3,7 @@
 mod component;
 mod decision;
 mod licence;
+mod manifests;
 mod peers;
 mod review;
 mod scale;
@@ -31,6 +32,7 @@ pub const GROUPS: &[Group] = &[
     component::GROUP,
     licence::GROUP,
     size::GROUP,
+    manifests::GROUP,
     worst::GROUP,
     throughput::GROUP,
     tracing::GROUP,

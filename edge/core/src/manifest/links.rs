@@ -6,6 +6,7 @@
 use std::cell::Cell;
 
 use super::place::{Party, Place, Sites, is_absolute, relative, tidy};
+use super::scan;
 use super::splice::Fault;
 use crate::bundle::{Bundle, Carriers};
 use crate::limits;
@@ -331,6 +332,37 @@ impl Leader<'_> {
         self.has_compromised
     }
 
+    /// The short way, for a file with an ordinary name in the same folder as the last, at the start of `text`.
+    ///
+    /// Returns the lengths of the folder and of the whole reference, and what to write in place of the folder.
+    #[inline(always)]
+    pub fn again(&self, text: &[u8]) -> Option<(usize, usize, Option<&[u8]>)> {
+        let (folder, change) = self.last_folder.as_ref()?;
+        let file = scan::after(text, folder).filter(|file| !matches!(file, [b'.' | b'%', ..]))?;
+        let name = Some(scan::ordinary(file)).filter(|&name| name > 0)?;
+        match change {
+            None => Some((folder.len(), folder.len() + name, None)),
+            Some((start, false)) => Some((folder.len(), folder.len() + name, Some(start.as_bytes()))),
+            Some((_, true)) => None,
+        }
+    }
+
+    /// How far a reference at the start of `text` goes with ordinary names alone, where those need no change.
+    #[inline(always)]
+    pub fn plain(&self, text: &[u8]) -> Option<usize> {
+        let mut end = 0;
+        while self.is_settled {
+            let name = text.get(end..).filter(|name| !matches!(name, [b'.' | b'%', ..]))?;
+            let length = Some(scan::ordinary(name)).filter(|&length| length > 0)?;
+            end += length;
+            if name.get(length) != Some(&b'/') {
+                return Some(end);
+            }
+            end += 1;
+        }
+        None
+    }
+
     pub fn text(&mut self, reference: &str) -> Result<Option<String>, Fault> {
         let reference = reference.trim_matches(|character| character <= ' ');
         Ok(self.bytes(reference.as_bytes())?.map(|led| lossy(led).into_owned()))
@@ -338,7 +370,7 @@ impl Leader<'_> {
 
     /// What to write in place of `reference`, which has no space around it. `None` to leave it.
     pub fn bytes(&mut self, reference: &[u8]) -> Result<Option<&[u8]>, Fault> {
-        let in_last = self.last_folder.as_ref().and_then(|(folder, _)| reference.strip_prefix(folder.as_slice()));
+        let in_last = self.last_folder.as_ref().and_then(|(folder, _)| scan::after(reference, folder));
         let mut uncached = None;
         let rest = match in_last.filter(|rest| is_file(rest)) {
             Some(file) => file,

@@ -10,6 +10,7 @@ mod hls;
 mod json;
 mod links;
 mod place;
+mod scan;
 mod splice;
 mod thumbnails;
 

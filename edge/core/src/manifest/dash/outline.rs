@@ -8,6 +8,7 @@ use quick_xml::events::{BytesStart, Event};
 
 use super::xml::{Element, attributes, local};
 use crate::limits;
+use crate::manifest::scan;
 use crate::manifest::splice::{Fault, range_in};
 
 pub(super) const BROKEN: Fault = Fault::Uneditable("it is not well-formed XML");
@@ -112,6 +113,9 @@ impl<'x> Outline<'x> {
                     let parent = level;
                     outline.start(&start, end, &mut level, &mut |_| {})?;
                     level = parent;
+                    if start.name().into_inner() == "SegmentURL" {
+                        *reader.get_mut() = xml.as_bytes().get(outline.segments(end, level)..).unwrap_or_default();
+                    }
                 }
                 Ok(Event::End(name)) => {
                     while let Some((_, noted)) = open.pop_if(|(its_depth, _)| *its_depth == depth) {
@@ -209,6 +213,22 @@ impl<'x> Outline<'x> {
             role.into_iter().for_each(|role| self.note(value, *level, role));
         }
         Ok(())
+    }
+
+    /// The bulk of a long list is `<SegmentURL media="…"/>`, again and again. Returns where that run ends.
+    fn segments(&mut self, mut end: usize, level: usize) -> usize {
+        let next = |from: usize| {
+            let value = scan::after(self.xml.as_bytes().get(from..)?.trim_ascii_start(), b"<SegmentURL media=\"")?;
+            let (start, length) = (self.xml.len() - value.len(), scan::quote(value));
+            let rest = scan::after(value.get(length + 1..)?.trim_ascii_start(), b"/>")?;
+            Some((self.xml.get(start..start + length)?.trim_ascii(), self.xml.len() - rest.len()))
+        };
+        let has_first = self.levels.get(level).is_some_and(|level| matches!(level.segments, [Some(_), ..]));
+        while has_first && let Some((written, after)) = next(end) {
+            self.references.push(Reference { written, level, role: Role::Segment(Part::Media) });
+            end = after;
+        }
+        end
     }
 
     fn end(&mut self, noted: Open, content_end: usize, end: usize, level: &mut usize) {

@@ -41,6 +41,12 @@ pub(in crate::manifest) fn lead(xml: &str, links: &Links) -> Result<Option<Vec<u
 
 fn one(written: &str, leader: &mut Leader, xml: &str, splice: &mut Splice) -> Result<(), Fault> {
     let range = range_in(xml.as_bytes(), written.as_bytes());
+    if let Some((folder, length, change)) = leader.again(written.as_bytes())
+        && length == written.len()
+        && change.is_none_or(|change| xml::is_literal(change))
+    {
+        return change.map_or(Ok(()), |change| splice.replace(range.start..range.start + folder, change));
+    }
     if memchr::memchr2(b'&', b'<', written.as_bytes()).is_none() {
         match leader.bytes(written.as_bytes())? {
             None => return Ok(()),

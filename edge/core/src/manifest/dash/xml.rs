@@ -91,5 +91,5 @@ pub(super) fn escaped(text: &str) -> Cow<'_, str> {
 
 /// Whether it reads the same inside XML as outside.
 pub(super) fn is_literal(text: &[u8]) -> bool {
-    memchr::memchr3(b'&', b'<', b'"', text).is_none() && memchr::memchr(b'\'', text).is_none()
+    !text.iter().any(|byte| matches!(byte, b'&' | b'<' | b'"' | b'\''))
 }

@@ -1,9 +1,10 @@
 //! Leading the references of an HLS playlist, a piece at a time.
 
-use super::syntax::{Tag, is_uri, lines};
+use super::syntax::{Tag, is_uri};
 use super::variables::Variables;
 use crate::manifest::links::{Base, Form, Leader, Links, add_parameter, split};
 use crate::manifest::place::Party;
+use crate::manifest::scan::line_end;
 use crate::manifest::splice::{Fault, Splice, range_in};
 use crate::text::lossy;
 
@@ -35,21 +36,50 @@ impl<'l> References<'l> {
 
     /// `piece` is whole lines, and the source of `splice`.
     pub fn lead(&mut self, piece: &[u8], splice: &mut Splice) -> Result<(), Fault> {
-        let has_variables = memchr::memchr(b'{', piece).is_some();
-        for (_, line) in lines(piece) {
-            if !is_uri(line) {
-                if let Some(tag) = Tag::read(line) {
-                    self.tag(tag, piece, splice)?;
+        let mut at = 0;
+        while let Some(rest @ [first, ..]) = piece.get(at..) {
+            let ends_line = |end: usize| matches!(rest.get(end), None | Some(b'\n' | b'\r'));
+            // Nearly every line of a long playlist takes one of the first three ways.
+            let length = if *first == b'#' {
+                let length = line_end(rest);
+                if matches!(rest, [_, b'E', b'X', b'T', b'-', ..]) {
+                    self.line(rest.get(..length).unwrap_or_default(), piece, splice)?;
                 }
-            } else if std::mem::take(&mut self.is_variant_next) {
-                self.reference(line, Form::Relative, true, piece, splice)?;
-            } else if has_variables {
-                self.reference(line, Form::Relative, false, piece, splice)?;
-            } else if let Some(led) = self.relative.bytes(line)? {
-                splice.replace(range_in(piece, line), led)?;
-            }
+                length
+            } else if !self.is_variant_next
+                && let Some((folder, length, change)) = self.relative.again(rest)
+                && ends_line(length)
+            {
+                if let Some(change) = change {
+                    splice.replace(at..at + folder, change)?;
+                }
+                length
+            } else if !self.is_variant_next
+                && let Some(length) = self.relative.plain(rest)
+                && ends_line(length)
+            {
+                length
+            } else {
+                let length = line_end(rest);
+                self.line(rest.get(..length).unwrap_or_default(), piece, splice)?;
+                length
+            };
+            at += length + 1 + usize::from(matches!(rest.get(length..), Some([b'\r', b'\n', ..])));
         }
         Ok(())
+    }
+
+    #[inline(never)]
+    fn line(&mut self, line: &[u8], piece: &[u8], splice: &mut Splice) -> Result<(), Fault> {
+        let line = line.trim_ascii();
+        if !is_uri(line) {
+            return Tag::read(line).map_or(Ok(()), |tag| self.tag(tag, piece, splice));
+        }
+        let is_playlist = std::mem::take(&mut self.is_variant_next);
+        if is_playlist || line.contains(&b'{') {
+            return self.reference(line, Form::Relative, is_playlist, piece, splice);
+        }
+        self.relative.bytes(line)?.map_or(Ok(()), |led| splice.replace(range_in(piece, line), led))
     }
 
     fn tag(&mut self, tag: Tag, piece: &[u8], splice: &mut Splice) -> Result<(), Fault> {

@@ -1,9 +1,11 @@
 //! The lines and attributes of an HLS playlist (RFC 8216), read in place: a parser would drop unknown tags.
 
+use crate::manifest::scan::line_end;
+
 /// A line with its ending, and its text with no space around it.
 pub(super) fn lines(mut rest: &[u8]) -> impl Iterator<Item = (&[u8], &[u8])> {
     std::iter::from_fn(move || {
-        let end = memchr::memchr2(b'\n', b'\r', rest).map_or(rest.len(), |index| index + 1);
+        let end = rest.len().min(line_end(rest) + 1);
         let end = end + usize::from(end > 0 && rest.get(end - 1..=end) == Some(b"\r\n"));
         let whole = rest.split_off(..end).filter(|whole| !whole.is_empty())?;
         Some((whole, whole.trim_ascii()))
