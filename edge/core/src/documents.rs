@@ -60,22 +60,21 @@ pub(crate) async fn fetch<H: Host>(
     if let Some(status) = grant.withheld(status, &headers) {
         return Err(Failure::Withheld(status));
     }
-    if must_be_manifest && status < 300 && (status, format) != (200, Some(Format::Manifest)) {
+    let length = headers.text("content-length").and_then(|length| length.parse::<u64>().ok());
+    let is_too_long = length > Some(limits::MANIFEST_BYTES as u64);
+    if must_be_manifest && status < 300 && (status != 200 || format.is_none() || is_too_long) {
         return Err(Failure::Refused(quality::unlisted()));
     }
     relay::response_headers(grant, &mut headers);
-    if let Some(location) = headers.text("location") {
-        let links = Links::new(&grant.edge.bundle, &grant.url, ticket(grant, None));
-        links.redirect(&location).into_iter().for_each(|led| headers.set("location", led));
-        relay::guard_token(&links, &mut headers);
+    if ["location", "link"].iter().any(|name| headers.lines(name).next().is_some()) {
+        relay::lead_urls(&Links::new(&grant.edge.bundle, &grant.url, ticket(grant, None)), &mut headers);
     }
-    let length = || headers.text("content-length").and_then(|length| length.parse::<u64>().ok());
-    match format.filter(|_| status == 200).map(|format| (format, length() > Some(limits::MANIFEST_BYTES as u64))) {
+    match format.filter(|_| status == 200).map(|format| (format, is_too_long)) {
         None | Some((Format::Companion, true)) => Ok(Response { status, headers, body: Body::Stream(body) }),
         Some((Format::Manifest, true)) => Err(FetchError::TooLarge.into()),
         Some((format, false)) => {
             let original = host.read_body(body, limits::MANIFEST_BYTES).await?;
-            let bytes = edit(grant, format, original, &mut headers, record)?;
+            let bytes = edit(grant, format, must_be_manifest, original, &mut headers, record)?;
             Ok(deliver(request, headers, bytes, host))
         }
     }
@@ -107,6 +106,7 @@ fn ticket<'g>(grant: &'g Grant, format: Option<Format>) -> Ticket<'g> {
 fn edit(
     grant: &Grant,
     format: Format,
+    must_be_manifest: bool,
     original: Vec<u8>,
     headers: &mut Headers,
     record: &mut LogRecord,
@@ -130,6 +130,9 @@ fn edit(
             Ok(edited)
         }
         Ok(None) => Ok(original),
+        Err(Fault::Unrecognised | Fault::Undecodable(_)) if must_be_manifest => {
+            Err(Failure::Refused(quality::unlisted()))
+        }
         // Most JSON and XML is nothing of ours.
         Err(Fault::Unrecognised | Fault::Undecodable(_)) if format == Format::Companion => Ok(original),
         Err(Fault::Unrecognised) => {

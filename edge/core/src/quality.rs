@@ -10,7 +10,7 @@ use crate::url::NormalPath;
 pub(crate) enum Listing {
     Lines(u32),
     Manifest,
-    /// Its name has no extension, so only the origin's answer can tell.
+    /// It is JSON or XML, or its name has no extension, so only the origin's answer can tell.
     PerhapsManifest,
     Unlisted,
     NoHeights,
@@ -30,9 +30,14 @@ pub(crate) fn listing(route: &Route, path: &NormalPath) -> Listing {
         Some(height) => Listing::Lines(height),
         None if route.heights.is_empty() => Listing::NoHeights,
         None if Format::by_name(path) == Some(Format::Manifest) => Listing::Manifest,
-        None if inside.rsplit('/').next().is_some_and(|name| !name.contains('.')) => Listing::PerhapsManifest,
+        None if inside.rsplit('/').next().is_some_and(may_be_manifest) => Listing::PerhapsManifest,
         None => Listing::Unlisted,
     }
+}
+
+/// Steering manifests, asset lists and remote periods count.
+fn may_be_manifest(name: &str) -> bool {
+    name.rsplit_once('.').is_none_or(|(_, extension)| ["json", "xml", "hcsm", "dcsm"].contains(&extension))
 }
 
 pub(crate) fn check(route: Option<&Route>, cap: u32, path: &NormalPath) -> Result<String, Refusal> {

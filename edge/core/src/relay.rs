@@ -4,7 +4,6 @@ use crate::decide::Grant;
 use crate::geo::Action;
 use crate::http::Headers;
 use crate::manifest::Links;
-use crate::url::UrlParts;
 
 /// All that is relayed of a marked segment. Validators, checksums, ages and cache status differ between A and B.
 const OF_CONTENT: [&str; 5] = ["accept-ranges", "content-encoding", "content-length", "content-range", "content-type"];
@@ -48,12 +47,6 @@ pub(crate) fn response_headers(grant: &Grant, headers: &mut Headers) {
     if let Some(auth) = &bundle.origin_auth {
         headers.remove(&auth.header);
     }
-    // A hint to fetch something from the origin would send the browser round the edge.
-    if let Some(hints) = headers.text("link")
-        && UrlParts::split(&bundle.origin).is_some_and(|origin| hints.to_ascii_lowercase().contains(origin.authority))
-    {
-        headers.remove("link");
-    }
     // Even a public route depends on who asks, once it has rights or rules for networks.
     let is_open = grant
         .route
@@ -61,6 +54,22 @@ pub(crate) fn response_headers(grant: &Grant, headers: &mut Headers) {
     if !is_open {
         keep_from_shared_caches(headers);
     }
+}
+
+/// Leads a redirect, and any hints to fetch something early, back through the edge.
+pub(crate) fn lead_urls(links: &Links, headers: &mut Headers) {
+    if let Some(led) = headers.text("location").and_then(|location| links.redirect(&location)) {
+        headers.set("location", led);
+    }
+    if let Some(hints) = headers.text("link") {
+        let lead = |hint: &str| {
+            let (url, parameters) = hint.split_once('>').filter(|(_, parameters)| parameters.contains(';'))?;
+            Some(format!("{}>{parameters}", links.header(url)?))
+        };
+        let led: Vec<_> = hints.split('<').map(|hint| lead(hint).unwrap_or_else(|| hint.into())).collect();
+        headers.set("link", led.join("<"));
+    }
+    guard_token(links, headers);
 }
 
 /// Where a token that is not in the document's own path has been written into it, even the browser may not keep it.

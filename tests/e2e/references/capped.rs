@@ -193,3 +193,54 @@ fn a_manifest_with_no_extension_is_filtered_and_any_other_such_file_is_refused()
     origin.headers.set("content-type", "application/x-mpegURL; charset=utf-8");
     assert_eq!(ask(&rig, "master", &origin).body, format!("#EXTM3U\n{small}").as_bytes());
 }
+
+#[test]
+fn parts_and_hints_follow_their_run_and_the_origins_own_gap_says_nothing() {
+    let rig = rig();
+    let start = "#EXTM3U\n#EXT-X-GAP\ngap.mp4\n480p/1.ts\n#EXT-X-DISCONTINUITY\n#EXT-X-PART:";
+    let playlist = format!("{start}URI=\"720p/2.1.ts\"\n#EXT-X-PRELOAD-HINT:TYPE=PART,URI=\"720p/2.2.ts\"\n");
+    assert_eq!(trimmed(&rig, "i.m3u8", &playlist), Some(format!("{start}GAP=YES,URI=\"720p/2.1.ts\"\n")));
+}
+
+#[test]
+fn an_imported_variable_may_name_the_rendition() {
+    let (rig, media) = (rig(), "#EXTM3U\n#EXT-X-DEFINE:IMPORT=\"d\"\n{$d}/1.ts\n");
+    for (folder, is_served) in [("480p", true), ("720p", false)] {
+        let master =
+            format!("#EXTM3U\n#EXT-X-DEFINE:NAME=\"d\",VALUE=\"{folder}\"\n#EXT-X-STREAM-INF:BANDWIDTH=1\nv.m3u8");
+        let master = trimmed(&rig, "i.m3u8", &master).unwrap();
+        assert_eq!(trimmed(&rig, master.lines().next_back().unwrap(), media).is_some(), is_served);
+    }
+    assert_eq!(trimmed(&rig, "v.m3u8", media).as_deref(), Some(media));
+}
+
+#[test]
+fn steering_and_remote_periods_need_no_height_and_other_json_does() {
+    let (rig, steering) = (rig(), r#"{"PATHWAY-PRIORITY":["a"]}"#);
+    assert_eq!(trimmed(&rig, "s.json", steering).as_deref(), Some(steering));
+    assert_eq!(trimmed(&rig, "s.json", r#"{"a":1}"#), None);
+    let tall = r#"<Period><BaseURL>https://origin.example.com/vod/t/720p/1.mp4</BaseURL><Representation height="720"/></Period>"#;
+    assert_eq!(trimmed(&rig, "p.xml", tall).as_deref(), Some(""));
+}
+
+#[test]
+fn protection_that_others_refer_to_outlives_its_set() {
+    let (original, heir) =
+        (r#"<ContentProtection refId="k"><pssh>1</pssh></ContentProtection>"#, r#"<ContentProtection ref="k"/>"#);
+    let set = |protection, height| {
+        format!("<AdaptationSet>{protection}<Representation height=\"{height}\"/></AdaptationSet>")
+    };
+    let manifest = |sets: &[String]| format!("<MPD><Period>{}</Period></MPD>", sets.concat());
+    let all = manifest(&[set(original, 720), set(heir, 480), set(heir, 360)]);
+    assert_eq!(trimmed(&rig(), "a.mpd", &all), Some(manifest(&[set(original, 480), set(heir, 360)])));
+}
+
+#[test]
+fn a_huge_set_of_many_representations_is_given_up_on() {
+    let attributes: String = (0..100_000).map(|number| format!(" a{number}=''")).collect();
+    let manifest = format!(
+        "<MPD><Period><AdaptationSet{attributes}>{}</AdaptationSet></Period></MPD>",
+        "<Representation/>".repeat(50_000)
+    );
+    assert_eq!(ask(&rig(), "a.mpd", &Native::serving(manifest)).record()["flags"], json!(["manifest_uneditable"]));
+}

@@ -128,10 +128,9 @@ fn a_steering_clone_moves_to_the_edge_or_is_left_out() {
     };
     assert_eq!(replacements(Carrier::Path), json!([{ "HOST": "cdn.example.com" }, { "HOST": "cdn-b.example.com" }]));
     let second = json!({ "HOST": "cdn-b.example.com", "PARAMS": { "CAT": rig.token } });
-    assert_eq!(
-        replacements(Carrier::Cookie),
-        json!([{ "HOST": "cdn.example.com" }, { "HOST": "ads.example.net" }, second])
-    );
+    assert_eq!(replacements(Carrier::Header), json!([{ "HOST": "cdn.example.com" }, second]));
+    let alone = Rig::new("", "").read(Carrier::Header, "/vod/t/s.json", &steering.to_string()).1;
+    assert!(alone.contains("ads.example.net"), "with no token in any URL, a clone may go anywhere");
 }
 
 #[test]
@@ -189,4 +188,15 @@ fn a_public_manifest_leads_to_the_edge_too() {
     assert_eq!(rig.read(Carrier::Header, "/free/i.m3u8", "#EXTM3U\nORIGIN/free/1\n").1, "#EXTM3U\n1\n");
     let (url, edited) = rig.read(Carrier::Path, "/free/i.m3u8", "#EXTM3U\n/vod/t/1\n");
     assert_eq!(rig.fetched(Carrier::Path, &url.join(last_line(&edited)).unwrap()).as_deref(), Ok("/vod/t/1"));
+}
+
+#[test]
+fn a_hint_and_a_redirected_playlists_variables_keep_their_way() {
+    let (rig, mut origin) = (Rig::new("/bucket", ""), Native::default());
+    origin.status = Some(302);
+    origin.headers = [("location", "new.m3u8"), ("link", "</bucket/vod/t/i.mp4>; rel=preload")].into_iter().collect();
+    let served =
+        rig.send(&origin, Carrier::Path, &rig.url(Carrier::Path, "/vod/t/old.m3u8?_catgate_define=a%3Db"), &[]);
+    assert_eq!(served.headers.text("location").as_deref(), Some("new.m3u8?_catgate_define=a%3Db"));
+    assert_eq!(served.headers.text("link"), Some(format!("</cat/{}/vod/t/i.mp4>; rel=preload", rig.token)));
 }

@@ -77,12 +77,14 @@ fn ours(meant: &Url, base_path: &str) -> Option<String> {
     Some(meant.query().map_or_else(|| path.clone(), |query| format!("{path}?{query}")))
 }
 
+type Reader = Box<dyn Fn(&str) -> Vec<String>>;
+
 /// A document that has the chain in it, and how to read the chain back out.
 struct Document {
     name: &'static str,
     origin: Native,
     chain: Vec<String>,
-    read: Box<dyn Fn(&str) -> Vec<String>>,
+    read: Reader,
 }
 
 impl Document {

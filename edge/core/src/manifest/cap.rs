@@ -48,6 +48,10 @@ impl<'a> Cap<'a> {
     }
 
     pub(super) fn standing(&self, links: &Links, base: &Base, reference: &str) -> Result<Standing, Fault> {
+        // An imported variable that we were not told of could name anything.
+        if reference.contains("{$") {
+            return Ok(Standing::Open);
+        }
         let path = links.target(base, reference)?.and_then(|(_, path)| NormalPath::parse(&path).ok());
         let Some(path) = path else { return Ok(Standing::Open) };
         let route = self.routes.iter().find(|route| route.path.covers(&path));

@@ -52,7 +52,7 @@ impl Editor<'_> {
         }
 
         let document = [self.links.document()];
-        let mut references = hls::References::new(&self.links, &document, self.is_left_in_query)?;
+        let mut references = hls::References::new(&self.links, &document, self.is_left_in_query, false)?;
         let (mut output, mut is_changed, mut done) = (Vec::with_capacity(with_room(likely_bytes)), false, 0);
         loop {
             let last_break = piece.iter().rposition(|&byte| matches!(byte, b'\n' | b'\r'));
@@ -95,7 +95,8 @@ impl Editor<'_> {
         let (playlist, document) = (trimmed.as_deref().unwrap_or(playlist), [self.links.document()]);
         let mut splice = Splice::new(playlist);
         if self.leads {
-            hls::References::new(&self.links, &document, self.is_left_in_query)?.lead(playlist, &mut splice)?;
+            hls::References::new(&self.links, &document, self.is_left_in_query, self.cap.is_some())?
+                .lead(playlist, &mut splice)?;
         }
         Ok(splice.finish().or(trimmed))
     }
@@ -103,8 +104,11 @@ impl Editor<'_> {
     fn manifest(&self, xml: &str) -> Edited {
         let trimmed = self.cap.as_ref().map_or(Ok(None), |cap| dash::trim(xml, cap, &self.links))?;
         let xml = trimmed.as_deref().map_or(xml.into(), crate::text::lossy);
-        let led = if self.leads { dash::lead(&xml, &self.links)? } else { None };
-        Ok(led.or(trimmed))
+        match if self.leads { dash::lead(&xml, &self.links) } else { Ok(None) } {
+            // A remote period may have gone altogether.
+            Err(Fault::Unrecognised) if trimmed.is_some() => Ok(trimmed),
+            led => Ok(led?.or(trimmed)),
+        }
     }
 }
 

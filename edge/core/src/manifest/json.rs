@@ -6,10 +6,12 @@ use super::links::{Form, Links};
 use super::place::Party;
 use super::splice::Fault;
 
-const MARKS: [&str; 3] = ["\"RELOAD-URI\"", "\"PATHWAY-CLONES\"", "\"ASSETS\""];
+const STEERING_MEMBERS: [&str; 4] =
+    ["\"RELOAD-URI\"", "\"PATHWAY-CLONES\"", "\"PATHWAY-PRIORITY\"", "\"SERVICE-LOCATION-PRIORITY\""];
 
 pub(super) fn lead(text: &str, links: &Links) -> Result<Option<Vec<u8>>, Fault> {
-    if !MARKS.iter().any(|mark| text.contains(mark)) {
+    let is_asset_list = text.contains("\"ASSETS\"") && (text.contains("\"URI\"") || text.contains("[]"));
+    if !is_asset_list && !STEERING_MEMBERS.iter().any(|member| text.contains(member)) {
         return Err(Fault::Unrecognised);
     }
     let json = text.trim_start_matches('\u{feff}').as_bytes();
@@ -63,7 +65,7 @@ fn move_host(replacement: &mut Value, links: &Links) -> bool {
             }
         }
         Party::TokenHost(_) => {}
-        _ => return links.prefix().is_empty() && !links.uses_queries(),
+        _ => return !links.may_have_token_in_urls(),
     }
     true
 }

@@ -11,7 +11,7 @@ use super::splice::Fault;
 use crate::bundle::{Bundle, Carriers};
 use crate::limits;
 use crate::text::lossy;
-use crate::url::{Url, UrlParts, decode};
+use crate::url::{IMPORTS_PARAMETER, Url, UrlParts, decode};
 
 /// Stands for any file of a folder.
 const ANY_FILE: &str = "x";
@@ -94,9 +94,31 @@ impl<'a> Links<'a> {
         }
     }
 
-    /// A `Location` header, where it has to change.
+    /// The URL of a `Location` or a `Link`, where it has to change.
+    pub fn header(&self, url: &str) -> Option<String> {
+        self.lead(&[self.document()], Form::Rooted).ok()?.text(url).ok()?
+    }
+
+    /// The same for a redirect, after which a playlist still needs its imported variables.
     pub fn redirect(&self, location: &str) -> Option<String> {
-        self.lead(&[self.document()], Form::Rooted).ok()?.text(location).ok()?
+        let (led, imports) = (self.header(location), self.imports());
+        if imports.is_empty() || self.target(&self.document(), location).ok()?.is_none() {
+            return led;
+        }
+        let mut led = led.unwrap_or_else(|| location.into()).into_bytes();
+        add_parameter(&mut led, &imports);
+        Some(lossy(&led).into_owned())
+    }
+
+    /// The parameters that brought this playlist its imported variables.
+    pub(super) fn imports(&self) -> String {
+        self.url.query.split('&').filter(|found| found.starts_with(IMPORTS_PARAMETER)).collect::<Vec<_>>().join("&")
+    }
+
+    /// Whether any URL that this viewer has been given, here or in another document, may hold the token.
+    pub(super) fn may_have_token_in_urls(&self) -> bool {
+        let is_sent_everywhere = !self.uses_queries() && self.ticket.sent_under == Some("/");
+        self.token().is_some() && !(is_sent_everywhere && self.prefix().is_empty() && self.sites.token_hosts.is_empty())
     }
 
     /// Whether a token has been written into any reference.
@@ -350,8 +372,8 @@ impl Leader<'_> {
     /// How far a reference at the start of `text` goes with ordinary names alone, where those need no change.
     #[inline(always)]
     pub fn plain(&self, text: &[u8]) -> Option<usize> {
-        let mut end = 0;
-        while self.is_settled {
+        let mut end = self.is_settled.then_some(0)?;
+        loop {
             let name = text.get(end..).filter(|name| !matches!(name, [b'.' | b'%', ..]))?;
             let length = Some(scan::ordinary(name)).filter(|&length| length > 0)?;
             end += length;
@@ -360,7 +382,6 @@ impl Leader<'_> {
             }
             end += 1;
         }
-        None
     }
 
     pub fn text(&mut self, reference: &str) -> Result<Option<String>, Fault> {

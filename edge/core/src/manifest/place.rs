@@ -69,7 +69,16 @@ impl Sites<'_> {
     /// Whether `text` has the name of one of these sites anywhere in it.
     pub fn are_named_in(&self, text: &str) -> bool {
         let text = text.to_ascii_lowercase();
-        [self.edge].into_iter().chain(&self.origin).chain(&self.token_hosts).any(|site| text.contains(&site.host))
+        self.all().any(|site| text.contains(&site.host))
+    }
+
+    /// Whether `text` is the first label of one of their names, as `cdn-b` is of `cdn-b.example.com`.
+    pub fn have_label(&self, text: &str) -> bool {
+        self.all().any(|site| site.host.split('.').next().is_some_and(|label| label.eq_ignore_ascii_case(text)))
+    }
+
+    fn all(&self) -> impl Iterator<Item = &Site> {
+        [self.edge].into_iter().chain(&self.origin).chain(&self.token_hosts)
     }
 
     fn party(&self, is_https: bool, authority: &str) -> Party {

@@ -1,6 +1,6 @@
 //! Taking out of a DASH manifest what a capped viewer would be refused, and all that points at it.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::bases::Bases;
 use super::outline::{Kind, Outline, Part};
@@ -32,6 +32,7 @@ pub(in crate::manifest) fn trim(xml: &str, cap: &Cap, links: &Links) -> Result<O
     let levels = trimming.gone.iter().filter_map(|&index| outline.levels.get(index));
     levels.for_each(|level| edits.remove(level.element.whole.clone()));
     trimming.mend_pointers(&mut edits);
+    trimming.keep_protection(&mut edits);
     if outline.is_manifest && periods().any(|period| trimming.gone.contains(&period)) {
         close_gaps(&outline, &trimming.gone, &mut edits);
     }
@@ -54,6 +55,11 @@ impl<'x> Trimming<'_, 'x> {
             (self.inside(period, Kind::Representation), self.inside(period, Kind::AdaptationSet));
         let mut spare = Vec::new();
         for &index in &representations {
+            // Each representation reads its set's attributes and descriptors several times.
+            let set = self.outline.levels.get(index).map_or(0, |level| level.parent);
+            let shared =
+                self.outline.pointers_in(set..set + 1).chain(self.outline.levels.get(set).map(|set| &set.element));
+            self.links.spend(4 * shared.map(|element| element.tag.len()).sum::<usize>())?;
             let is_served = self.is_served(index)?;
             if !is_served || self.cap.is_below(self.height(index)) {
                 self.gone.insert(index);
@@ -142,6 +148,27 @@ impl<'x> Trimming<'_, 'x> {
         let patches =
             outline.pointers_in(0..1).filter(|pointer| outline.is_manifest && pointer.name() == "PatchLocation");
         patches.for_each(|pointer| edits.remove(pointer.whole.clone()));
+    }
+
+    /// A `ContentProtection` may only refer to another. Where that one goes, it takes the place of the first that is left.
+    fn keep_protection(&self, edits: &mut Edits) {
+        let (mut lost, mut heirs) = (BTreeMap::new(), Vec::new());
+        for index in 0..self.outline.levels.len() {
+            let parents = self.outline.lineage(index).map(|level| level.parent);
+            let is_gone = parents.chain([index]).any(|level| self.gone.contains(&level));
+            for protection in self.outline.pointers_in(index..index + 1) {
+                match (is_gone, protection.get("refId"), protection.get("ref")) {
+                    (true, Some(id), _) => _ = lost.insert(id, protection),
+                    (false, None, Some(id)) => heirs.push((id, protection)),
+                    _ => {}
+                }
+            }
+        }
+        for (id, heir) in heirs {
+            if let Some(original) = lost.remove(id).and_then(|original| self.outline.xml.get(original.whole.clone())) {
+                edits.replace(heir.whole.clone(), original.into());
+            }
+        }
     }
 
     fn is_served(&self, representation: usize) -> Result<bool, Fault> {

@@ -15,7 +15,8 @@ pub(super) const BROKEN: Fault = Fault::Uneditable("it is not well-formed XML");
 /// What an `xlink:href` may bring, beside the levels.
 const REMOTE_ELEMENTS: [&str; 5] = ["Patch", "SegmentList", "EventStream", "InitializationSet", "ContentProtection"];
 /// Elements that name other parts of the manifest by their ids, or that would bring parts that we do not see.
-const POINTERS: [&str; 5] = ["EssentialProperty", "PatchLocation", "Preselection", "Subset", "SupplementalProperty"];
+const POINTERS: [&str; 6] =
+    ["ContentProtection", "EssentialProperty", "PatchLocation", "Preselection", "Subset", "SupplementalProperty"];
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd)]
 pub(super) enum Kind {
@@ -281,7 +282,10 @@ fn attribute_role(element: &str, attribute: &str) -> Option<Role> {
             Role::Segment(Part::Switching)
         }
         (_, "initialization" | "sourceURL") => Role::Segment(Part::Initialization),
-        (_, "href" | "licenseUrl" | "reportingUrl" | "proxyServerURL" | "uri" | "url") => Role::Other,
+        (_, "href" | "licenseUrl" | "reportingUrl" | "proxyServerURL") => Role::Other,
+        ("AlternativeMPD" | "InsertPresentation" | "ReplacePresentation", "uri" | "url") => Role::Other,
+        // DVB's downloadable fonts.
+        ("EssentialProperty" | "SupplementalProperty", "url") => Role::Other,
         _ => return None,
     })
 }

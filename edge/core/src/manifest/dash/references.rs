@@ -43,7 +43,7 @@ fn one(written: &str, leader: &mut Leader, xml: &str, splice: &mut Splice) -> Re
     let range = range_in(xml.as_bytes(), written.as_bytes());
     if let Some((folder, length, change)) = leader.again(written.as_bytes())
         && length == written.len()
-        && change.is_none_or(|change| xml::is_literal(change))
+        && change.is_none_or(xml::is_literal)
     {
         return change.map_or(Ok(()), |change| splice.replace(range.start..range.start + folder, change));
     }

@@ -29,47 +29,48 @@ type Group<'a> = (&'a [u8], &'a [u8]);
 pub(in crate::manifest) fn trim(playlist: &[u8], cap: &Cap, links: &Links) -> Result<Option<Vec<u8>>, Fault> {
     let (document, mut variables, mut edits) = (links.document(), Variables::default(), Edits::default());
     let (mut offers, mut variant, mut steering) = (Vec::new(), None, None);
-    // Segments between two discontinuities are one rendition, so the first speaks for them all.
-    let (mut is_run_served, mut any_served, mut any_gap) = (None, false, false);
-
+    let mut segments = Segments::default();
     for (whole, line) in lines(playlist) {
         let filled = |variables: &Variables, uri| variables.fill(&lossy(uri), "");
-        let mut offer = |tag, lines, uri: Option<&[u8]>, variables: &Variables| {
+        let is_served = |uri| cap.serves(links, &document, &filled(&variables, uri)?);
+        let mut offer = |tag, lines, uri: Option<_>| {
             let standing = match uri {
-                Some(uri) => cap.standing(links, &document, &variables.fill(&lossy(uri), "")?)?,
+                Some(uri) => cap.standing(links, &document, &filled(&variables, uri)?)?,
                 None => Standing::Open,
             };
             offers.push(Offer { tag, lines, standing, is_kept: true });
             Ok::<_, Fault>(())
         };
-        match Tag::read(line) {
-            Some(tag) => match tag.name {
-                b"DEFINE" => drop(variables.define(tag, links)),
-                b"DISCONTINUITY" => is_run_served = None,
-                b"STREAM-INF" => variant = Some((tag, whole)),
-                b"CONTENT-STEERING" => steering = Some(tag),
-                b"MEDIA" | b"I-FRAME-STREAM-INF" | b"IMAGE-STREAM-INF" | b"RENDITION-REPORT" | b"SESSION-DATA" => {
-                    offer(tag, [whole, whole], tag.value("URI"), &variables)?
-                }
-                _ => {}
-            },
-            None if !is_uri(line) => {}
-            None => match (variant.take(), is_run_served) {
-                (Some((tag, its_line)), _) => offer(tag, [its_line, whole], Some(line), &variables)?,
-                (None, Some(true)) => {}
-                (None, None) if cap.serves(links, &document, &filled(&variables, line)?)? => {
-                    (is_run_served, any_served) = (Some(true), true)
-                }
+        let (place, tag) = (range_in(playlist, whole), Tag::read(line));
+        let uri = tag.and_then(|tag| if tag.name == b"PREFETCH" { Some(tag.list) } else { tag.value("URI") });
+        match (tag.map(|tag| (tag, tag.name)), uri) {
+            (Some((tag, b"DEFINE")), _) => _ = variables.define(tag, links),
+            (Some((_, b"DISCONTINUITY")), _) => segments.is_run_served = None,
+            (Some((_, b"GAP")), _) => segments.is_gap_next = true,
+            (Some((tag, b"STREAM-INF")), _) => variant = Some((tag, whole)),
+            (Some((tag, b"CONTENT-STEERING")), _) => steering = Some(tag),
+            (Some((tag, b"MEDIA" | b"I-FRAME-STREAM-INF" | b"IMAGE-STREAM-INF" | b"RENDITION-REPORT")), uri) => {
+                offer(tag, [whole, whole], uri)?
+            }
+            (Some((tag, b"PART")), Some(uri)) if tag.value("GAP").is_none() && !is_served(uri)? => {
+                let start = range_in(playlist, tag.list).start;
+                edits.replace(start..start, "GAP=YES,".into());
+            }
+            (Some((_, b"PRELOAD-HINT" | b"PREFETCH" | b"SESSION-DATA")), Some(uri)) if !is_served(uri)? => {
+                edits.remove(place)
+            }
+            (None, _) if is_uri(line) => match variant.take() {
+                Some((tag, its_line)) => offer(tag, [its_line, whole], Some(line))?,
                 // Leaving a segment out would renumber those after it.
-                (None, _) => {
-                    let start = range_in(playlist, whole).start;
-                    edits.replace(start..start, "#EXT-X-GAP\n".into());
-                    (is_run_served, any_gap) = (Some(false), true);
+                None if segments.needs_gap(|| is_served(line))? => {
+                    edits.replace(place.start..place.start, "#EXT-X-GAP\n".into())
                 }
+                None => {}
             },
+            _ => {}
         }
     }
-    if any_gap && !any_served {
+    if segments.any_refused && !segments.any_served {
         return Err(Fault::NothingLeft);
     }
     choose(&mut offers, cap)?;
@@ -92,6 +93,28 @@ pub(in crate::manifest) fn trim(playlist: &[u8], cap: &Cap, links: &Links) -> Re
         }
     }
     edits.apply(playlist)
+}
+
+/// Segments between two discontinuities are one rendition, so the first speaks for them all.
+#[derive(Default)]
+struct Segments {
+    is_run_served: Option<bool>,
+    /// The origin says that the next is missing, so its name may be anything.
+    is_gap_next: bool,
+    any_served: bool,
+    any_refused: bool,
+}
+
+impl Segments {
+    fn needs_gap(&mut self, is_served: impl FnOnce() -> Result<bool, Fault>) -> Result<bool, Fault> {
+        if std::mem::take(&mut self.is_gap_next) {
+            return Ok(false);
+        }
+        let is_served = self.is_run_served.map_or_else(is_served, Ok)?;
+        self.is_run_served = Some(is_served);
+        *(if is_served { &mut self.any_served } else { &mut self.any_refused }) = true;
+        Ok(!is_served)
+    }
 }
 
 fn choose(offers: &mut [Offer], cap: &Cap) -> Result<(), Fault> {

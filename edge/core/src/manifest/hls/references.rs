@@ -8,8 +8,15 @@ use crate::manifest::scan::line_end;
 use crate::manifest::splice::{Fault, Splice, range_in};
 use crate::text::lossy;
 
-/// Tags whose URI is that of another playlist.
-const PLAYLIST_TAGS: [&[u8]; 4] = [b"MEDIA", b"I-FRAME-STREAM-INF", b"IMAGE-STREAM-INF", b"RENDITION-REPORT"];
+/// What a reference names.
+#[derive(Clone, Copy, PartialEq)]
+enum Named {
+    File,
+    /// A playlist that may import this one's variables.
+    Child,
+    /// One of the same parent, which a player must find under the URL that the parent gave it.
+    Sibling,
+}
 
 pub(in crate::manifest) struct References<'l> {
     links: &'l Links<'l>,
@@ -22,16 +29,16 @@ pub(in crate::manifest) struct References<'l> {
 }
 
 impl<'l> References<'l> {
-    pub fn new(links: &'l Links<'l>, document: &'l [Base; 1], is_left_in_query: bool) -> Result<Self, Fault> {
-        let relative = links.lead(document, Form::Relative)?;
-        Ok(Self {
-            links,
-            document,
-            is_left_in_query,
-            relative,
-            variables: Variables::default(),
-            is_variant_next: false,
-        })
+    /// Under a cap, any imported variable may say which rendition a segment is of.
+    pub fn new(
+        links: &'l Links<'l>,
+        document: &'l [Base; 1],
+        is_left_in_query: bool,
+        is_capped: bool,
+    ) -> Result<Self, Fault> {
+        let (relative, mut variables) = (links.lead(document, Form::Relative)?, Variables::default());
+        variables.are_needed = is_capped;
+        Ok(Self { links, document, is_left_in_query, relative, variables, is_variant_next: false })
     }
 
     /// `piece` is whole lines, and the source of `splice`.
@@ -77,7 +84,13 @@ impl<'l> References<'l> {
         }
         let is_playlist = std::mem::take(&mut self.is_variant_next);
         if is_playlist || line.contains(&b'{') {
-            return self.reference(line, Form::Relative, is_playlist, piece, splice);
+            return self.reference(
+                line,
+                Form::Relative,
+                if is_playlist { Named::Child } else { Named::File },
+                piece,
+                splice,
+            );
         }
         self.relative.bytes(line)?.map_or(Ok(()), |led| splice.replace(range_in(piece, line), led))
     }
@@ -87,7 +100,7 @@ impl<'l> References<'l> {
             // On every segment of some playlists, and with no URL.
             b"PROGRAM-DATE-TIME" | b"BYTERANGE" => {}
             b"STREAM-INF" => self.is_variant_next = true,
-            b"PREFETCH" => self.reference(tag.list.trim_ascii(), Form::Relative, false, piece, splice)?,
+            b"PREFETCH" => self.reference(tag.list.trim_ascii(), Form::Relative, Named::File, piece, splice)?,
             b"DEFINE" => {
                 // The player must not be the one to fill the token in, since it would do so for any host.
                 if let Some(name) = self.variables.define(tag, self.links) {
@@ -95,19 +108,18 @@ impl<'l> References<'l> {
                 }
             }
             _ => {
+                let named = match tag.name {
+                    b"MEDIA" | b"I-FRAME-STREAM-INF" | b"IMAGE-STREAM-INF" => Named::Child,
+                    b"RENDITION-REPORT" => Named::Sibling,
+                    _ => Named::File,
+                };
                 for attribute in tag.attributes() {
                     let form = match attribute.name {
                         b"URI" => Form::Relative,
                         name if name.ends_with(b"-URI") || name == b"X-ASSET-LIST" => Form::AsWritten,
                         _ => continue,
                     };
-                    self.reference(
-                        attribute.value.trim_ascii(),
-                        form,
-                        PLAYLIST_TAGS.contains(&tag.name),
-                        piece,
-                        splice,
-                    )?;
+                    self.reference(attribute.value.trim_ascii(), form, named, piece, splice)?;
                 }
             }
         }
@@ -118,7 +130,7 @@ impl<'l> References<'l> {
         &mut self,
         written: &[u8],
         form: Form,
-        is_playlist: bool,
+        named: Named,
         piece: &[u8],
         splice: &mut Splice,
     ) -> Result<(), Fault> {
@@ -130,7 +142,12 @@ impl<'l> References<'l> {
             return Ok(());
         }
         let has_token = self.variables.has_token(&text);
-        let exports = self.variables.exports().filter(|_| is_playlist);
+        let exports = match named {
+            Named::File => None,
+            Named::Child => self.variables.exports().map(String::from),
+            Named::Sibling => Some(self.links.imports()).filter(|imports| !imports.is_empty()),
+        };
+        self.links.spend(exports.as_ref().map_or(0, String::len))?;
         let party = if has_token || exports.is_some() { self.links.target(document, &filled)? } else { None };
         let party = party.map(|(party, _)| party);
         if has_token && let Some(Party::TokenHost(_)) = party {

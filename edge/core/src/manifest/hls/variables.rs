@@ -18,6 +18,8 @@ pub(super) struct Variables {
     token_name: Option<String>,
     /// Parameters for the URL of each playlist that this one names, which may import its variables.
     exports: String,
+    /// Whether those are worth sending.
+    pub are_needed: bool,
 }
 
 impl Variables {
@@ -28,7 +30,7 @@ impl Variables {
         let (name, value) = match (text("NAME"), text("QUERYPARAM"), text("IMPORT")) {
             (Some(name), ..) => (name, text("VALUE")?),
             (_, Some(name), _) | (.., Some(name)) if links.carriers.query.contains(&name) => {
-                self.token_name = Some(name.clone());
+                (self.token_name, self.are_needed) = (Some(name.clone()), true);
                 return tag.value("QUERYPARAM").map(|_| name);
             }
             (_, Some(name), _) => {
@@ -47,17 +49,17 @@ impl Variables {
         if value.contains(|character: char| character.is_control() || character == '"') {
             return None;
         }
-        if links.uses_queries() || value.starts_with(['/', '.', '\\']) || links.sites.are_named_in(&value) {
-            let separator = if self.exports.is_empty() { "" } else { "&" };
-            let pair = utf8_percent_encode(&format!("{name}={value}"), NON_ALPHANUMERIC).to_string();
-            self.exports.extend([separator, IMPORTS_PARAMETER, "=", &pair]);
-        }
+        let may_be_ours = links.sites.are_named_in(&value) || links.sites.have_label(&value);
+        self.are_needed |= links.uses_queries() || value.starts_with(['/', '.', '\\']) || may_be_ours;
+        let separator = if self.exports.is_empty() { "" } else { "&" };
+        let pair = utf8_percent_encode(&format!("{name}={value}"), NON_ALPHANUMERIC).to_string();
+        self.exports.extend([separator, IMPORTS_PARAMETER, "=", &pair]);
         self.values.insert(name, value);
         None
     }
 
     pub fn exports(&self) -> Option<&str> {
-        Some(self.exports.as_str()).filter(|exports| !exports.is_empty())
+        Some(self.exports.as_str()).filter(|exports| self.are_needed && !exports.is_empty())
     }
 
     pub fn has_token(&self, reference: &str) -> bool {
