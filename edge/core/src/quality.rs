@@ -37,7 +37,8 @@ pub(crate) fn listing(route: &Route, path: &NormalPath) -> Listing {
 
 /// Steering manifests, asset lists and remote periods count.
 fn may_be_manifest(name: &str) -> bool {
-    name.rsplit_once('.').is_none_or(|(_, extension)| ["json", "xml", "hcsm", "dcsm"].contains(&extension))
+    name.rsplit_once('.')
+        .map_or(!name.is_empty(), |(_, extension)| ["json", "xml", "hcsm", "dcsm"].contains(&extension))
 }
 
 pub(crate) fn check(route: Option<&Route>, cap: u32, path: &NormalPath) -> Result<String, Refusal> {
