@@ -57,7 +57,7 @@ pub(super) fn fill(folder: &mut Folder, policy: &Policy, releases: &Releases, mo
 }
 
 fn manifest(folder: &Folder, policy: &Policy) -> Result<Manifest> {
-    let mut manifest = Manifest::open(folder, "fastly.toml", include_str!("../../../fastly.toml"), &["scripts"])?;
+    let mut manifest = Manifest::open(folder, "fastly.toml", include_str!("../../../../fastly.toml"), &["scripts"])?;
     let mut sites = policy.outbound_sites().into_iter();
     for name in BACKENDS {
         let (local, setup) = (format!("local_server.backends.{name}"), format!("setup.backends.{name}"));

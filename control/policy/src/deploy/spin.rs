@@ -25,7 +25,7 @@ pub(super) fn fill(folder: &mut Folder, policy: &Policy, releases: &Releases, mo
     folder.add("store.resp", redis(&entries));
 
     let checkout_only = ["component.catgate.build", "variables.origin"];
-    let mut manifest = Manifest::open(folder, "spin.toml", include_str!("../../../spin.toml"), &checkout_only)?;
+    let mut manifest = Manifest::open(folder, "spin.toml", include_str!("../../../../spin.toml"), &checkout_only)?;
     manifest.set("variables.bundle.default", bundle.as_str())?;
     manifest.set("component.catgate.source", MODULE)?;
     manifest.set("component.catgate.allowed_outbound_hosts", policy.outbound_sites())?;
