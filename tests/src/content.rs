@@ -3,10 +3,9 @@
 use std::any::Any;
 use std::sync::Arc;
 
-use catgate_content::ContentKeys;
 use catgate_control::time;
 use catgate_core::text::to_base64;
-use catgate_service::{Clock, Server, Settings};
+use catgate_service::{Clock, ContentKeys, Server, Settings};
 use serde_json::{Value, json};
 
 use crate::client::Reply;

@@ -10,7 +10,7 @@ use catgate_service::ApiError;
 use catgate_service::audit::{self, Chain, Head, Query, Verification};
 use serde_json::{Map, Value, json};
 
-use super::service::HomeArgs;
+use super::service::home::HomeArgs;
 use crate::print::{BAD, GOOD};
 
 #[derive(clap::Args)]

@@ -1,14 +1,13 @@
 //! Who may call: the back end mints, and the administrator does the rest. Neither credential opens the other's routes.
 
-use axum::extract::FromRequestParts;
 use axum::http::header::AUTHORIZATION;
-use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
 use catgate_control::{Error, Result, input, random};
 use sha2::{Digest, Sha256};
 use subtle::ConstantTimeEq;
 
-use crate::{ApiError, ApiResult, Home, Service};
+use crate::base::{ApiError, ApiResult};
+use crate::home::Home;
 
 pub const BACKEND_CREDENTIAL: &str = "backend.secret";
 pub const ADMIN_CREDENTIAL: &str = "admin.secret";
@@ -52,26 +51,4 @@ impl Credential {
 
 pub(crate) fn unauthorized(message: impl Into<String>) -> ApiError {
     ApiError::new(StatusCode::UNAUTHORIZED, "unauthorized", message)
-}
-
-/// As a handler's argument, it admits only the back end.
-pub struct Backend(());
-
-/// As a handler's argument, it admits only the administrator.
-pub struct Admin(());
-
-impl FromRequestParts<Service> for Backend {
-    type Rejection = ApiError;
-
-    async fn from_request_parts(parts: &mut Parts, service: &Service) -> ApiResult<Self> {
-        service.0.backend.check(&parts.headers, "back-end").map(Self)
-    }
-}
-
-impl FromRequestParts<Service> for Admin {
-    type Rejection = ApiError;
-
-    async fn from_request_parts(parts: &mut Parts, service: &Service) -> ApiResult<Self> {
-        service.0.admin.check(&parts.headers, "admin").map(Self)
-    }
 }

@@ -6,7 +6,7 @@ use catgate_control::files::{self, Access, Lock};
 use catgate_control::policy::PolicyFile;
 use catgate_control::{Error, Result, random};
 
-use crate::Database;
+use crate::store::{Database, SERVICE_SCHEMA};
 
 const DATABASE: &str = "service.db";
 
@@ -33,10 +33,9 @@ impl Home {
     pub fn database(&self) -> Result<Database> {
         let path = self.file_or(DATABASE, || Ok(String::new()))?;
         let database = Database::open(&path)?;
-        database.migrate("service", &[include_str!("schema.sql")])?;
+        database.migrate(SERVICE_SCHEMA)?;
         let key = random::<32>()?;
-        database
-            .write(|db| Ok(db.execute("INSERT OR IGNORE INTO service_state VALUES ('pseudonym_key', ?)", [key])?))?;
+        database.write(|db| db.ensure_pseudonym_key(key))?;
         Ok(database)
     }
 

@@ -1,52 +1,76 @@
-//! The token service. `docs/service.md` describes it.
+//! The token service, with its content keys, entitlements and licences.
+//!
+//! `http` calls the domain modules, which call `store`. Each module uses only those listed below it:
+//!
+//! - `http`: routes, and the listener
+//! - `upkeep`: starting, and what is done every second
+//! - `licences`: giving content keys to viewers
+//! - `revocations`: revoking, and auditing the journal
+//! - `tokens`: minting, refreshing and judging
+//! - `keys`: the signing keys and their rotation
+//! - `state`: what a running service holds in memory
+//! - `entitlements`: products, subscriptions, and who may watch what
+//! - `content`: content keys, and the master keys that seal them
+//! - `accounts`, `audit`, `credentials`, `home`: pseudonyms, the audit trail, callers' secrets, the service's files
+//! - `store`: the database, and all of the SQL
+//! - `base`: errors, settings, the clock
 //!
 //! The methods of [`Service`] block. A handler calls them inside [`Service::blocking`].
-//! This crate is internal to catgate: `docs/compatibility.md` lists the interfaces that stay stable.
+//! This crate is internal to catgate, so its interface may change.
 
 pub mod accounts;
 pub mod audit;
-mod clock;
+mod base;
+mod content;
 mod credentials;
-mod database;
-mod error;
+mod entitlements;
 mod home;
-mod homes;
-mod host;
 mod http;
-mod judge;
 mod keys;
-mod live;
+mod licences;
 mod revocations;
-mod service;
+mod state;
+mod store;
 mod tokens;
+mod upkeep;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-
-pub use self::clock::Clock;
-pub use self::credentials::{ADMIN_CREDENTIAL, Admin, BACKEND_CREDENTIAL, Backend, Credential};
-pub use self::database::Database;
-pub use self::error::{ApiError, ApiResult};
+pub use self::base::{ApiError, ApiResult, Clock, Settings};
+pub use self::content::{HLS_ROUTE, Transaction, Vault};
+pub use self::credentials::{ADMIN_CREDENTIAL, BACKEND_CREDENTIAL};
+pub use self::entitlements::Period;
 pub use self::home::Home;
-pub use self::http::{JsonBody, Params, Server};
-pub use self::judge::{Verdict, Viewer};
-pub use self::keys::has_held_key;
-pub use self::revocations::{RevokeRequest, recall_audited};
-pub use self::service::{Service, Settings};
-pub use self::tokens::{Ends, Issued, MintRequest, Playback, RefreshRequest};
+pub use self::http::Server;
+pub use self::licences::ContentKeys;
+pub use self::revocations::RevokeRequest;
+pub use self::state::{Service, recall_audited};
+pub use self::store::{Database, Kind, Offline, Product, Subscription};
+pub use self::tokens::{Issued, MintRequest, RefreshRequest, Verdict, Viewer};
 
-/// What another crate adds to the service.
-pub trait Extension: Send + Sync + 'static {
-    /// Further routes. They share the service's limits on bodies, its metrics and its log of failures.
-    fn routes(self: Arc<Self>) -> axum::Router<Service>;
+#[cfg(test)]
+mod tests {
+    use std::path::Path;
 
-    /// Called before each mint and each refresh, where it may block. An error is sent as the answer.
-    fn admit(&self, playback: &Playback) -> ApiResult<Ends>;
-
-    /// Called in the write that records the token, so that what it changes holds only if the token is handed out.
-    fn hand_out(&self, db: &rusqlite::Connection, playback: &Playback) -> ApiResult<()>;
-}
-
-/// Nothing under these locks is left half changed, so a poisoned one is still sound.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+    #[test]
+    fn only_the_store_has_sql() {
+        let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("src");
+        let (mut paths, mut with_sql) = (vec![source.clone()], Vec::new());
+        while let Some(path) = paths.pop() {
+            if path.is_dir() {
+                paths.extend(path.read_dir().unwrap().map(|entry| entry.unwrap().path()));
+                continue;
+            }
+            let text = std::fs::read_to_string(&path).unwrap();
+            // This test's own list is not SQL.
+            let text = text.split("fn only_the_store_has_sql").next().unwrap();
+            if ["rusqlite", "SELECT ", "INSERT ", "UPDATE ", "DELETE FROM", "CREATE ", "PRAGMA "]
+                .iter()
+                .any(|word| text.contains(word))
+            {
+                with_sql.push(path);
+            }
+        }
+        let (inside, outside): (Vec<_>, Vec<_>) =
+            with_sql.iter().partition(|path| path.starts_with(source.join("store")));
+        assert!(!inside.is_empty() && outside.is_empty(), "SQL outside the store: {outside:?}");
+    }
 }

@@ -1,58 +1,20 @@
 //! Revoking through the journal, and copying each of its changes into the audit trail, which can give them back.
 
-use std::sync::{Mutex, MutexGuard};
-
-use catgate_control::revocation::{Bookmark, Change, Feed, Kind, Revocations, Target};
+use catgate_control::revocation::{Bookmark, Change, Feed, Kind, Target};
 use catgate_control::{Error, time};
-use catgate_core::geo::Fallback;
 use catgate_core::text::quoted;
-use rusqlite::{Connection, OptionalExtension};
 use serde::Deserialize;
 use serde_json::json;
 
+use crate::base::{ApiError, ApiResult, lock};
+use crate::state::Service;
+use crate::store::{Database, Tables};
 use crate::tokens::check_id;
-use crate::{ApiError, ApiResult, Database, Service, accounts, audit, lock};
+use crate::{accounts, audit};
 
 /// So that a long journal does not hold up minting.
 const MOST_COPIED_AT_ONCE: usize = 500;
 const MOST_NOTE_BYTES: usize = 1024;
-
-pub(crate) struct Journal {
-    /// Held while copying, so that each change is copied once.
-    copying: Mutex<()>,
-    revocations: Mutex<Revocations>,
-}
-
-impl Journal {
-    pub fn read(feed: &Feed, database: &Database) -> ApiResult<Self> {
-        let mut revocations = Revocations::read(feed);
-        recall_audited(database, &mut revocations)?;
-        Ok(Self { copying: Mutex::default(), revocations: Mutex::new(revocations) })
-    }
-}
-
-/// Reminds `revocations` of any change that the audit trail has and the journal's files have lost.
-pub fn recall_audited(database: &Database, revocations: &mut Revocations) -> ApiResult<()> {
-    #[derive(Deserialize)]
-    struct Record {
-        change: Change,
-    }
-
-    database.read(|db| {
-        let copied = copied_so_far(db)?;
-        let can_mend = revocations.check().is_err() && copied.sequence >= revocations.sequence().max(1);
-        if revocations.has_reached(&copied) && !can_mend {
-            return Ok(());
-        }
-        let mut changes = Vec::new();
-        audit::search(db, &audit::Query { kind: Some("revocation".into()), ..audit::Query::default() }, |record| {
-            changes.push(serde_json::from_str::<Record>(&record).map_err(ApiError::unavailable)?.change);
-            Ok(())
-        })?;
-        revocations.recall(changes);
-        Ok(())
-    })
-}
 
 /// Each member that is set is revoked.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -129,45 +91,12 @@ impl Service {
         Ok(changes)
     }
 
-    /// Every revocation that is known. If the journal is at fault, the policy's `on_stale` decides, as at the edge.
-    pub(crate) fn revocations(&self) -> ApiResult<MutexGuard<'_, Revocations>> {
-        let is_strict = self.policy().feed.on_stale == Fallback::Deny;
-        let revocations = self.known_revocations();
-        if is_strict {
-            revocations.check()?;
-        }
-        Ok(revocations)
-    }
-
-    fn known_revocations(&self) -> MutexGuard<'_, Revocations> {
-        let mut revocations = lock(&self.0.journal.revocations);
-        revocations.catch_up();
-        revocations
-    }
-
-    /// Whether any of our issuer's tokens under this key would be refused. It answers whatever the journal's state.
-    pub(crate) fn is_withdrawn(&self, kid: &str) -> bool {
-        let (loaded, now) = (self.0.live.current(), self.clock().now());
-        self.known_revocations()
-            .of(Kind::Key, kid, now)
-            .any(|change| change.scope.covers(&loaded.issuer.name, None, now))
-    }
-
-    /// Whether the edge would refuse our tokens that bear this id and were issued at `issued`.
-    pub(crate) fn is_revoked(&self, kind: Kind, id: &str, issued: i64) -> ApiResult<bool> {
-        let (loaded, now) = (self.0.live.current(), self.clock().now());
-        Ok(self
-            .revocations()?
-            .of(kind, id, now)
-            .any(|change| change.scope.covers(&loaded.issuer.name, Some(issued), now)))
-    }
-
     /// The place reached is stored with the records, so after a crash the copying goes on from there.
     pub(crate) fn copy_journal(&self) -> ApiResult<()> {
         let (_copying, policy) = (lock(&self.0.journal.copying), self.policy());
         lock(&self.0.journal.revocations).follow(&policy.feed);
         loop {
-            let copied = self.database().read(copied_so_far)?.sequence;
+            let copied = self.database().read(|db| db.journal_copied())?.sequence;
             let (newest, changes) = {
                 let revocations = self.known_revocations();
                 if !revocations.is_whole() || revocations.sequence() == copied {
@@ -180,7 +109,7 @@ impl Service {
         }
     }
 
-    fn record(&self, db: &Connection, mut copied: u64, changes: &[Change], newest: u64) -> ApiResult<()> {
+    fn record(&self, db: &Tables, mut copied: u64, changes: &[Change], newest: u64) -> ApiResult<()> {
         let now_ms = self.clock().now_ms();
         // Lapsed changes were swept while the service was down.
         let gap = |from: u64, to: u64| audit::append(db, now_ms, "journal_gap", json!({ "from": from, "to": to }));
@@ -199,21 +128,6 @@ impl Service {
             audit::append(db, now_ms, "revocation", details)?;
             copied = change.sequence;
         }
-        save_copied(db, &Bookmark { sequence: copied, last: changes.last().cloned() })
+        db.set_journal_copied(&Bookmark { sequence: copied, last: changes.last().cloned() })
     }
-}
-
-fn copied_so_far(db: &Connection) -> ApiResult<Bookmark> {
-    let mut statement = db.prepare_cached("SELECT value FROM service_state WHERE name = ?")?;
-    let sequence = statement.query_row(["journal_sequence"], |row| row.get(0)).optional()?;
-    let last: Option<String> = statement.query_row(["journal_last_change"], |row| row.get(0)).optional()?;
-    Ok(Bookmark {
-        sequence: sequence.map_or(0, i64::cast_unsigned),
-        last: last.and_then(|json| serde_json::from_str(&json).ok()),
-    })
-}
-
-fn save_copied(db: &Connection, copied: &Bookmark) -> ApiResult<()> {
-    let sql = "INSERT OR REPLACE INTO service_state VALUES ('journal_sequence', ?), ('journal_last_change', ?)";
-    Ok(db.execute(sql, (copied.sequence.cast_signed(), json!(copied.last).to_string())).map(drop)?)
 }

@@ -2,14 +2,15 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use anstream::println;
-use catgate_content::HLS_ROUTE;
 use catgate_control::{Error, Result};
 use catgate_core::text::quoted;
 use catgate_core::url::UrlParts;
 use catgate_forensics::progress::Progress;
 use catgate_forensics::video::encrypt::{Key, Plan, Settings};
+use catgate_service::HLS_ROUTE;
 
-use super::{Target, trimmed};
+use super::target::Target;
+use super::text::trimmed;
 use crate::print;
 
 #[derive(clap::Args)]
@@ -50,7 +51,7 @@ impl Args {
         let plan = Plan::new(&self.clear, &self.folder, &title, &policy, settings)?;
 
         let keys: Vec<_> =
-            self.target.with_store(|store| (0..plan.keys_needed()).map(|_| store.new_key(&title, None)).collect())?;
+            self.target.transact(|tx| (0..plan.keys_needed()).map(|_| tx.new_key(&title, None)).collect())?;
         if keys.iter().any(|key| key.info.sealed_only) {
             print::warning(
                 "the keys are for sealing only, as the title's last one was, so only your own app can play it",

@@ -4,13 +4,12 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use anstream::println;
-use catgate_content::Period;
 use catgate_control::table::{self, ACCOUNT, Headings, Row, Table};
 use catgate_control::{Error, Result, input, time};
 use catgate_core::text::{one_of, quoted};
-use catgate_service::ApiError;
+use catgate_service::{ApiError, Period};
 
-use super::Target;
+use super::target::Target;
 use crate::print;
 
 const PRODUCT: Headings = &["product", "productid", "plan", "planid", "package", "packageid", "sku"];
@@ -61,10 +60,10 @@ pub fn run(target: &Target, file: &Path, product: Option<&str>, complete: impl F
     // An export lists subscriptions that are over too. Each still replaces what the account held.
     let now = time::now();
     let is_over = |period: &Period| period.until.is_some_and(|until| until <= now);
-    let set = target.with_store(|store| {
+    let set = target.transact(|tx| {
         subscriptions.iter().try_for_each(|&(source, account, product, own)| {
             let from = own.from.or(own.until.filter(|_| is_over(&own)).map(|until| until - 1));
-            let held = store.subscribe(account, product, complete(Period { from, ..own }));
+            let held = tx.subscribe(account, product, complete(Period { from, ..own }));
             held.map(drop).map_err(|error| ApiError::bad_request(format!("{source}: {}", error.message)))
         })
     });

@@ -3,7 +3,8 @@ use catgate_control::{Result, time};
 use catgate_service::Clock;
 use serde_json::json;
 
-use super::{Target, print_table, trimmed};
+use super::target::Target;
+use super::text::{print_table, trimmed};
 
 #[derive(clap::Subcommand)]
 pub enum Action {
@@ -42,10 +43,10 @@ impl Action {
     pub fn run(self) -> Result<()> {
         match self {
             Self::New { target, title, sealed_only } => {
-                println!("{}", target.with_store(|store| store.new_key(&title, sealed_only))?.info.kid);
+                println!("{}", target.transact(|tx| tx.new_key(&title, sealed_only))?.info.kid);
             }
             Self::List { target, title, json } => {
-                let keys = target.with_store(|store| store.list_keys(title.as_deref()))?;
+                let keys = target.transact(|tx| tx.list_keys(title.as_deref()))?;
                 if json {
                     println!("{:#}", json!({ "keys": keys }));
                     return Ok(());
@@ -56,7 +57,7 @@ impl Action {
                 print_table(["TITLE", "KID", "CREATED", "SEALED ONLY"], rows);
             }
             Self::Export { target, title } => {
-                println!("{:#}", json!({ "keys": target.with_store(|store| store.export_keys(&title))? }));
+                println!("{:#}", json!({ "keys": target.transact(|tx| tx.export_keys(&title))? }));
             }
         }
         Ok(())

@@ -1,10 +1,11 @@
 use anstream::println;
-use catgate_content::{Kind, Offline, Product};
 use catgate_control::{Error, Result};
 use catgate_core::text::{duration, quoted};
+use catgate_service::{Kind, Offline, Product};
 use serde_json::json;
 
-use super::{Target, print_table, trimmed};
+use super::target::Target;
+use super::text::{print_table, trimmed};
 use crate::print;
 
 /// How many of a product's titles the table shows.
@@ -60,18 +61,18 @@ impl Action {
             Self::Set { target, id, kind, titles, name, window, offline_lifetime, offline_plays } => {
                 let offline = offline_lifetime.zip(offline_plays).map(|(lifetime, plays)| Offline { lifetime, plays });
                 let product = Product { id, kind, name, titles, window, offline };
-                target.with_store(|store| store.set_product(&product))?;
+                target.transact(|tx| tx.set_product(&product))?;
                 for title in product.titles.iter().filter(|title| title.contains(',')) {
                     print::warning(&format!("{} is taken as one title; repeat --title for several", quoted(title)));
                 }
                 show(vec![product]);
             }
-            Self::List { target, json } => match target.with_store(|store| store.products(None))? {
+            Self::List { target, json } => match target.transact(|tx| tx.products(None))? {
                 products if json => println!("{:#}", json!({ "products": products })),
                 products => show(products),
             },
             Self::Delete { target, id } => {
-                target.with_store(|store| store.delete_product(&id))?;
+                target.transact(|tx| tx.delete_product(&id))?;
                 println!("Deleted {}", quoted(&id));
             }
         }

@@ -1,12 +1,14 @@
 use std::path::PathBuf;
 
 use anstream::println;
-use catgate_content::{Period, Subscription};
 use catgate_control::{Result, time};
 use catgate_core::text::quoted;
+use catgate_service::{Period, Subscription};
 use serde_json::json;
 
-use super::{Target, import, print_table, trimmed};
+use super::import;
+use super::target::Target;
+use super::text::{print_table, trimmed};
 use crate::command::parse_period;
 
 #[derive(clap::Subcommand)]
@@ -81,17 +83,17 @@ impl Action {
         match self {
             Self::Set { holding: Holding { target, account, product }, period } => {
                 let period = period.complete(Period::default());
-                show(vec![target.with_store(|store| store.subscribe(&account, &product, period))?]);
+                show(vec![target.transact(|tx| tx.subscribe(&account, &product, period))?]);
             }
             Self::Import { target, file, product, period } => {
                 import::run(&target, &file, product.as_deref(), |own| period.complete(own))?;
             }
-            Self::List { target, account, json } => match target.with_store(|store| store.subscriptions(&account))? {
+            Self::List { target, account, json } => match target.transact(|tx| tx.subscriptions(&account))? {
                 held if json => println!("{:#}", json!({ "subscriptions": held })),
                 held => show(held),
             },
             Self::Delete(Holding { target, account, product }) => {
-                target.with_store(|store| store.unsubscribe(&account, &product))?;
+                target.transact(|tx| tx.unsubscribe(&account, &product))?;
                 println!("{} no longer holds {}", quoted(&account), quoted(&product));
             }
         }

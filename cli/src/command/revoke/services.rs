@@ -5,7 +5,7 @@ use std::path::Path;
 
 use catgate_control::revocation::{Feed, IssuerTerms, Revocations, Target};
 use catgate_control::{Error, Result, files};
-use catgate_service::{Database, Home, accounts, has_held_key, recall_audited};
+use catgate_service::{Database, Home, accounts, recall_audited};
 
 use crate::print;
 
@@ -61,7 +61,7 @@ fn mints_for(database: &Database, feed: &Feed, issuer: Option<&str>) -> Result<b
     for IssuerTerms { ring, .. } in &feed.issuers {
         // Where a key set is broken, the others must tell.
         let Ok(kids) = ring.kids() else { continue };
-        let is_its = database.read(|db| kids.iter().try_fold(false, |any, kid| Ok(any || has_held_key(db, kid)?)))?;
+        let is_its = database.read(|db| kids.iter().try_fold(false, |any, kid| Ok(any || db.has_signing_key(kid)?)))?;
         if ring.issuer == name {
             return Ok(is_its);
         }

@@ -9,7 +9,7 @@ use catgate_core::text::quoted;
 use catgate_forensics::logs::export::write_row;
 use catgate_service::{ApiError, accounts};
 
-use super::HomeArgs;
+use super::home::HomeArgs;
 use crate::command::pasted;
 
 #[derive(clap::Subcommand)]

@@ -1,4 +1,5 @@
 mod accounts;
+pub mod home;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -6,11 +7,12 @@ use std::sync::Arc;
 use anstream::eprintln;
 use catgate_control::Result;
 use catgate_control::policy::Policy;
-use catgate_service::{ADMIN_CREDENTIAL, BACKEND_CREDENTIAL, Home, Server, Service, Settings};
+use catgate_service::{ADMIN_CREDENTIAL, BACKEND_CREDENTIAL, ContentKeys, Server, Service, Settings};
 use serde_json::{Value, json};
 
+use self::home::{HomeArgs, MasterKeysArg};
+use super::parse_period;
 use super::sim::parse_address;
-use super::{PolicyArg, parse_period};
 use crate::print::{self, shell_word};
 
 #[derive(clap::Args)]
@@ -41,24 +43,11 @@ pub struct Args {
     /// The proxies between a viewer and the service, each of which appends to X-Forwarded-For
     #[arg(long, value_name = "N", default_value_t = 0)]
     trusted_hops: u8,
+    /// Serve licences and content keys, and mint only for accounts that are entitled to the title
+    #[arg(long)]
+    content_keys: bool,
     #[command(flatten)]
-    content: super::content::ServiceArgs,
-}
-
-/// Which service's files.
-#[derive(clap::Args)]
-pub struct HomeArgs {
-    #[command(flatten)]
-    pub policy: PolicyArg,
-    /// The service's issuer, if the policy has several
-    #[arg(long, value_name = "NAME")]
-    issuer: Option<String>,
-}
-
-impl HomeArgs {
-    pub fn home(&self) -> Result<Home> {
-        Home::of(&self.policy.path, self.issuer.as_deref())
-    }
+    master_keys: MasterKeysArg,
 }
 
 impl Args {
@@ -79,7 +68,8 @@ impl Args {
             ..Settings::default()
         };
         let service = Service::open(&self.target.policy.path, settings)?;
-        let server = Server::start(&service, self.listen, self.content.extension(&service)?)?;
+        let content = self.content_keys.then(|| ContentKeys::new(&service, self.master_keys.path.as_deref()));
+        let server = Server::start(&service, self.listen, content.transpose()?.map(Arc::new))?;
         if !self.listen.ip().is_loopback() {
             print::warning("the service speaks plain HTTP, and its requests carry credentials: put TLS in front of it");
         }

@@ -1,47 +1,14 @@
 //! Checking the chain. A chain that was cut short, or rewritten to its end, shows only against a head kept elsewhere.
 
 use std::path::PathBuf;
-use std::str::FromStr;
 
 use catgate_control::files::{self, Access};
 use catgate_control::{Error, Result, input};
-use rusqlite::OptionalExtension;
 use serde::{Deserialize, Serialize};
 
-use super::{VERSION, hash, head, split};
-use crate::{Database, Home};
-
-/// A record's place and hash, written `SEQ:HASH`. It vouches for every record up to that one.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Head {
-    pub seq: i64,
-    pub hash: String,
-}
-
-/// That of an empty trail.
-impl Default for Head {
-    fn default() -> Self {
-        Self { seq: 0, hash: "0".repeat(64) }
-    }
-}
-
-impl std::fmt::Display for Head {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(formatter, "{}:{}", self.seq, self.hash)
-    }
-}
-
-impl FromStr for Head {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let parsed = text.trim().split_once(':').and_then(|(seq, hash)| {
-            let hash: [u8; 32] = hex::FromHex::from_hex(hash).ok()?;
-            Some(Self { seq: seq.parse().ok().filter(|&seq| seq >= 0)?, hash: hex::encode(hash) })
-        });
-        parsed.ok_or_else(|| Error::new("expected SEQ:HASH, as `catgate audit verify` prints it"))
-    }
-}
+use super::record::{VERSION, hash, split};
+use crate::home::Home;
+use crate::store::{Database, Head};
 
 #[derive(Debug, Default)]
 pub struct Verification {
@@ -55,15 +22,11 @@ pub fn verify(home: &Home, anchors: &[Head]) -> Result<Verification> {
     // First, since a running service moves it on.
     let anchors = [anchors, SavedHead::of(home).read()?.as_slice()].concat();
     let mut chain = Chain::new(&anchors);
-    home.existing_database()?.read(|db| {
-        let mut statement = db.prepare("SELECT record, hash FROM audit ORDER BY seq")?;
-        let mut rows = statement.query([])?;
-        while let Some(row) = rows.next()?.filter(|_| chain.so_far.fault.is_none()) {
-            let text = |column| row.get::<_, String>(column).unwrap_or_default();
-            chain.add(&text(0), &text(1))?;
-        }
-        Ok(())
-    })?;
+    let add = |record: &str, hash: &str| {
+        chain.add(record, hash)?;
+        Ok(chain.so_far.fault.is_none())
+    };
+    home.existing_database()?.read(|db| db.walk_audit(add))?;
     Ok(chain.finish())
 }
 
@@ -148,10 +111,8 @@ impl SavedHead {
     /// Moves the file on to the newest record, but never from a head that the trail has lost.
     pub fn advance(&self, database: &Database) -> Result<()> {
         let saved = self.read()?.unwrap_or_default();
-        let (held, newest) = database.read(|db| {
-            let held = db.query_row("SELECT hash FROM audit WHERE seq = ?", [saved.seq], |row| row.get(0));
-            Ok((held.optional()?.unwrap_or(Head::default().hash), head(db)?))
-        })?;
+        let (held, newest) =
+            database.read(|db| Ok((db.audit_hash(saved.seq)?.unwrap_or(Head::default().hash), db.audit_head()?)))?;
         if held != saved.hash {
             let path = self.0.display();
             return Err(Error::new(format!("the audit trail has lost record {}, which `{path}` names", saved.seq))

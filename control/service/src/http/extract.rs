@@ -1,12 +1,17 @@
 //! Handlers' arguments that are refused with our own JSON errors.
 
+use std::sync::Arc;
+
 use axum::body::Bytes;
-use axum::extract::{FromRequest, FromRequestParts, Query, Request};
+use axum::extract::{FromRequest, FromRequestParts, Path, Query, Request};
 use axum::http::request::Parts;
 use catgate_control::input;
 use serde::de::DeserializeOwned;
 
-use crate::{ApiError, ApiResult};
+use crate::base::{ApiError, ApiResult};
+use crate::licences::ContentKeys;
+
+pub type Content = axum::Extension<Arc<ContentKeys>>;
 
 /// A JSON object, whatever the `Content-Type` says.
 pub struct JsonBody<T>(pub T);
@@ -35,5 +40,17 @@ impl<S: Sync, T: DeserializeOwned> FromRequestParts<S> for Params<T> {
     async fn from_request_parts(parts: &mut Parts, _: &S) -> ApiResult<Self> {
         let query = Query::try_from_uri(&parts.uri).map_err(|cause| ApiError::bad_request(cause.body_text()))?;
         Ok(Self(query.0))
+    }
+}
+
+/// The names in a path.
+pub struct Names<T>(pub T);
+
+impl<S: Send + Sync, T: DeserializeOwned + Send> FromRequestParts<S> for Names<T> {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> ApiResult<Self> {
+        let path = Path::from_request_parts(parts, state).await;
+        path.map(|Path(names)| Self(names)).map_err(|_| ApiError::bad_request("the path is not UTF-8"))
     }
 }

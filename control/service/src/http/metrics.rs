@@ -10,7 +10,8 @@ use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::registry::Registry;
 
-use crate::{ApiError, ApiResult, Service, audit, lock};
+use crate::base::{ApiError, ApiResult, lock};
+use crate::state::Service;
 
 pub(super) const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
@@ -49,7 +50,7 @@ impl Metrics {
             (
                 "audit_records",
                 "Records in the audit trail",
-                service.database().read(audit::head).ok().map(|head| head.seq),
+                service.database().read(|db| db.audit_head()).ok().map(|head| head.seq),
             ),
         ];
         for (name, help, value) in gauges {

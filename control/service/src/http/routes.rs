@@ -1,4 +1,4 @@
-//! The service's own routes.
+//! The routes that need no content keys.
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -15,21 +15,25 @@ use catgate_core::text::quoted;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
+use super::callers::{Admin, Backend};
+use super::extract::{JsonBody, Params};
 use super::metrics::{self, Metrics};
-use crate::credentials::unauthorized;
-use crate::{
-    Admin, ApiError, ApiResult, Backend, Credential, Extension, JsonBody, Params, Service, accounts, audit, lock,
-};
+use crate::base::{ApiError, ApiResult, lock};
+use crate::content::Vault;
+use crate::credentials::{Credential, unauthorized};
+use crate::revocations::RevokeRequest;
+use crate::state::Service;
+use crate::{accounts, audit};
 
 const MOST_RECORDS: u32 = 1000;
 
-pub(super) fn all(extension: Option<Arc<dyn Extension>>, metrics: Arc<Metrics>) -> Router<Service> {
-    let for_refresh = extension.clone();
+pub(super) fn all(vault: Option<Vault>, metrics: Arc<Metrics>) -> Router<Service> {
+    let for_refresh = vault.clone();
     let mint = move |_: Backend, State(service): State<Service>, JsonBody(request)| async move {
-        service.blocking(move |service| service.mint(&request, extension.as_deref()).map(Json)).await
+        service.blocking(move |service| service.mint(&request, vault.as_ref()).map(Json)).await
     };
     let refresh = move |_: Backend, State(service): State<Service>, JsonBody(request)| async move {
-        service.blocking(move |service| service.refresh(&request, for_refresh.as_deref()).map(Json)).await
+        service.blocking(move |service| service.refresh(&request, for_refresh.as_ref()).map(Json)).await
     };
     let metrics = move |State(service): State<Service>| async move {
         service.blocking(move |service| Ok(([(CONTENT_TYPE, metrics::CONTENT_TYPE)], metrics.text(service)?))).await
@@ -50,7 +54,7 @@ pub(super) fn all(extension: Option<Arc<dyn Extension>>, metrics: Arc<Metrics>) 
 async fn revoke(
     _: Admin,
     State(service): State<Service>,
-    JsonBody(request): JsonBody<crate::RevokeRequest>,
+    JsonBody(request): JsonBody<RevokeRequest>,
 ) -> ApiResult<Json<Value>> {
     service.blocking(move |service| Ok(Json(json!({ "changes": service.revoke(&request)? })))).await
 }
@@ -136,7 +140,7 @@ async fn jwks(State(service): State<Service>) -> ApiResult<impl IntoResponse> {
 /// 503 if it could not mint. A fault in its upkeep is only reported, since taking it out of service would mend nothing.
 async fn health(State(service): State<Service>) -> ApiResult<Json<Value>> {
     let check = |service: &Service| {
-        let head = service.database().read(audit::head)?;
+        let head = service.database().read(|db| db.audit_head())?;
         service.key_age().ok_or_else(|| ApiError::unavailable("no key can sign"))?;
         drop(service.revocations()?);
         let faults: Vec<_> = lock(&service.0.faults).keys().copied().collect();

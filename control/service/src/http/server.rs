@@ -14,7 +14,9 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime::Runtime;
 use tokio::sync::watch;
 
-use crate::{Extension, Service};
+use super::router::router;
+use crate::licences::ContentKeys;
+use crate::state::Service;
 
 const UPKEEP_INTERVAL: Duration = Duration::from_secs(1);
 /// For a request's head, and so for an idle connection. Proxies commonly drop theirs after a minute.
@@ -34,7 +36,7 @@ pub struct Server {
 }
 
 impl Server {
-    pub fn start(service: &Service, address: SocketAddr, extension: Option<Arc<dyn Extension>>) -> Result<Self> {
+    pub fn start(service: &Service, address: SocketAddr, content: Option<Arc<ContentKeys>>) -> Result<Self> {
         let failure = |cause| Error::new(format!("cannot listen on {address}: {cause}"));
         let mut builder = tokio::runtime::Builder::new_multi_thread();
         let runtime = builder.enable_all().max_blocking_threads(MOST_BLOCKING_THREADS).build().map_err(failure)?;
@@ -44,7 +46,7 @@ impl Server {
 
         let (stop, stopped) = watch::channel(());
         runtime.spawn(keep_up(service.clone(), stopped.clone()));
-        runtime.spawn(accept(listener, super::router(service, extension), stopped));
+        runtime.spawn(accept(listener, router(service, content), stopped));
         Ok(Self { service: service.clone(), address, stop, runtime })
     }
 

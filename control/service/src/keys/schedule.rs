@@ -5,52 +5,8 @@ use catgate_control::mint::DEFAULT_LIFETIME;
 use catgate_control::{Result, random, time};
 use catgate_core::token::Algorithm;
 
-use crate::Settings;
-
-/// A key of the issuer's set.
-pub(super) struct Held {
-    /// With its private half, if `can_sign`.
-    pub key: Key,
-    pub status: Status,
-    pub can_sign: bool,
-    pub is_withdrawn: bool,
-    pub history: History,
-}
-
-/// What the key set does not say about a key.
-#[derive(Clone, Default)]
-pub(super) struct History {
-    /// As last audited.
-    pub status: String,
-    pub first_seen: i64,
-    /// Edges have had time to get it.
-    pub is_ready: bool,
-    /// The latest expiry of a token that it signed.
-    pub needed_until: i64,
-}
-
-impl Held {
-    pub fn is_usable(&self) -> bool {
-        self.can_sign && !self.is_withdrawn && self.status != Status::Retired
-    }
-
-    pub fn signs(&self, now: i64) -> bool {
-        self.is_usable() && self.status != Status::Standby && self.key.is_valid_at(now)
-    }
-
-    /// A standby that `catgate keys rotate` has given an end is left to run out.
-    pub fn is_next(&self) -> bool {
-        self.is_usable() && self.status == Status::Standby && self.key.exp.is_none()
-    }
-
-    pub fn in_use_since(&self) -> i64 {
-        self.history.first_seen.max(self.key.nbf.unwrap_or(0))
-    }
-
-    fn lasts_until(&self, time: i64) -> bool {
-        self.key.exp.is_none_or(|exp| time <= exp)
-    }
-}
+use crate::base::Settings;
+use crate::state::Held;
 
 /// The key for a token that is to last until `until`. One that edges may lack signs only if no other can.
 pub(super) fn signer(keys: &mut [Held], now: i64, until: i64) -> Option<&mut Held> {

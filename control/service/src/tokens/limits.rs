@@ -2,11 +2,10 @@
 
 use axum::http::StatusCode;
 use catgate_control::time::HOUR;
-use rusqlite::{Connection, OptionalExtension};
 
-use super::Playback;
-use crate::accounts::Session;
-use crate::{ApiError, ApiResult, Settings};
+use super::playback::Playback;
+use crate::base::{ApiError, ApiResult, Settings};
+use crate::store::{Session, Tables};
 
 const MINUTE_MS: i64 = 60_000;
 
@@ -23,18 +22,13 @@ pub(super) fn check_pace(session: &Session, now_ms: i64) -> ApiResult<()> {
     }
 }
 
-pub(super) fn check_opening(db: &Connection, playback: &Playback, settings: &Settings, now: i64) -> ApiResult<()> {
-    let mut last_allowed = db.prepare_cached(
-        "SELECT opened FROM sessions WHERE account = ?1 AND opened > ?2 - ?3 AND opened <= ?2 + 60
-         AND (?4 IS NULL OR title = ?4 COLLATE NOCASE) ORDER BY opened DESC LIMIT 1 OFFSET ?5 - 1",
-    )?;
+pub(super) fn check_opening(db: &Tables, playback: &Playback, settings: &Settings, now: i64) -> ApiResult<()> {
     let limits = [
         (None, settings.sessions_per_account, ""),
         (Some(&playback.title), settings.sessions_per_title, " for a title"),
     ];
     for (title, most, scope) in limits {
-        let opened = last_allowed.query_row((&playback.account, now, HOUR, title, most), |row| row.get::<_, i64>(0));
-        if let Some(opened) = opened.optional()? {
+        if let Some(opened) = db.nth_opening(&playback.account, title, most, HOUR, now)? {
             let message =
                 format!("an account may open {most} playback sessions an hour{scope}: go on with one as `session`");
             return Err(too_many("too_many_sessions", message, opened + HOUR - now));

@@ -12,11 +12,12 @@ use catgate_core::token::{Encoding, UnverifiedToken};
 use catgate_core::url::NormalPath;
 use ipnet::IpNet;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Deserializer, Serialize};
+use serde::{Deserialize, Deserializer};
 use serde_json::{Value, json};
 
-use crate::live::Loaded;
-use crate::{ApiError, ApiResult};
+use crate::base::{ApiError, ApiResult};
+use crate::state::Loaded;
+use crate::store::Terms;
 
 const MOST_ID_BYTES: usize = 256;
 const MOST_ADDRESSES: usize = 4;
@@ -67,20 +68,6 @@ fn one_or_many<'de, D: Deserializer<'de>, T: DeserializeOwned>(from: D) -> std::
 
 fn addresses<'de, D: Deserializer<'de>>(from: D) -> std::result::Result<Vec<IpAddr>, D::Error> {
     one_or_many(from).map_err(|cause| serde::de::Error::custom(format!("`ip`: {cause}")))
-}
-
-/// Stored with each playback session, so a new member needs a default.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(crate) struct Terms {
-    pub paths: Vec<String>,
-    /// Seconds.
-    pub lifetime: i64,
-    cdn: Vec<String>,
-    user_agents: Vec<String>,
-    pub networks: Vec<String>,
-    max_height: Option<u32>,
-    market: Option<String>,
-    is_jws: bool,
 }
 
 impl MintRequest {

@@ -1,0 +1,11 @@
+//! What every other part uses.
+
+mod clock;
+mod error;
+mod lock;
+mod settings;
+
+pub use self::clock::Clock;
+pub use self::error::{ApiError, ApiResult};
+pub use self::lock::lock;
+pub use self::settings::Settings;

@@ -1,0 +1,47 @@
+//! The revocation journal, as the service last read it.
+
+use std::sync::Mutex;
+
+use catgate_control::revocation::{Change, Feed, Revocations};
+use serde::Deserialize;
+
+use crate::audit;
+use crate::base::{ApiError, ApiResult};
+use crate::store::Database;
+
+pub(crate) struct Journal {
+    /// Held while copying, so that each change is copied once.
+    pub copying: Mutex<()>,
+    pub revocations: Mutex<Revocations>,
+}
+
+impl Journal {
+    pub fn read(feed: &Feed, database: &Database) -> ApiResult<Self> {
+        let mut revocations = Revocations::read(feed);
+        recall_audited(database, &mut revocations)?;
+        Ok(Self { copying: Mutex::default(), revocations: Mutex::new(revocations) })
+    }
+}
+
+/// Reminds `revocations` of any change that the audit trail has and the journal's files have lost.
+pub fn recall_audited(database: &Database, revocations: &mut Revocations) -> ApiResult<()> {
+    #[derive(Deserialize)]
+    struct Record {
+        change: Change,
+    }
+
+    database.read(|db| {
+        let copied = db.journal_copied()?;
+        let can_mend = revocations.check().is_err() && copied.sequence >= revocations.sequence().max(1);
+        if revocations.has_reached(&copied) && !can_mend {
+            return Ok(());
+        }
+        let mut changes = Vec::new();
+        audit::search(db, &audit::Query { kind: Some("revocation".into()), ..audit::Query::default() }, |record| {
+            changes.push(serde_json::from_str::<Record>(&record).map_err(ApiError::unavailable)?.change);
+            Ok(())
+        })?;
+        revocations.recall(changes);
+        Ok(())
+    })
+}

@@ -1,0 +1,126 @@
+//! The handle on a running service.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex, MutexGuard};
+
+use catgate_control::Result;
+use catgate_control::files::Lock;
+use catgate_control::policy::Policy;
+use catgate_control::revocation::{Kind, Revocations};
+use catgate_core::geo::Fallback;
+
+use super::journal::Journal;
+use super::keys::Keys;
+use super::live::Live;
+use crate::audit;
+use crate::base::{ApiError, ApiResult, Clock, Settings, lock};
+use crate::credentials::Credential;
+use crate::home::Home;
+use crate::store::{Database, Session};
+
+/// Cheap to clone. The database is free for another service once the last clone is dropped.
+#[derive(Clone)]
+pub struct Service(pub(crate) Arc<Shared>);
+
+/// Locks are taken in the order of the fields.
+pub(crate) struct Shared {
+    pub settings: Settings,
+    pub home: Home,
+    pub backend: Credential,
+    pub admin: Credential,
+    pub keys: Mutex<Keys>,
+    pub live: Live,
+    pub journal: Journal,
+    pub database: Database,
+    /// The parts whose upkeep last failed, each with its cause.
+    pub faults: Mutex<BTreeMap<&'static str, String>>,
+    pub _lock: Lock,
+}
+
+impl Service {
+    /// Says so when a fault starts, changes or ends.
+    pub(crate) fn report(&self, part: &'static str, outcome: Result<()>) {
+        let fault = outcome.err().map(|error| error.to_line());
+        let earlier = match &fault {
+            Some(fault) => lock(&self.0.faults).insert(part, fault.clone()),
+            None => lock(&self.0.faults).remove(part),
+        };
+        if earlier != fault {
+            self.notice(&format!("{part}: {}", fault.as_deref().unwrap_or("in order again")));
+        }
+    }
+
+    /// Runs `work` off the async threads.
+    pub async fn blocking<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Self) -> ApiResult<T> + Send + 'static,
+    ) -> ApiResult<T> {
+        let service = self.clone();
+        tokio::task::spawn_blocking(move || work(&service)).await.map_err(ApiError::unavailable)?
+    }
+
+    pub fn clock(&self) -> &Clock {
+        &self.0.settings.clock
+    }
+
+    pub fn home(&self) -> &Home {
+        &self.0.home
+    }
+
+    pub fn database(&self) -> &Database {
+        &self.0.database
+    }
+
+    /// The last version that loaded.
+    pub fn policy(&self) -> Arc<Policy> {
+        Arc::clone(&self.0.live.current().policy)
+    }
+
+    /// Returns once the record is on the disk. To write it together with a change, use [`audit::append`].
+    pub fn audit(&self, kind: &str, details: serde_json::Value) -> ApiResult<()> {
+        self.database().write(|db| audit::append(db, self.clock().now_ms(), kind, details))
+    }
+
+    /// The playback session with this id, which is a token's `sub`.
+    pub fn session(&self, id: &str) -> ApiResult<Option<Session>> {
+        self.database().read(|db| db.session(id))
+    }
+
+    /// Every revocation that is known. If the journal is at fault, the policy's `on_stale` decides, as at the edge.
+    pub(crate) fn revocations(&self) -> ApiResult<MutexGuard<'_, Revocations>> {
+        let is_strict = self.policy().feed.on_stale == Fallback::Deny;
+        let revocations = self.known_revocations();
+        if is_strict {
+            revocations.check()?;
+        }
+        Ok(revocations)
+    }
+
+    pub(crate) fn known_revocations(&self) -> MutexGuard<'_, Revocations> {
+        let mut revocations = lock(&self.0.journal.revocations);
+        revocations.catch_up();
+        revocations
+    }
+
+    /// Whether any of our issuer's tokens under this key would be refused. It answers whatever the journal's state.
+    pub(crate) fn is_withdrawn(&self, kid: &str) -> bool {
+        let (loaded, now) = (self.0.live.current(), self.clock().now());
+        self.known_revocations()
+            .of(Kind::Key, kid, now)
+            .any(|change| change.scope.covers(&loaded.issuer.name, None, now))
+    }
+
+    /// Whether the edge would refuse our tokens that bear this id and were issued at `issued`.
+    pub(crate) fn is_revoked(&self, kind: Kind, id: &str, issued: i64) -> ApiResult<bool> {
+        let (loaded, now) = (self.0.live.current(), self.clock().now());
+        Ok(self
+            .revocations()?
+            .of(kind, id, now)
+            .any(|change| change.scope.covers(&loaded.issuer.name, Some(issued), now)))
+    }
+
+    /// Tells the operator. `line` must hold no token or key.
+    pub fn notice(&self, line: &str) {
+        (self.0.settings.notice)(line);
+    }
+}

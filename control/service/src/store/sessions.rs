@@ -1,0 +1,123 @@
+//! Playback sessions, and the pseudonyms that their tokens bear.
+
+use rusqlite::Row;
+use serde::{Deserialize, Serialize};
+use serde_json::json;
+
+use super::tables::Tables;
+use crate::base::{ApiError, ApiResult};
+
+const SESSIONS: &str = "SELECT id, account, title, opened, terms, last_ms, earlier_ms FROM sessions";
+
+#[derive(Clone, Debug)]
+pub struct Session {
+    pub id: String,
+    pub account: String,
+    pub title: String,
+    /// Unix seconds.
+    pub opened: i64,
+    pub(crate) terms: Terms,
+    /// When its last two tokens were issued.
+    pub(crate) last_ms: i64,
+    pub(crate) earlier_ms: Option<i64>,
+}
+
+/// Stored with each playback session, so a new member needs a default.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Terms {
+    pub paths: Vec<String>,
+    /// Seconds.
+    pub lifetime: i64,
+    pub cdn: Vec<String>,
+    pub user_agents: Vec<String>,
+    pub networks: Vec<String>,
+    pub max_height: Option<u32>,
+    pub market: Option<String>,
+    pub is_jws: bool,
+}
+
+impl Session {
+    /// What its tokens cover.
+    pub fn paths(&self) -> &[String] {
+        &self.terms.paths
+    }
+
+    fn read(row: &Row) -> ApiResult<Self> {
+        Ok(Self {
+            id: row.get(0)?,
+            account: row.get(1)?,
+            title: row.get(2)?,
+            opened: row.get(3)?,
+            terms: serde_json::from_str(&row.get::<_, String>(4)?).map_err(ApiError::unavailable)?,
+            last_ms: row.get(5)?,
+            earlier_ms: row.get(6)?,
+        })
+    }
+}
+
+impl Tables<'_> {
+    pub(crate) fn session(&self, id: &str) -> ApiResult<Option<Session>> {
+        let mut statement = self.0.prepare_cached(&format!("{SESSIONS} WHERE id = ?"))?;
+        statement.query([id])?.next()?.map(Session::read).transpose()
+    }
+
+    pub(crate) fn each_session(&self, mut each: impl FnMut(Session) -> ApiResult<()>) -> ApiResult<()> {
+        let mut statement = self.0.prepare(SESSIONS)?;
+        let mut rows = statement.query([])?;
+        while let Some(row) = rows.next()? {
+            each(Session::read(row)?)?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn open_session(
+        &self,
+        id: &str,
+        account: &str,
+        title: &str,
+        terms: &Terms,
+        now_ms: i64,
+    ) -> ApiResult<()> {
+        let row = (id, account, title, now_ms / 1000, json!(terms).to_string(), now_ms);
+        self.execute("INSERT INTO sessions VALUES (?, ?, ?, ?, ?, ?, NULL)", row).map(drop)
+    }
+
+    pub(crate) fn continue_session(&self, id: &str, terms: &Terms, now_ms: i64) -> ApiResult<()> {
+        let sql = "UPDATE sessions SET terms = ?, earlier_ms = last_ms, last_ms = ? WHERE id = ?";
+        self.execute(sql, (json!(terms).to_string(), now_ms, id)).map(drop)
+    }
+
+    /// When the `nth` newest of the account's playback sessions was opened, if that was in the last `period` seconds.
+    pub(crate) fn nth_opening(
+        &self,
+        account: &str,
+        title: Option<&String>,
+        nth: u32,
+        period: i64,
+        now: i64,
+    ) -> ApiResult<Option<i64>> {
+        let sql = "SELECT opened FROM sessions WHERE account = ?1 AND opened > ?2 - ?3 AND opened <= ?2 + 60
+                   AND (?4 IS NULL OR title = ?4 COLLATE NOCASE) ORDER BY opened DESC LIMIT 1 OFFSET ?5 - 1";
+        self.row(sql, (account, now, period, title, nth), |row| row.get(0))
+    }
+
+    /// The Unix seconds of the account's newest token.
+    pub(crate) fn last_issued(&self, account: &str) -> ApiResult<Option<i64>> {
+        let sql = "SELECT max(last_ms) / 1000 FROM sessions WHERE account = ?";
+        Ok(self.row(sql, [account], |row| row.get(0))?.flatten())
+    }
+
+    pub(crate) fn add_pseudonyms(&self, acct: &str, mark: &str, account: &str, title: &str) -> ApiResult<()> {
+        let sql = "INSERT OR IGNORE INTO pseudonyms VALUES (?1, ?3, NULL), (?2, ?3, ?4)";
+        self.execute(sql, (acct, mark, account, title)).map(drop)
+    }
+
+    /// The account that an id stands for, and the title of a playback session or a mark.
+    pub(crate) fn account_of(&self, id: &str) -> ApiResult<Option<(String, Option<String>)>> {
+        // Our own ids first, so that nobody can take the blame from another by choosing an account's name.
+        let sql = "SELECT account, title FROM sessions WHERE id = ?1
+                   UNION ALL SELECT account, title FROM pseudonyms WHERE id = ?1
+                   UNION ALL SELECT account, NULL FROM sessions WHERE account = ?1 LIMIT 1";
+        self.row(sql, [id], |row| row.try_into())
+    }
+}

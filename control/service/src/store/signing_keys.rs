@@ -1,0 +1,52 @@
+//! The history of each signing key.
+
+use std::collections::BTreeMap;
+
+use super::tables::Tables;
+use crate::base::ApiResult;
+
+/// What the key set does not say about a key.
+#[derive(Clone, Default)]
+pub struct History {
+    /// As last audited.
+    pub status: String,
+    pub first_seen: i64,
+    /// Edges have had time to get it.
+    pub is_ready: bool,
+    /// The latest expiry of a token that it signed.
+    pub needed_until: i64,
+}
+
+impl Tables<'_> {
+    pub(crate) fn key_histories(&self) -> ApiResult<BTreeMap<String, History>> {
+        let rows =
+            self.rows("SELECT kid, status, first_seen, is_ready, needed_until FROM signing_keys", [], |row| {
+                let (kid, status, first_seen, is_ready, needed_until) = row.try_into()?;
+                Ok((kid, History { status, first_seen, is_ready, needed_until }))
+            })?;
+        Ok(rows.into_iter().collect())
+    }
+
+    pub(crate) fn replace_key_histories<'a>(
+        &self,
+        all: impl Iterator<Item = (&'a String, &'a History)>,
+    ) -> ApiResult<()> {
+        self.execute("DELETE FROM signing_keys", [])?;
+        for (kid, history) in all {
+            let row = (kid, &history.status, history.first_seen, history.is_ready, history.needed_until);
+            self.execute("INSERT INTO signing_keys VALUES (?, ?, ?, ?, ?)", row)?;
+        }
+        Ok(())
+    }
+
+    /// Keeps `kid` from retiring before `exp`, across a restart too.
+    pub(crate) fn note_signed(&self, kid: &str, exp: i64) -> ApiResult<()> {
+        let sql = "UPDATE signing_keys SET needed_until = ?2 WHERE kid = ?1 AND needed_until < ?2";
+        self.execute(sql, (kid, exp)).map(drop)
+    }
+
+    /// Whether this key was in the issuer's set when the service last looked.
+    pub fn has_signing_key(&self, kid: &str) -> ApiResult<bool> {
+        self.exists("SELECT 1 FROM signing_keys WHERE kid = ?", [kid])
+    }
+}

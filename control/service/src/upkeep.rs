@@ -1,0 +1,66 @@
+//! Starting a service, and keeping it up to date.
+
+use std::path::Path;
+use std::sync::{Arc, Mutex};
+
+use catgate_control::{Error, Result};
+use catgate_core::text::duration;
+
+use crate::audit::SavedHead;
+use crate::base::Settings;
+use crate::credentials::{ADMIN_CREDENTIAL, BACKEND_CREDENTIAL, Credential};
+use crate::home::Home;
+use crate::keys;
+use crate::state::{Journal, Keys, Live, Service, Shared};
+
+impl Service {
+    /// Makes whatever a first start lacks: a signing key, a standby, the database and the credentials.
+    pub fn open(policy: &Path, settings: Settings) -> Result<Self> {
+        if settings.publish_delay >= settings.overlap {
+            let [delay, overlap] = [settings.publish_delay, settings.overlap].map(|time| duration(time.unsigned_abs()));
+            return Err(Error::new(format!("the publish delay, {delay}, must be shorter than the overlap, {overlap}"))
+                .help("otherwise an edge could learn too late that a key has retired"));
+        }
+        let home = Home::of(policy, settings.issuer.as_deref())?;
+        let _lock = home.lock()?;
+        keys::ensure_first(policy, &settings)?;
+        let live = Live::load(policy, &settings)?;
+        let (backend, admin) =
+            (Credential::load(&home, BACKEND_CREDENTIAL)?, Credential::load(&home, ADMIN_CREDENTIAL)?);
+        if backend == admin {
+            return Err(Error::new("the back-end and admin credentials are the same").help(format!(
+                "delete `{}`, and the next start makes a new one",
+                home.file(ADMIN_CREDENTIAL).display()
+            )));
+        }
+        let database = home.database()?;
+        SavedHead::of(&home).advance(&database)?;
+
+        let service = Self(Arc::new(Shared {
+            keys: Mutex::new(Keys::load(&database, settings.clock.now())?),
+            journal: Journal::read(&live.current().policy.feed, &database)?,
+            faults: Mutex::default(),
+            settings,
+            home,
+            backend,
+            admin,
+            live,
+            database,
+            _lock,
+        }));
+        service.turn_keys()?;
+        // Edges go on with their last snapshot, so a damaged journal need not stop every viewer.
+        service.report("revocations", service.copy_journal().map_err(Error::from));
+        Ok(service)
+    }
+
+    /// Follows the policy and the journal, rotates keys that are due, and saves the audit trail's head.
+    ///
+    /// The server calls it every second. A failure is reported, and tried again the next time.
+    pub fn maintain(&self) {
+        self.report("policy", self.0.live.reload(&self.0.settings));
+        self.report("revocations", self.copy_journal().map_err(Error::from));
+        self.report("keys", self.turn_keys().map_err(Error::from).and_then(|()| self.check_published()));
+        self.report("audit", SavedHead::of(self.home()).advance(self.database()));
+    }
+}
