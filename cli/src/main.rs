@@ -1,13 +1,11 @@
 //! The `catgate` command: arguments and printing only.
 
 mod command;
-mod demo;
 mod print;
-mod sample;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// Guards streaming video at the CDN edge with Common Access Tokens.
 #[derive(Parser)]
@@ -50,7 +48,9 @@ enum Command {
     /// Find the playback session behind a leak; exits 0 if one is named, 1 for no match, 2 if it could not run
     Trace(command::trace::Args),
     /// Stream a title through the edge, and watch it refuse bad tokens
-    Demo(demo::Args),
+    Demo(command::demo::Args),
+    /// Print a script that completes commands and flags in a shell
+    Completions(command::completions::Args),
 }
 
 fn main() -> ExitCode {
@@ -71,6 +71,10 @@ fn main() -> ExitCode {
         Command::Watermark(args) => args.run().map(|()| true),
         Command::Trace(args) => args.run(),
         Command::Demo(args) => args.run().map(|()| true),
+        Command::Completions(args) => {
+            args.run(Cli::command());
+            Ok(true)
+        }
     };
     match passed {
         Ok(true) => ExitCode::SUCCESS,

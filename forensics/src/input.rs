@@ -5,12 +5,11 @@ use std::io::{self, BufRead, BufReader, Cursor, Read};
 use std::ops::ControlFlow;
 use std::path::Path;
 
+use catgate_control::progress::{Progress, Task};
 use catgate_control::{Error, Result};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use serde::Serialize;
 use sha2::{Digest, Sha256};
-
-use crate::progress::{Progress, Task};
 
 /// Room for a shipper's batch of log records. It bounds the memory that a file with no line breaks can take.
 pub(crate) const LONGEST_LINE: usize = 32 << 20;

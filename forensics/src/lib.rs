@@ -4,7 +4,5 @@ pub mod candidates;
 mod cells;
 pub mod input;
 pub mod logs;
-pub mod progress;
 pub mod review;
 pub mod trace;
-pub mod video;

@@ -101,7 +101,7 @@ fn each_button_changes_the_verdict_and_the_strip_is_what_was_served() {
     }
     assert!(!renewed["text"].as_str().unwrap().contains("look the same"));
 
-    let original = tools::workspace().join("cli/sample/master.m3u8");
+    let original = tools::workspace().join("demo/sample/master.m3u8");
     let original = tools::decoded_frames(original.to_str().unwrap(), &[]).unwrap();
     assert_eq!(tools::decoded_frames(&demo.stream, &[]), Ok(original));
 }

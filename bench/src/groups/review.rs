@@ -5,10 +5,10 @@ use std::io::BufWriter;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
+use catgate_control::progress::Progress;
 use catgate_forensics::logs;
-use catgate_forensics::progress::Progress;
-use catgate_forensics::review::synthetic::Day;
 use catgate_forensics::review::{Settings, review_files};
+use catgate_traffic::Day;
 
 use super::Group;
 use crate::Result;

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use catgate_control::files::{self, Access};
 use catgate_control::policy::{FOLDER_ORIGIN, Policy};
-use catgate_forensics::video::prepare::POLICY_LINES;
+use catgate_media::prepare::POLICY_LINES;
 use catgate_sim::{Deployment, Options, Simulator};
 
 use super::Group;

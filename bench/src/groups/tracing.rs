@@ -2,11 +2,11 @@
 
 use std::fmt::Write;
 
+use catgate_control::progress::Progress;
 use catgate_core::watermark::{BLOCK_POSITIONS, Bias};
 use catgate_forensics::candidates::Candidates;
-use catgate_forensics::progress::Progress;
 use catgate_forensics::trace::{self, Leak, Reading, Start, Title};
-use catgate_forensics::video::prepare::POLICY_LINES;
+use catgate_media::prepare::POLICY_LINES;
 use rayon::prelude::*;
 
 use super::Group;

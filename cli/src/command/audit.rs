@@ -2,10 +2,10 @@ use std::io::{BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use anstream::println;
+use catgate_control::progress::Progress;
 use catgate_control::{Error, Result, time};
 use catgate_core::text::quoted;
 use catgate_forensics::input::read_lines;
-use catgate_forensics::progress::Progress;
 use catgate_service::ApiError;
 use catgate_service::audit::{self, Chain, Head, Query, Verification};
 use serde_json::{Map, Value, json};

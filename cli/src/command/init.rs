@@ -3,9 +3,9 @@ use std::path::PathBuf;
 use anstream::println;
 use catgate_control::init::{MEDIA_FOLDER, Project};
 use catgate_control::{Result, time};
+use catgate_demo::sample::{self, MASTER, TITLE};
 
 use crate::print::shell_word;
-use crate::sample::{self, MASTER, TITLE};
 
 #[derive(clap::Args)]
 pub struct Args {

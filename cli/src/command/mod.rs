@@ -3,7 +3,9 @@
 pub mod audit;
 pub mod build;
 pub mod check;
+pub mod completions;
 pub mod content;
+pub mod demo;
 pub mod init;
 pub mod keys;
 pub mod logs;

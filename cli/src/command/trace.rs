@@ -2,16 +2,16 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use anstream::println;
+use catgate_control::progress::Progress;
 use catgate_control::{Error, Result};
 use catgate_core::text::{duration, one_of, quoted};
 use catgate_core::watermark::Bias;
 use catgate_forensics::candidates::Candidates;
 use catgate_forensics::input::Input;
-use catgate_forensics::progress::Progress;
-use catgate_forensics::trace::report::{Finding, Report};
+use catgate_forensics::trace::report::{Report, describe};
 use catgate_forensics::trace::search::ACCUSE_AT;
 use catgate_forensics::trace::{self, Leak, Reading, Start, Title};
-use catgate_forensics::video::{self, Variants};
+use catgate_media::Variants;
 use clap::ArgGroup;
 
 use super::content::Target;
@@ -84,7 +84,7 @@ impl Args {
             },
             (_, Some(clip)) => {
                 let variants = self.variants(&title, policy.origin_folder.as_ref())?;
-                video::read(clip, &variants.unlock(|uris| self.target.keys_at(uris))?, Progress::Shown)?
+                Leak::in_video(clip, &variants.unlock(|uris| self.target.keys_at(uris))?, Progress::Shown)?
             }
             _ => return Err(Error::new("give --pattern or --video")),
         };
@@ -110,8 +110,8 @@ impl Args {
 
     fn variants(&self, title: &Title, policy_origin: Option<&PathBuf>) -> Result<Variants> {
         match (self.variants.as_slice(), self.origin.as_ref().or(policy_origin)) {
-            ([a, b], _) => Variants::from_playlists(title, [a, b]),
-            (_, Some(origin)) => Variants::in_origin(title, origin, self.playlist.as_deref()),
+            ([a, b], _) => Variants::from_playlists(title.marked(), [a, b]),
+            (_, Some(origin)) => Variants::in_origin(title.marked(), origin, self.playlist.as_deref()),
             _ => Err(Error::new("--video needs the two variants on this machine, and the policy's origin is a URL")
                 .help("name a copy of the origin with --origin, or the variants' playlists with --variants")),
         }
@@ -165,26 +165,4 @@ fn show(report: &Report) {
     for input in &report.inputs {
         println!("  sha256      {FAINT}{}{FAINT:#}  {}", input.sha256, quoted(&input.name));
     }
-}
-
-pub fn describe(finding: &Finding, report: &Report) -> String {
-    let account = finding.account.as_deref().map(|account| format!(", account {}", quoted(account)));
-    let keys: Vec<_> = finding.kids.iter().map(|kid| quoted(kid)).collect();
-    format!(
-        "playback session {}{}\n       {} of {} positions agree, from position {} under key {}\n       \
-         the chance that any innocent candidate fits as well is at most {:.1e}",
-        quoted(&finding.session),
-        account.unwrap_or_default(),
-        finding.agreed,
-        report.read,
-        finding.position,
-        keys.join(" and then "),
-        rounded_up(finding.bound),
-    )
-}
-
-/// To two digits, so that what is printed is still a bound.
-fn rounded_up(bound: f64) -> f64 {
-    let unit = 10_f64.powf(bound.log10().floor() - 1.0);
-    (bound / unit).ceil() * unit
 }

@@ -1,9 +1,9 @@
 use std::path::PathBuf;
 
 use anstream::println;
+use catgate_control::progress::Progress;
 use catgate_control::{Error, Result};
-use catgate_forensics::progress::Progress;
-use catgate_forensics::video::prepare::{self, POLICY_LINES, Settings};
+use catgate_media::prepare::{self, POLICY_LINES, Settings};
 
 #[derive(clap::Args)]
 pub struct Args {

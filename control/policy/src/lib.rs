@@ -14,6 +14,7 @@ pub mod inspect;
 pub mod keys;
 pub mod mint;
 pub mod policy;
+pub mod progress;
 pub mod reach;
 pub mod receipt;
 pub mod release;

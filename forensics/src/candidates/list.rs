@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
+use catgate_control::progress::Progress;
 use catgate_control::table::{self, DELIMITERS, HEAD_ROWS};
 use catgate_control::{Error, Result};
 
 use super::Candidates;
 use crate::cells::Parser;
 use crate::input::{self, Faults};
-use crate::progress::Progress;
 
 impl Candidates {
     pub fn from_list(path: &Path, progress: Progress) -> Result<Self> {

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::path::PathBuf;
 
 use catgate_control::Result;
+use catgate_control::progress::Progress;
 use catgate_core::text::{one_of, quoted};
 use catgate_core::watermark::{Bias, DERIVATION_VERSION};
 use serde::Deserialize;
@@ -11,7 +12,6 @@ use serde::Deserialize;
 use super::{Candidates, Logged};
 use crate::input::{self, Fault, Faults};
 use crate::logs::{self, Unpacker};
-use crate::progress::Progress;
 
 const TITLES_SUGGESTED: usize = 5;
 

@@ -6,12 +6,12 @@ use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::time::{Duration, Instant};
 
+use catgate_control::progress::Progress;
 use catgate_control::{Error, Result};
 
 use super::tail::Tail;
 use super::{Record, Unpacker};
 use crate::input::{self, Fault, Faults, Line};
-use crate::progress::Progress;
 
 const LINES_QUEUED: usize = 4096;
 

@@ -12,13 +12,13 @@ use std::cell::Cell;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
+use catgate_control::progress::Progress;
 use catgate_control::{Error, Result};
 
 pub(crate) use self::record::{NOT_A_RECORD, is_allow};
 pub use self::record::{Record, Text};
 pub(crate) use self::unpack::Unpacker;
 use crate::input::{self, Faults};
-use crate::progress::Progress;
 
 /// What could not be read.
 #[derive(Debug, Default, serde::Serialize)]

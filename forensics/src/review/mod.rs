@@ -11,11 +11,11 @@ pub mod revoke;
 mod rules;
 mod store;
 mod summary;
-pub mod synthetic;
 
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
+use catgate_control::progress::Progress;
 use catgate_control::{Error, Result};
 use serde::Serialize;
 
@@ -28,7 +28,6 @@ use self::store::Store;
 use self::summary::Outcomes;
 pub use self::summary::Summary;
 use crate::logs::{self, Damage, Record};
-use crate::progress::Progress;
 
 #[derive(Debug, Serialize)]
 pub struct Report {

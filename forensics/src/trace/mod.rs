@@ -3,6 +3,7 @@
 mod advice;
 pub mod coalition;
 pub mod decoder;
+mod leak;
 mod reading;
 pub mod report;
 pub mod search;
@@ -12,38 +13,20 @@ mod title;
 
 use std::ops::RangeInclusive;
 
+use catgate_control::progress::Progress;
 use catgate_control::{Error, Result};
 use catgate_core::text::{one_of, quoted};
 use catgate_core::watermark::Bias;
+pub use leak::{Leak, Start};
 pub use reading::Reading;
 pub use title::Title;
 
 use self::report::{Finding, Report, Searched};
 use self::search::{ACCUSE_AT, Search};
 use crate::candidates::Candidates;
-use crate::input::Input;
-use crate::progress::Progress;
 
 /// Where nothing says where a leak starts: two hours of 2 s segments.
 const DEFAULT_STARTS: RangeInclusive<u64> = 0..=3599;
-
-#[derive(Debug)]
-pub struct Leak {
-    pub reading: Reading,
-    pub start: Start,
-    pub position_seconds: Option<f64>,
-    /// The files that it was read from.
-    pub inputs: Vec<Input>,
-}
-
-/// Where in the title a reading may start.
-#[derive(Clone, Debug)]
-pub enum Start {
-    Unknown,
-    /// As they stand in segments' names.
-    Numbers(RangeInclusive<u64>),
-    Positions(RangeInclusive<u64>),
-}
 
 /// `bias` stands in for the policy's where the candidates are not from logs, which say what it was.
 pub fn trace(

@@ -1,5 +1,6 @@
 //! The result of a trace. Its JSON is a stored format: fields may be added, and never renamed or removed.
 
+use catgate_core::text::quoted;
 use serde::Serialize;
 
 use super::decoder::Decoder;
@@ -57,4 +58,27 @@ pub struct MoreFootage {
     pub seconds: Option<u64>,
     /// The kind of leak that the figure is for.
     pub assuming: &'static str,
+}
+
+/// A finding in words, as it follows a label in a terminal.
+pub fn describe(finding: &Finding, report: &Report) -> String {
+    let account = finding.account.as_deref().map(|account| format!(", account {}", quoted(account)));
+    let keys: Vec<_> = finding.kids.iter().map(|kid| quoted(kid)).collect();
+    format!(
+        "playback session {}{}\n       {} of {} positions agree, from position {} under key {}\n       \
+         the chance that any innocent candidate fits as well is at most {:.1e}",
+        quoted(&finding.session),
+        account.unwrap_or_default(),
+        finding.agreed,
+        report.read,
+        finding.position,
+        keys.join(" and then "),
+        rounded_up(finding.bound),
+    )
+}
+
+/// To two digits, so that what is printed is still a bound.
+fn rounded_up(bound: f64) -> f64 {
+    let unit = 10_f64.powf(bound.log10().floor() - 1.0);
+    (bound / unit).ceil() * unit
 }

@@ -2,6 +2,7 @@
 
 use std::ops::RangeInclusive;
 
+use catgate_control::progress::Task;
 use catgate_control::{Error, Result};
 use catgate_core::watermark::{BLOCK_POSITIONS, Bias, TitleKey, Variant};
 use rayon::prelude::*;
@@ -9,7 +10,6 @@ use rayon::prelude::*;
 use super::decoder::{Decoder, Tally};
 use super::reading::Reading;
 use super::sieve::Sieve;
-use crate::progress::Task;
 
 /// A playback session is named when its bound is at most this.
 pub const ACCUSE_AT: f64 = 1e-6;
@@ -212,7 +212,7 @@ fn lead_in(first_start: u64) -> usize {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::progress::Progress;
+    use catgate_control::progress::Progress;
 
     fn marking(kid: &str, bias: Bias) -> Marking {
         Marking { kid: kid.into(), key: TitleKey::new(kid.as_bytes(), "title"), bias }

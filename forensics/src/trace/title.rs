@@ -5,6 +5,7 @@ use catgate_control::{Error, Result};
 use catgate_core::bundle::Route;
 use catgate_core::text::{one_of, quoted};
 use catgate_core::watermark::{Bias, TitleKey, Watermark};
+use catgate_media::MarkedTitle;
 
 use super::search::Marking;
 
@@ -41,6 +42,10 @@ impl<'a> Title<'a> {
         let (route, watermark) =
             fitting.iter().copied().find(|(route, _)| has_folder(route)).unwrap_or((first, watermark));
         Ok(Self { name, route, watermark, policy })
+    }
+
+    pub fn marked(&self) -> MarkedTitle<'a> {
+        MarkedTitle { name: self.name, route: self.route, watermark: self.watermark }
     }
 
     pub fn kids(&self) -> Vec<&'a str> {

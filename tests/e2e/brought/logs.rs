@@ -1,8 +1,8 @@
 use std::ops::ControlFlow;
 
+use catgate_control::progress::Progress;
 use catgate_forensics::candidates::Candidates;
 use catgate_forensics::logs;
-use catgate_forensics::progress::Progress;
 use catgate_tests::logs::{HOME, lines, review, served, shared, with};
 use catgate_tests::project::Project;
 use fastrand::Rng;

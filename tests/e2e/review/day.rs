@@ -1,8 +1,8 @@
 //! The synthetic day.
 
-use catgate_forensics::review::synthetic::score::{self, Score};
-use catgate_forensics::review::synthetic::{Day, Truth};
 use catgate_forensics::review::{Kind, Review, Settings};
+use catgate_traffic::score::{self, Score};
+use catgate_traffic::{Day, Truth};
 
 #[test]
 fn of_100_000_playback_sessions_the_shared_are_found_and_the_innocent_left_alone() {

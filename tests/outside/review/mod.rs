@@ -3,10 +3,10 @@
 use std::collections::BTreeSet;
 use std::process::Command;
 
-use catgate_forensics::review::synthetic::Day;
 use catgate_tests::logs::{self, review};
 use catgate_tests::project::Project;
 use catgate_tests::tools;
+use catgate_traffic::Day;
 use serde_json::{Value, json};
 
 const LOAD: &str = "INSERT INTO catgate_log SELECT * FROM file('log', JSONEachRow);";

@@ -2,11 +2,11 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use anstream::println;
+use catgate_control::progress::Progress;
 use catgate_control::{Error, Result};
 use catgate_core::text::quoted;
 use catgate_core::url::UrlParts;
-use catgate_forensics::progress::Progress;
-use catgate_forensics::video::encrypt::{Key, Plan, Settings};
+use catgate_media::encrypt::{Key, Plan, Settings};
 use catgate_service::HLS_ROUTE;
 
 use super::target::Target;

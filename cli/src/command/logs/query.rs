@@ -2,6 +2,7 @@ use std::io::{self, BufWriter, ErrorKind};
 use std::ops::ControlFlow;
 use std::time::Duration;
 
+use catgate_control::progress::Progress;
 use catgate_control::{Error, Result, time};
 use catgate_core::Reason;
 use catgate_core::text::quoted;
@@ -9,7 +10,6 @@ use catgate_forensics::logs::export::{Export, Format};
 use catgate_forensics::logs::follow::Follower;
 use catgate_forensics::logs::query::{Query, parse_address};
 use catgate_forensics::logs::{self, Record};
-use catgate_forensics::progress::Progress;
 use ipnet::IpNet;
 
 use super::{Source, warn_of};

@@ -4,12 +4,12 @@ use std::time::{Duration, Instant};
 
 use anstream::println;
 use catgate_control::files::{self, Access};
+use catgate_control::progress::Progress;
 use catgate_control::revocation::{Change, Feed, Revocations};
 use catgate_control::{Error, Result, time};
 use catgate_core::text::quoted;
 use catgate_forensics::logs::export::inert_json;
 use catgate_forensics::logs::follow::Follower;
-use catgate_forensics::progress::Progress;
 use catgate_forensics::review::{self, Finding, Kind, LiveReview, Report, Settings};
 use serde_json::json;
 

@@ -10,7 +10,7 @@ use std::thread::JoinHandle;
 use catgate_control::{Error, Result};
 use catgate_core::text::quoted;
 
-use super::cipher::Cipher;
+use crate::cipher::Cipher;
 
 pub fn is_installed() -> bool {
     command().arg("-version").stdout(Stdio::null()).status().is_ok_and(|status| status.success())

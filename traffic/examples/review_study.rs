@@ -5,9 +5,9 @@
 use std::collections::BTreeMap;
 use std::error::Error;
 
-use catgate_forensics::review::synthetic::score::{self, Score};
-use catgate_forensics::review::synthetic::{CASES, Day, Truth};
 use catgate_forensics::review::{Review, Settings};
+use catgate_traffic::score::{self, Score};
+use catgate_traffic::{CASES, Day, Truth};
 
 fn main() -> Result<(), Box<dyn Error>> {
     let mut arguments = std::env::args().skip(1);

@@ -1,6 +1,6 @@
 //! A throwaway project in the simulator, and a viewer to point at it.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
@@ -16,6 +16,7 @@ use catgate_sim::{Options, Simulator};
 use crate::print::{BAD, GOOD};
 use crate::sample::{self, TITLE};
 
+pub const ANY_PORT: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 0);
 pub const DEVICE: &str = "ExamplePlayer/4.2 (SmartTV; Linux)";
 pub const OTHER_TITLE: &str = "/vod/title_99999/";
 

@@ -8,15 +8,15 @@ use std::path::Path;
 
 use catgate_control::files::folder_of;
 use catgate_control::policy::Policy;
+use catgate_control::progress::Progress;
 use catgate_control::{Error, Result, input, random};
 use catgate_core::text::quoted;
 use catgate_core::watermark::Variant;
 
-use super::cipher::Cipher;
-use super::folder::{files_below, is_playlist};
-use super::playlist::{Entry, Playlist};
-use super::prepare::check_unused;
-use crate::progress::Progress;
+use crate::cipher::Cipher;
+use crate::folder::{files_below, is_playlist};
+use crate::playlist::{Entry, Playlist};
+use crate::prepare::check_unused;
 
 /// Tags that name media which would stay clear, or be missing.
 const UNSUPPORTED_TAGS: [&str; 2] = ["#EXT-X-PART:", "#EXT-X-PRELOAD-HINT:"];

@@ -6,12 +6,12 @@ use std::io::BufRead;
 use std::path::Path;
 
 use catgate_control::files::folder_of;
+use catgate_control::progress::Progress;
 use catgate_control::{Error, Result};
 use sha2::{Digest, Sha256};
 
-use super::ffmpeg::{self, Format, Process, Source};
-use super::playlist::Playlist;
-use crate::progress::Progress;
+use crate::ffmpeg::{self, Format, Process, Source};
+use crate::playlist::Playlist;
 
 /// The table that marks a route of prepared titles.
 pub const POLICY_LINES: &str = r#"[route.watermark]

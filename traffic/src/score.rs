@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::{Planted, Truth};
-use crate::review::{Finding, Kind};
+use catgate_forensics::review::{Finding, Kind};
+
+use crate::{Planted, Truth};
 
 /// What review made of one playback session.
 pub struct Outcome<'a> {

@@ -14,9 +14,9 @@ use catgate_control::{Error, Result};
 use tokio::net::TcpListener;
 
 use self::show::Show;
-use super::heading;
-use super::stage::Stage;
+use crate::print::heading;
 use crate::sample::MASTER;
+use crate::stage::Stage;
 
 const TICK: Duration = Duration::from_millis(100);
 

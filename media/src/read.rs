@@ -2,17 +2,16 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use catgate_control::progress::Progress;
 use catgate_control::{Error, Result};
+use catgate_core::watermark::Variant;
 
-use super::align::{self, Run, THUMBNAIL_SIZE, Thumbnail};
-use super::compare::Evidence;
-use super::ffmpeg::{Format, Frames, Source};
-use super::variants::Variants;
-use crate::input::Input;
-use crate::progress::Progress;
-use crate::trace::{Leak, Reading, Start};
+use crate::align::{self, Run, THUMBNAIL_SIZE, Thumbnail};
+use crate::compare::Evidence;
+use crate::ffmpeg::{Format, Frames, Source};
+use crate::variants::Variants;
 
 /// Pictures are compared at no more than this size.
 const LARGEST: (usize, usize) = (960, 540);
@@ -20,8 +19,19 @@ const MOST_POSITIONS: u64 = 1_000_000;
 /// Decoding this many frames of no interest costs about as much as starting ffmpeg again.
 const WORTH_SKIPPING: usize = 250;
 
+/// What a recording shows, and the files that it was compared with.
+pub struct Marks {
+    pub first_position: u64,
+    /// The variant at each position from there. `None` could not be read.
+    pub pattern: Vec<Option<Variant>>,
+    pub position_seconds: f64,
+    pub playlists: Vec<PathBuf>,
+    /// Those of variant A, and those of B.
+    pub segments: [Vec<PathBuf>; 2],
+}
+
 /// The reading is final before any candidate is looked at, which the bound relies on.
-pub fn read(video: &Path, variants: &Variants, progress: Progress) -> Result<Leak> {
+pub fn read(video: &Path, variants: &Variants, progress: Progress) -> Result<Marks> {
     let clip = Source::File(video.into());
     let (clip_format, title_format) = rayon::join(|| clip.format(), || variants.source(0, 0..1).format());
     let (clip_format, title_format) = (clip_format?, title_format?);
@@ -63,22 +73,12 @@ pub fn read(video: &Path, variants: &Variants, progress: Progress) -> Result<Lea
     let compared: Vec<_> = (variants.segments.iter())
         .filter(|segment| segment.position.is_some_and(|position| evidence.contains_key(&position)))
         .collect();
-    let mut inputs = vec![Input::of(video)?];
-    for playlist in &variants.playlists {
-        inputs.push(Input::of(playlist)?);
-    }
-    for (variant, name) in ["A", "B"].into_iter().enumerate() {
-        let files = compared.iter().map(|segment| segment.files[variant].path.as_path());
-        inputs.push(Input::joined(
-            format!("the {} segments of variant {name} that were compared", compared.len()),
-            files,
-        )?);
-    }
-    Ok(Leak {
-        reading: Reading((first..=last).map(|position| evidence.get(&position)?.variant()).collect()),
-        start: Start::Positions(first..=first),
-        position_seconds: Some(compared.iter().map(|segment| segment.seconds).sum::<f64>() / evidence.len() as f64),
-        inputs,
+    Ok(Marks {
+        first_position: first,
+        pattern: (first..=last).map(|position| evidence.get(&position)?.variant()).collect(),
+        position_seconds: compared.iter().map(|segment| segment.seconds).sum::<f64>() / evidence.len() as f64,
+        playlists: variants.playlists.to_vec(),
+        segments: [0, 1].map(|variant| compared.iter().map(|segment| segment.files[variant].path.clone()).collect()),
     })
 }
 

@@ -5,9 +5,8 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
+use catgate_control::progress::Progress;
 use rayon::prelude::*;
-
-use crate::progress::Progress;
 
 /// Each cell is two of `prepare`'s blocks wide, so that its mark cancels out.
 pub const THUMBNAIL_SIZE: (usize, usize) = (8, 18);

@@ -11,5 +11,5 @@ pub mod prepare;
 mod read;
 mod variants;
 
-pub use read::read;
-pub use variants::Variants;
+pub use read::{Marks, read};
+pub use variants::{MarkedTitle, Variants};

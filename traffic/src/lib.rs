@@ -16,7 +16,7 @@ use fastrand::Rng;
 pub use self::case::{CASES, Case, Truth};
 use self::player::{File, Packaging};
 use self::scene::{Hit, Scene};
-use crate::logs::{Record, Text};
+use catgate_forensics::logs::{Record, Text};
 
 /// 2026-02-01, in Unix milliseconds.
 const MIDNIGHT: i64 = 1_769_904_000_000;

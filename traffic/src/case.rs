@@ -1,10 +1,11 @@
 //! The kinds of playback session in the day, and how many of each there are.
 
-use super::player::Player;
-use super::scene::Scene;
-use super::world::{self, Exit, HOME, Provider};
-use super::{MINUTE, SECOND};
-use crate::review::Kind;
+use catgate_forensics::review::Kind;
+
+use crate::player::Player;
+use crate::scene::Scene;
+use crate::world::{self, Exit, HOME, Provider};
+use crate::{MINUTE, SECOND};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Truth {
@@ -21,7 +22,7 @@ pub struct Case {
     pub truth: Truth,
     /// Of 100,000 playback sessions.
     share: usize,
-    pub(super) play: fn(&mut Scene),
+    pub(crate) play: fn(&mut Scene),
 }
 
 const fn case(name: &'static str, truth: Truth, share: usize, play: fn(&mut Scene)) -> Case {

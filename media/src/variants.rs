@@ -6,16 +6,24 @@ use std::path::{Path, PathBuf};
 
 use catgate_control::files::folder_of;
 use catgate_control::{Error, Result};
+use catgate_core::bundle::Route;
 use catgate_core::text::quoted;
 use catgate_core::url::NormalPath;
 use catgate_core::watermark::{FileKind, Layout, Variant, Watermark};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
-use super::cipher::Cipher;
-use super::ffmpeg::Source;
-use super::folder::{files_below, is_playlist};
-use super::playlist::{Entry, Lock, Playlist};
-use crate::trace::Title;
+use crate::cipher::Cipher;
+use crate::ffmpeg::Source;
+use crate::folder::{files_below, is_playlist};
+use crate::playlist::{Entry, Lock, Playlist};
+
+/// A title, and how its route marks it.
+#[derive(Clone, Copy)]
+pub struct MarkedTitle<'a> {
+    pub name: &'a str,
+    pub route: &'a Route,
+    pub watermark: &'a Watermark,
+}
 
 const NOT_IN_PATHS: &AsciiSet = &CONTROLS.add(b' ').add(b'%').add(b'?').add(b'#');
 
@@ -43,7 +51,7 @@ pub(super) struct Media {
 impl Variants {
     /// From a copy of the origin, laid out as the policy says. `playlist` is below the title's folder; without it,
     /// the smallest rendition is used, since it decodes soonest.
-    pub fn in_origin(title: &Title, origin: &Path, playlist: Option<&str>) -> Result<Self> {
+    pub fn in_origin(title: MarkedTitle, origin: &Path, playlist: Option<&str>) -> Result<Self> {
         let folder = title.route.folder_of(title.name).ok_or_else(|| {
             Error::new(format!("the title does not fix a folder under {}", quoted(title.route.path.as_str())))
                 .help("name the two variants' playlists with --variants")
@@ -71,7 +79,7 @@ impl Variants {
     }
 
     /// From a playlist for each variant. The names in A's give the positions.
-    pub fn from_playlists(title: &Title, paths: [&Path; 2]) -> Result<Self> {
+    pub fn from_playlists(title: MarkedTitle, paths: [&Path; 2]) -> Result<Self> {
         let [a, b] = [Playlist::read(paths[0])?, Playlist::read(paths[1])?];
         if a.segments.len() != b.segments.len() {
             return Err(Error::new(format!(
@@ -111,7 +119,7 @@ impl Variants {
         Source::Segments(files.map(|file| (file.path.clone(), file.lock.as_ref().and_then(cipher))).collect())
     }
 
-    fn from_playlist(title: &Title, origin: &Path, folder: &str, name: &str) -> Result<Self> {
+    fn from_playlist(title: MarkedTitle, origin: &Path, folder: &str, name: &str) -> Result<Self> {
         let on_disk = |path: &str| origin.join(path.trim_start_matches('/'));
         let own_path = format!("{folder}{name}");
         let playlist = Playlist::read(&on_disk(&own_path))?;

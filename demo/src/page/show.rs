@@ -15,8 +15,8 @@ use catgate_core::watermark::{Bias, TitleKey, Variant};
 use serde_json::{Value, json};
 
 use super::channel::{Channel, PLAYLIST};
-use crate::demo::stage::Stage;
 use crate::sample::TITLE;
+use crate::stage::Stage;
 
 const CHANNEL: &str = "channel_1";
 const LICENSED: &str = "GB";

@@ -11,9 +11,9 @@ use catgate_control::{Error, Result};
 use catgate_core::text::{from_base64, to_base64};
 use catgate_core::token::Algorithm;
 
-use super::heading;
-use super::stage::{DEVICE, OTHER_TITLE, Stage, ensure};
+use crate::print::heading;
 use crate::sample::{FILES, MASTER, TITLE};
+use crate::stage::{DEVICE, OTHER_TITLE, Stage, ensure};
 
 pub fn playback(stage: &Stage) -> Result<()> {
     heading("A viewer streams a title, with an ES256 token for that title, network and device");

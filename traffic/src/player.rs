@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use fastrand::Rng;
 
-use super::{MIDNIGHT, SECOND};
+use crate::{MIDNIGHT, SECOND};
 
 const AUDIO: usize = 0;
 const RENDITIONS: Range<usize> = 1..4;

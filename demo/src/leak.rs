@@ -7,17 +7,16 @@ use anstream::println;
 use catgate_control::files::{self, Access, folder_of};
 use catgate_control::init::MEDIA_FOLDER;
 use catgate_control::policy::Policy;
+use catgate_control::progress::Progress;
 use catgate_control::{Error, Result, input};
 use catgate_forensics::candidates::Candidates;
-use catgate_forensics::progress::Progress;
-use catgate_forensics::trace::{self, Title};
-use catgate_forensics::video::prepare::{self, POLICY_LINES, Settings};
-use catgate_forensics::video::{self, Variants, ffmpeg};
+use catgate_forensics::trace::report::describe;
+use catgate_forensics::trace::{self, Leak, Title};
+use catgate_media::prepare::{self, POLICY_LINES, Settings};
+use catgate_media::{Variants, ffmpeg};
 
-use super::heading;
-use super::stage::{Stage, ensure};
-use crate::command::sim::parse_address;
-use crate::command::trace::describe;
+use crate::print::heading;
+use crate::stage::{ANY_PORT, Stage, ensure};
 
 const TITLE: &str = "premiere";
 const FOLDER: &str = "/films/premiere/";
@@ -32,7 +31,7 @@ pub fn trace() -> Result<()> {
         return Ok(());
     }
     // A stage of its own, since the act changes the policy.
-    let stage = Stage::new(parse_address("0")?)?;
+    let stage = Stage::new(ANY_PORT)?;
     let file = |name: &str| folder_of(&stage.policy).join(name);
     let origin = file(MEDIA_FOLDER);
 
@@ -72,9 +71,15 @@ pub fn trace() -> Result<()> {
     let (policy, candidates) =
         (Policy::load(&stage.policy)?, Candidates::from_list(&file("sessions.csv"), Progress::Shown)?);
     let title = Title::find(&policy, TITLE, None)?;
-    let variants = Variants::in_origin(&title, &origin, None)?;
+    let variants = Variants::in_origin(title.marked(), &origin, None)?;
     let trace = |clip: &str| {
-        trace::trace(&title, video::read(&file(clip), &variants, Progress::Shown)?, &candidates, None, Progress::Shown)
+        trace::trace(
+            &title,
+            Leak::in_video(&file(clip), &variants, Progress::Shown)?,
+            &candidates,
+            None,
+            Progress::Shown,
+        )
     };
 
     let report = trace("leak.mp4")?;

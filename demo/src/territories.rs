@@ -7,10 +7,9 @@ use catgate_control::{Result, input, territory};
 use catgate_core::geo::{Location, NetworkKind};
 use serde_json::json;
 
-use super::heading;
-use super::stage::Stage;
-use crate::command::sim::parse_address;
+use crate::print::heading;
 use crate::sample::MASTER;
+use crate::stage::{ANY_PORT, Stage};
 
 const ROUTE: &str = r#"
 [[route]]
@@ -22,7 +21,7 @@ vpn = "deny"
 /// It has a stage of its own, since its rules would refuse the other acts' viewers.
 pub fn rights_and_networks() -> Result<()> {
     heading("The title is licensed in Sweden and Britain, and its route denies VPNs");
-    let (stage, now) = (Stage::new(parse_address("0")?)?, time::now());
+    let (stage, now) = (Stage::new(ANY_PORT)?, time::now());
     let window = |territory| json!({"territory": territory, "start_at": time::show(now - DAY), "end_at": time::show(now + 365 * DAY), "monetization": ["svod"], "platforms": ["all"]});
     let rights = json!({"content_id": "title_12345", "availability": [window("SE"), window("GB")]});
     files::create(&stage.policy.with_file_name("rights.json"), rights.to_string(), Access::Public)?;

@@ -8,10 +8,9 @@ use catgate_control::{Error, Result, time};
 use catgate_forensics::review::{self, Kind};
 use catgate_service::{MintRequest, Service, Settings, accounts};
 
-use super::heading;
-use super::stage::{Stage, ensure};
-use crate::command::sim::parse_address;
+use crate::print::heading;
 use crate::sample::TITLE;
+use crate::stage::{ANY_PORT, Stage, ensure};
 
 const SEGMENT_SECONDS: i64 = 2;
 const SEGMENTS: i64 = 45;
@@ -20,7 +19,7 @@ const STRANGER_JOINS: i64 = 15;
 
 pub fn share_and_revoke() -> Result<()> {
     heading("A token is shared, found in the logs, and revoked");
-    let (stage, start) = (Stage::new(parse_address("0")?)?, time::now() + 1);
+    let (stage, start) = (Stage::new(ANY_PORT)?, time::now() + 1);
     for number in 0..=SEGMENTS {
         let file = folder_of(&stage.policy).join(format!("{MEDIA_FOLDER}{TITLE}seg_{number}.m4s"));
         files::replace(&file, "a segment", Access::Public)?;
