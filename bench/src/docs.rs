@@ -3,9 +3,10 @@
 use catgate_control::files::{self, Access};
 use catgate_control::input;
 
-use crate::groups::Group;
+use crate::base::{Result, workspace};
+use crate::chart;
+use crate::groups::group::Group;
 use crate::row::{self, Row};
-use crate::{Result, chart, workspace};
 
 /// A group that the page does not have yet goes before this.
 const LAST: &str = "<!-- further groups -->";

@@ -11,7 +11,7 @@ use catgate_control::{input, time};
 use catgate_core::BUNDLE_ENTRY;
 use catgate_core::token::{Algorithm, Encoding};
 
-use crate::Result;
+use crate::base::Result;
 use crate::guest::{Call, Entries};
 
 pub const SITE: &str = "https://cdn.example.com";

@@ -1,9 +1,5 @@
 //! Bare WebAssembly modules under wasmtime: the core, and the baselines.
 
-#[path = "../../edge/modules/toolchain.rs"]
-#[allow(dead_code, reason = "shared with the build script")]
-pub mod toolchain;
-
 use std::collections::HashMap;
 use std::path::Path;
 use std::sync::Arc;
@@ -14,8 +10,12 @@ use wasmtime::{
     ProfilingStrategy, Store,
 };
 
+use crate::base::{Result, target, workspace};
 use crate::timing::{Subject, subject, timed};
-use crate::{Result, target, workspace};
+
+#[path = "../../edge/modules/toolchain.rs"]
+#[allow(dead_code, reason = "shared with the build script")]
+pub mod toolchain;
 
 /// What a guest can ask its host for.
 pub type Entries = HashMap<String, Vec<u8>>;

@@ -1,5 +1,6 @@
 //! Runs the benchmarks, prints their tables, and writes `target/bench.json`.
 
+mod base;
 mod chart;
 mod docs;
 mod fixture;
@@ -10,15 +11,12 @@ mod renewed;
 mod row;
 mod timing;
 
-use std::path::{Path, PathBuf};
-
 use catgate_control::files::{self, Access};
 use clap::Parser;
 use clap::builder::PossibleValuesParser;
 
+use crate::base::{Result, target};
 use crate::groups::GROUPS;
-
-type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 #[derive(Parser)]
 #[command(about = "Measures catgate beside its baselines")]
@@ -47,13 +45,4 @@ fn main() -> Result<()> {
     let met = judged.iter().filter(|row| row.is_met()).count();
     println!("{met} of {} targets met. Wrote {}", judged.len(), path.display());
     Ok(())
-}
-
-fn workspace() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("")
-}
-
-/// Cargo's target folder. `release/catgate` in it is the binary of this build.
-fn target() -> Result<PathBuf> {
-    Ok(std::env::current_exe()?.ancestors().nth(2).ok_or("this program is not in a target folder")?.into())
 }

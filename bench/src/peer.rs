@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
+use crate::base::{Result, target, workspace};
 use crate::timing::Subject;
-use crate::{Result, target, workspace};
 
 /// `bench/peers/native`.
 pub fn native(arguments: &[&str]) -> Result<Subject<'static>> {

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::Result;
+use crate::base::Result;
 
 /// Runs something a number of times, and says how long each took.
 pub type Subject<'a> = Box<dyn FnMut(usize) -> Result<Vec<Duration>> + 'a>;

@@ -2,7 +2,9 @@
 
 mod brought;
 mod cli;
+mod completions;
 mod content;
+mod crates;
 mod deploy;
 mod envelopes;
 mod formats;

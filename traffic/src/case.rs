@@ -2,10 +2,10 @@
 
 use catgate_forensics::review::Kind;
 
+use crate::clock::{MINUTE, SECOND};
 use crate::player::Player;
 use crate::scene::Scene;
 use crate::world::{self, Exit, HOME, Provider};
-use crate::{MINUTE, SECOND};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Truth {

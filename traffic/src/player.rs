@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use fastrand::Rng;
 
-use crate::{MIDNIGHT, SECOND};
+use crate::clock::{MIDNIGHT, SECOND};
 
 const AUDIO: usize = 0;
 const RENDITIONS: Range<usize> = 1..4;

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use fastrand::Rng;
 
+use crate::clock::{MINUTE, SECOND};
 use crate::player::{File, Player, Title};
 use crate::world::{Exit, HOME, Line, Provider};
-use crate::{MINUTE, SECOND};
 
 const MOST_IN_FLIGHT: usize = 6;
 

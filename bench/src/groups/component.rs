@@ -7,12 +7,12 @@ use catgate_runtime::{Body, Limits, Platform, Runtime, Sending};
 use http::{Request, Response, Uri};
 use http_body_util::{BodyExt, Full};
 
-use super::Group;
+use super::group::Group;
+use crate::base::{Result, target};
 use crate::fixture::{Fixture, ORIGIN_HEADERS, SEGMENT, SITE, VIEWER_HEADERS};
 use crate::guest::Entries;
 use crate::row::Row;
 use crate::timing::{interleaved, subject, timed};
-use crate::{Result, target};
 
 pub const GROUP: Group = Group {
     name: "component",

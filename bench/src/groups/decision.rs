@@ -4,12 +4,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use catgate_control::keys::{Key, Material};
-use catgate_control::policy::Policy;
+use catgate_control::policy::{Policy, choose_key_tables};
 use catgate_control::release::Releases;
 use catgate_core::token::Algorithm;
 
-use super::Group;
-use crate::Result;
+use super::group::Group;
+use crate::base::Result;
 use crate::fixture::Fixture;
 use crate::guest::{Call, Guest};
 use crate::row::{Row, show};
@@ -108,6 +108,7 @@ fn with_six_keys() -> Result<Fixture> {
     for number in 1..6 {
         bundle.issuers[0].keys.push(Key::generate(&format!("next-{number}"), Algorithm::Es256)?.for_bundle(secrets));
     }
+    choose_key_tables(bundle, |_, _| true);
     let entries = Releases::after(None, &fixture.policy).entries(8000);
     Arc::make_mut(&mut fixture.store).extend(entries.into_iter().map(|(name, value)| (name, value.into())));
     Ok(fixture)

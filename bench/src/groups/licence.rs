@@ -10,10 +10,10 @@ use catgate_control::input;
 use serde_json::{Value, json};
 use ureq::Agent;
 
-use super::Group;
+use super::group::Group;
+use crate::base::{Result, target};
 use crate::row::{Row, show};
 use crate::timing::timed;
-use crate::{Result, target};
 
 pub const GROUP: Group = Group {
     name: "licence",

@@ -4,8 +4,8 @@ use std::io::Write;
 
 use catgate_control::mint::TokenSpec;
 
-use super::Group;
-use crate::Result;
+use super::group::Group;
+use crate::base::Result;
 use crate::fixture::{Fixture, TITLE};
 use crate::guest::{Call, Guest};
 use crate::row::Row;

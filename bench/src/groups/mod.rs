@@ -2,6 +2,7 @@
 
 mod component;
 mod decision;
+pub mod group;
 mod licence;
 mod manifests;
 mod peers;
@@ -12,17 +13,7 @@ mod throughput;
 mod tracing;
 mod worst;
 
-use crate::Result;
-use crate::row::Row;
-
-pub struct Group {
-    /// What `make bench ONLY=` calls it.
-    pub name: &'static str,
-    pub title: &'static str,
-    /// Markdown for docs/performance.md: what is inside the timing, and what is not. It holds no result.
-    pub method: &'static str,
-    pub run: fn() -> Result<Vec<Row>>,
-}
+use self::group::Group;
 
 #[rustfmt::skip]
 pub const GROUPS: &[Group] = &[

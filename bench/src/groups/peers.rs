@@ -4,13 +4,14 @@ use catgate_control::keys::Material;
 use catgate_control::mint::TokenSpec;
 use catgate_core::text::{from_base64, to_base64};
 
-use super::Group;
 use super::decision::signed_token;
+use super::group::Group;
+use crate::base::Result;
 use crate::fixture::{Fixture, SEGMENT, SITE};
 use crate::guest::Guest;
+use crate::peer;
 use crate::row::Row;
 use crate::timing::interleaved;
-use crate::{Result, peer};
 
 pub const GROUP: Group = Group {
     name: "peers",

@@ -10,8 +10,8 @@ use catgate_forensics::logs;
 use catgate_forensics::review::{Settings, review_files};
 use catgate_traffic::Day;
 
-use super::Group;
-use crate::Result;
+use super::group::Group;
+use crate::base::Result;
 use crate::row::{Row, show};
 use crate::timing::{interleaved, subject, timed};
 

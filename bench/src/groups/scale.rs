@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use catgate_core::revocation::{HEAD_ENTRY, Kind, Scope, Snapshot};
 
-use super::Group;
 use super::decision::{new_tokens, new_viewer};
-use crate::Result;
+use super::group::Group;
+use crate::base::Result;
 use crate::fixture::Fixture;
 use crate::guest::{Call, Guest};
 use crate::row::{Row, show};

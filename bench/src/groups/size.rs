@@ -1,7 +1,7 @@
 //! The size of each module as it ships.
 
-use super::Group;
-use crate::Result;
+use super::group::Group;
+use crate::base::Result;
 use crate::row::Row;
 
 pub const GROUP: Group = Group {

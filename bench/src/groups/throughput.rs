@@ -9,11 +9,11 @@ use catgate_control::policy::{FOLDER_ORIGIN, Policy};
 use catgate_media::prepare::POLICY_LINES;
 use catgate_sim::{Deployment, Options, Simulator};
 
-use super::Group;
+use super::group::Group;
+use crate::base::{Result, target, workspace};
 use crate::fixture::{Fixture, TITLE};
 use crate::guest::toolchain;
 use crate::row::Row;
-use crate::{Result, target, workspace};
 
 pub const GROUP: Group = Group {
     name: "throughput",

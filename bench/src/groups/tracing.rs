@@ -9,8 +9,8 @@ use catgate_forensics::trace::{self, Leak, Reading, Start, Title};
 use catgate_media::prepare::POLICY_LINES;
 use rayon::prelude::*;
 
-use super::Group;
-use crate::Result;
+use super::group::Group;
+use crate::base::Result;
 use crate::fixture::Fixture;
 use crate::row::Row;
 use crate::timing::{interleaved, subject, timed};

@@ -9,10 +9,10 @@ use catgate_core::text::to_base64;
 use catgate_core::token::Algorithm;
 use ciborium::{Value, cbor};
 
-use super::Group;
 use super::decision::new_viewer;
+use super::group::Group;
 use super::manifests::longest_dash;
-use crate::Result;
+use crate::base::Result;
 use crate::fixture::{Fixture, ORIGIN_HEADERS, SEGMENT, TITLE};
 use crate::guest::{Call, Guest};
 use crate::row::Row;

@@ -144,6 +144,11 @@ fn builder<'a>(mode: u32) -> tempfile::Builder<'a, 'a> {
     builder
 }
 
+/// For our own types, whose keys are all text, so that it cannot fail.
+pub(crate) fn to_json(value: &impl serde::Serialize) -> String {
+    serde_json::to_string(value).unwrap_or_default()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

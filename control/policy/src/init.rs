@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use catgate_core::token::Algorithm;
 
-use crate::files::{self, Access};
+use crate::files::{self, Access, to_json};
 use crate::keys::{Key, KeyUse};
-use crate::policy::{PolicyFile, to_json};
+use crate::policy::PolicyFile;
 use crate::{Error, Result};
 
 pub const POLICY_FILE: &str = "policy.toml";

@@ -6,8 +6,7 @@ use std::path::{Path, PathBuf};
 use catgate_core::bundle::Bundle;
 use serde::{Deserialize, Serialize};
 
-use crate::files::{self, Access};
-use crate::policy::to_json;
+use crate::files::{self, Access, to_json};
 use crate::{Error, Result};
 
 const VERSION: u32 = 1;

@@ -10,7 +10,8 @@ use catgate_core::{BUNDLE_ENTRY, part_name};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use crate::policy::{Policy, to_json};
+use crate::files::to_json;
+use crate::policy::Policy;
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]

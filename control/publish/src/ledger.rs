@@ -8,7 +8,6 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest as _, Sha256};
 
 use crate::failure::Attempt;
-use crate::store::{Found, Store};
 
 /// The key-value entry that holds the ledger. No edge reads it.
 pub(crate) const LEDGER_ENTRY: &str = "published";
@@ -80,9 +79,12 @@ pub(crate) enum Writer {
 
 impl Ledger {
     /// The store's ledger, less whatever the store itself puts in doubt.
-    pub fn of(found: &Found, store: &mut dyn Store) -> Attempt<(Self, Writer)> {
-        let seen = found.marks();
-        let Some(text) = &found.ledger else {
+    pub fn of(
+        stored: Option<&str>,
+        seen: Marks,
+        entry: impl FnOnce(&str) -> Attempt<Option<String>>,
+    ) -> Attempt<(Self, Writer)> {
+        let Some(text) = stored else {
             return Ok((Self { v: VERSION, marks: seen, ..Self::default() }, Writer::Unrecorded));
         };
         let mut ledger =
@@ -99,7 +101,7 @@ impl Ledger {
         }
         ledger.marks = seen;
         let is_witness_known = match ledger.witness.as_ref().and_then(|key| ledger.rights.get_key_value(key)) {
-            Some((key, digest)) => store.entry(key)?.is_some_and(|value| Digest::of(&value) == *digest),
+            Some((key, digest)) => entry(key)?.is_some_and(|value| Digest::of(&value) == *digest),
             None => true,
         };
         if is_head_known && is_bundle_known && is_witness_known {

@@ -4,7 +4,9 @@
 
 mod clock;
 mod credential;
+mod event;
 mod failure;
+mod jobs;
 mod jwks;
 mod ledger;
 mod memory;
@@ -14,18 +16,11 @@ mod source;
 mod store;
 mod web;
 
-use std::sync::Arc;
-
 pub use clock::{Clock, SystemClock};
 pub use credential::Credential;
 pub use jwks::Jwks;
 pub use publisher::{Force, Publisher};
 pub use store::{Destination, FastlyStores};
+pub use web::tls;
 
-/// One line for a person.
-pub enum Event {
-    Done(String),
-    Warning(String),
-}
-
-pub type Report = Arc<dyn Fn(Event) + Send + Sync>;
+pub use self::event::{Event, Report};

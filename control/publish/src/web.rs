@@ -70,7 +70,7 @@ impl Site {
 
 /// Trusts the system's roots, or those that `SSL_CERT_FILE` names.
 #[expect(deprecated, reason = "ring lacks post-quantum key exchange, and builds in a fraction of the time of aws-lc")]
-fn tls() -> TlsConfig {
+pub fn tls() -> TlsConfig {
     let roots = rustls_native_certs::load_native_certs().certs;
     TlsConfig::builder()
         .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()))

@@ -5,7 +5,7 @@ mod server;
 mod show;
 
 use std::net::Ipv4Addr;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use anstream::println;
@@ -13,7 +13,7 @@ use catgate_control::time::HOUR;
 use catgate_control::{Error, Result};
 use tokio::net::TcpListener;
 
-use self::show::Show;
+use self::show::{Show, lock};
 use crate::print::heading;
 use crate::sample::MASTER;
 use crate::stage::Stage;
@@ -47,8 +47,4 @@ async fn keep_up(show: &Mutex<Show>) -> Result<()> {
         lock(show).tick()?;
         tokio::time::sleep(TICK).await;
     }
-}
-
-fn lock(show: &Mutex<Show>) -> MutexGuard<'_, Show> {
-    show.lock().unwrap_or_else(PoisonError::into_inner)
 }

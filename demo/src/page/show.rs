@@ -1,6 +1,7 @@
 //! One viewer of the live channel: what the page shows of them, and what its buttons do to them.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anstream::println;
 use catgate_control::files::{self, Access, folder_of};
@@ -183,4 +184,8 @@ impl Show {
     fn country(&self) -> &'static str {
         if self.is_abroad { UNLICENSED } else { LICENSED }
     }
+}
+
+pub fn lock(show: &Mutex<Show>) -> MutexGuard<'_, Show> {
+    show.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -6,23 +6,7 @@ use catgate_core::text::{duration, quoted, timestamp};
 use serde::{Serialize, Serializer};
 
 use super::Signal;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Kind {
-    SharedToken,
-    ForgedTokens,
-    RequestRate,
-    ExpiredReuse,
-    CountryChange,
-    VpnUse,
-}
-
-impl std::fmt::Display for Kind {
-    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        self.serialize(formatter)
-    }
-}
+use super::kind::Kind;
 
 /// One kind of abuse by one subject, however many windows it spans.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]

@@ -2,10 +2,12 @@
 
 use std::collections::HashMap;
 
+use super::Finding;
 use super::holders::Holders;
+use super::kind::Kind;
 use super::request::{self, Request, Subject};
-use super::rules::{self, LONGEST_WINDOW, Settings};
-use super::{Finding, Kind};
+use super::rules::{self, LONGEST_WINDOW};
+use super::settings::Settings;
 use crate::logs::Record;
 
 /// The longest window, and as long again for lines that are delivered late.

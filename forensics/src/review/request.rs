@@ -4,9 +4,9 @@ use std::hash::{BuildHasher, Hash};
 
 use rustc_hash::FxBuildHasher;
 
-use super::Settings;
+use super::address::Address;
 use super::holders::NOBODY;
-use super::network::Address;
+use super::settings::Settings;
 use crate::logs::{Record, Text};
 
 /// The fields sort as the rules read them: by time, with ties broken as the SQL breaks them.

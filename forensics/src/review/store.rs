@@ -9,7 +9,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use catgate_control::{Error, Result};
 use rustc_hash::FxBuildHasher;
 
-use super::network::Address;
+use super::address::Address;
 use super::request::{File, Request, Verdict};
 
 const PILES: usize = 512;

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use wasmtime::{Cache, CacheConfig, Config, Engine, InstanceAllocationStrategy, PoolingAllocationConfig};
 
-use crate::Limits;
+use crate::limits::Limits;
 
 /// How often a running component must yield, which is when a deadline can stop it.
 const TICK: Duration = Duration::from_millis(10);

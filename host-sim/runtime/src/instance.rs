@@ -9,8 +9,8 @@ use wasmtime::{Engine, Store, StoreLimits, StoreLimitsBuilder};
 use wasmtime_wasi::{HostWallClock, WasiCtx, WasiCtxView, WasiView};
 use wasmtime_wasi_http::{RequestOptions, WasiHttpCtx, WasiHttpCtxView, WasiHttpHooks, WasiHttpView};
 
-use crate::Limits;
 use crate::bindings::fermyon::spin::{key_value, variables};
+use crate::limits::Limits;
 use crate::output::Lines;
 use crate::platform::{self, Body, HttpError, Platform};
 

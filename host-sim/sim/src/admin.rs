@@ -17,7 +17,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use subtle::ConstantTimeEq;
 
-use crate::{Shared, lock};
+use crate::shared::{Shared, lock};
 
 const BODY_BYTES: usize = 1 << 30;
 const SHORTEST_TOKEN: usize = 16;

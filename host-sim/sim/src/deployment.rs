@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
-use catgate_control::policy::{LocalGeo, Policy};
+use catgate_control::policy::{LocalGeo, Policy, choose_key_tables};
 use catgate_control::revocation::spare_folder;
 use catgate_control::{Result, files};
 use catgate_core::BUNDLE_ENTRY;
@@ -86,6 +86,7 @@ impl Deployment {
             self.geo_url = bundle.geo.get_or_insert_with(|| LocalGeo::service(SIMULATED_GEO)).url.clone();
             self.allowed_outbound_hosts
                 .extend([&bundle.origin, &self.geo_url].into_iter().filter_map(|url| url.parse().ok()));
+            choose_key_tables(&mut bundle, |_, key| key.table.is_some());
             *line = serde_json::to_string(&bundle).unwrap_or_default();
         }
         self.published_bundle = entry;

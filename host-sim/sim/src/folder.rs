@@ -12,7 +12,7 @@ use http_body_util::BodyExt;
 use tower_http::services::ServeDir;
 
 use crate::Deployment;
-use crate::server::plain;
+use crate::reply::plain;
 
 const CHUNK_BYTES: usize = 256 * 1024;
 

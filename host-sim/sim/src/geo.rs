@@ -9,7 +9,7 @@ use catgate_runtime::Body;
 use http::header::CACHE_CONTROL;
 use http::{HeaderValue, Response, StatusCode};
 
-use crate::server::{plain, text};
+use crate::reply::{plain, text};
 
 /// Follows the contract of a real service. The answer is never cached, so that a change shows at once.
 pub(crate) fn answer(geo: Option<&Geo>, address: IpAddr, forced: &Location) -> Response<Body> {

@@ -7,7 +7,8 @@ use catgate_control::Result;
 use catgate_control::policy::{Policy, Sources};
 use catgate_control::revocation::Revocations;
 
-use crate::{Deployment, Sink};
+use crate::Deployment;
+use crate::options::Sink;
 
 pub(crate) struct Live {
     deployment: Arc<Deployment>,

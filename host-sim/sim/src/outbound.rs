@@ -8,11 +8,12 @@ use catgate_runtime::{Body, HttpError, Sending};
 use http::Request;
 use http_body_util::{BodyExt, Empty};
 use hyper_rustls::{HttpsConnector, HttpsConnectorBuilder};
-use hyper_util::client::legacy::{self, connect::HttpConnector};
+use hyper_util::client::legacy;
+use hyper_util::client::legacy::connect::HttpConnector;
 use hyper_util::rt::TokioExecutor;
 use tower_http::timeout::TimeoutBody;
 
-use crate::Sink;
+use crate::options::Sink;
 
 /// For a component that sets no timeout between bytes.
 const DEFAULT_PATIENCE: Duration = Duration::from_secs(600);

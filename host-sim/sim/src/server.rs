@@ -7,14 +7,15 @@ use std::time::Duration;
 
 use catgate_runtime::{Body, Fault, HttpError};
 use http::{Request, Response, StatusCode};
-use http_body_util::{BodyExt, Full};
+use http_body_util::BodyExt;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::net::TcpListener;
 
-use crate::Shared;
+use crate::reply::plain;
+use crate::shared::Shared;
 
 pub(crate) async fn accept(listener: TcpListener, shared: Arc<Shared>) {
     loop {
@@ -46,15 +47,4 @@ async fn answer(
             _ => StatusCode::INTERNAL_SERVER_ERROR,
         })
     }))
-}
-
-/// A response that says only its status.
-pub(crate) fn plain(status: StatusCode) -> Response<Body> {
-    let mut response = text(format!("{status}\n"));
-    *response.status_mut() = status;
-    response
-}
-
-pub(crate) fn text(body: String) -> Response<Body> {
-    Response::new(Full::from(body).map_err(|never| match never {}).boxed_unsync())
 }

@@ -9,7 +9,8 @@ use catgate_core::geo::Location;
 use catgate_runtime::{Body, Platform, Sending};
 use http::{Request, Uri};
 
-use crate::{Deployment, Overrides, Shared, folder, geo, lock};
+use crate::shared::{Overrides, Shared, lock};
+use crate::{Deployment, folder, geo};
 
 /// One deployment from start to end, so that a reload never shows a request half of each.
 pub(crate) struct World {
@@ -71,5 +72,13 @@ impl Platform for World {
 
     fn diagnose(&self, line: &str) {
         (self.shared.options.notice)(line);
+    }
+}
+
+impl Shared {
+    /// Looks for edits first, so that a request never races a change that was saved before it.
+    pub fn world(self: &Arc<Self>) -> Arc<World> {
+        let deployment = lock(&self.live).current(&self.options.notice);
+        Arc::new(World { shared: Arc::clone(self), deployment, overrides: lock(&self.overrides).clone() })
     }
 }

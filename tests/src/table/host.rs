@@ -9,25 +9,17 @@ use catgate_control::policy::Policy;
 use catgate_core::geo::NetworkKind;
 use catgate_core::url::UrlParts;
 use catgate_sim::{Deployment, Options};
-use serde::Deserialize;
 
 use super::http::Http;
+use super::name::HostName;
 use super::stage::Stage;
 use crate::client::{self, Reply};
 use crate::edge::Edge;
-use crate::hosts::workerd::Front;
-use crate::hosts::{self, Server, viceroy, workerd};
+use crate::hosts::workerd::{self, Front};
+use crate::hosts::{self, Server, viceroy};
 use crate::origin::Asked;
 
 const ADDRESS_HEADER: &str = "x-test-viewer";
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum HostName {
-    Simulator,
-    Viceroy,
-    Workerd,
-}
 
 impl HostName {
     /// Fastly calls an address that it knows clean, never unknown. Cloudflare knows only of Tor.

@@ -6,7 +6,7 @@ use catgate_control::cases::{Request, Texts};
 use catgate_core::Headers;
 use serde::Deserialize;
 
-use super::HostName;
+use super::name::HostName;
 use crate::client::Reply;
 use crate::origin::{self, Asked};
 

@@ -2,6 +2,7 @@
 
 mod host;
 mod http;
+mod name;
 mod stage;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -11,7 +12,7 @@ use catgate_control::cases::{Case, Request, SUFFIX, Suite};
 use catgate_control::time;
 use catgate_core::Headers;
 use catgate_core::url::UrlParts;
-pub use host::HostName;
+pub use name::HostName;
 
 use self::host::{Hosts, Outcome};
 use self::http::Http;

@@ -1,7 +1,6 @@
 mod query;
 mod review;
-
-use std::path::PathBuf;
+mod source;
 
 use anstream::print;
 use catgate_control::Result;
@@ -34,16 +33,6 @@ enum Sql {
     Rules,
 }
 
-#[derive(clap::Args)]
-struct Source {
-    /// The edge's logs, in any order, which may be gzipped; - is standard input
-    #[arg(value_name = "FILE", required = true)]
-    files: Vec<PathBuf>,
-    /// Go on reading as the files grow, through rotation and truncation
-    #[arg(long, short)]
-    follow: bool,
-}
-
 impl Args {
     pub fn run(self) -> Result<bool> {
         match self.command {
@@ -54,8 +43,4 @@ impl Args {
         }
         Ok(true)
     }
-}
-
-fn warn_of(warnings: &[String]) {
-    warnings.iter().for_each(|warning| crate::print::warning(warning));
 }

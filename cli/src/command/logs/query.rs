@@ -12,7 +12,7 @@ use catgate_forensics::logs::query::{Query, parse_address};
 use catgate_forensics::logs::{self, Record};
 use ipnet::IpNet;
 
-use super::{Source, warn_of};
+use super::source::{Source, warn_of};
 
 const FLUSH_EVERY: Duration = Duration::from_millis(200);
 

@@ -13,7 +13,7 @@ use catgate_forensics::logs::follow::Follower;
 use catgate_forensics::review::{self, Finding, Kind, LiveReview, Report, Settings};
 use serde_json::json;
 
-use super::{Source, warn_of};
+use super::source::{Source, warn_of};
 use crate::command::{PolicyArg, revoke};
 use crate::print::{BAD, FAINT, STRONG};
 

@@ -6,7 +6,7 @@ use catgate_core::Reason;
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::file::Texts;
+use super::texts::Texts;
 
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]

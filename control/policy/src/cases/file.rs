@@ -10,6 +10,7 @@ use serde::{Deserialize, Deserializer};
 use toml::Spanned;
 
 use super::expect::Expectation;
+use super::texts::Texts;
 use super::token::TokenPlan;
 
 /// `H` is what the runner takes under `http` keys.
@@ -46,23 +47,6 @@ pub(super) struct Written<H> {
     pub tokens: BTreeMap<String, TokenPlan>,
     pub expect: Expectation,
     pub http: Option<H>,
-}
-
-/// One string, or a list of them.
-#[derive(Clone, Debug, Deserialize)]
-#[serde(untagged, expecting = "expected a string, or a list of strings")]
-pub enum Texts {
-    One(String),
-    Many(Vec<String>),
-}
-
-impl Texts {
-    pub fn as_slice(&self) -> &[String] {
-        match self {
-            Self::One(text) => std::slice::from_ref(text),
-            Self::Many(texts) => texts,
-        }
-    }
 }
 
 /// For a runner that asks only for verdicts, and so must not pass over expectations about responses.

@@ -4,6 +4,7 @@
 
 mod expect;
 mod file;
+mod texts;
 mod token;
 
 use std::collections::BTreeMap;
@@ -14,8 +15,9 @@ use std::path::{Path, PathBuf};
 use catgate_core::geo::Location;
 use catgate_core::url::UrlParts;
 pub use expect::Expectation;
-pub use file::{NoHttp, Texts};
+pub use file::NoHttp;
 use serde::de::DeserializeOwned;
+pub use texts::Texts;
 
 use self::file::{CasesFile, Written};
 use self::token::{Signers, TokenPlan};

@@ -8,10 +8,10 @@ use catgate_core::token::{Algorithm, Encoding};
 use serde::Deserialize;
 use serde_json::Value;
 
-use super::file::Texts;
+use super::texts::Texts;
 use crate::keys::Key;
 use crate::mint::{DEFAULT_LIFETIME, TokenSpec, parse_network};
-use crate::policy::Policy;
+use crate::policy::{Policy, choose_key_tables};
 use crate::{Error, Result, time};
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -164,6 +164,8 @@ impl Signers {
             issuer.keys.extend(keys.iter().map(|key| key.for_bundle(&mut policy.secrets)));
             issuers.push((issuer.clone(), keys));
         }
+        let is_ours = |issuer: usize, kid: &str| issuers[issuer].1.iter().any(|key| key.kid == kid);
+        choose_key_tables(&mut policy.bundle, |issuer, key| key.table.is_some() || is_ours(issuer, &key.kid));
         Ok(Self { cdn_id: policy.bundle.cdn_id.clone(), issuers })
     }
 

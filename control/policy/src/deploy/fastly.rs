@@ -7,19 +7,14 @@ use base64::engine::general_purpose::STANDARD;
 use catgate_core::url::UrlParts;
 use serde_json::json;
 
-use super::Step;
+use super::fastly_limits::VALUE_BYTES;
 use super::folder::Folder;
 use super::manifest::Manifest;
-use crate::policy::{Policy, to_json};
+use super::step::Step;
+use crate::files::to_json;
+use crate::policy::Policy;
 use crate::release::Releases;
 use crate::{Error, Result};
-
-/// A Config Store value. The limit is in characters, so this is on the safe side.
-const VALUE_BYTES: usize = 8000;
-/// Config Store reads in one request.
-const LOOK_UPS: usize = 32;
-/// A request may read the entry and every part of two releases. A part can end three bytes early, at a character.
-pub(super) const BUNDLE_BYTES: usize = (LOOK_UPS - 1) / 2 * (VALUE_BYTES - 3);
 
 /// The names that the module sends to, in the order of `Policy::outbound_sites`.
 const BACKENDS: [&str; 2] = ["origin", "geo"];

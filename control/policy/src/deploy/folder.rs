@@ -5,8 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Serialize};
 
 use super::Target;
-use crate::files::{self, Access};
-use crate::policy::to_json;
+use crate::files::{self, Access, to_json};
 use crate::release::Releases;
 use crate::revocation::{Bookmark, Revocations};
 use crate::{Error, Result, input};

@@ -1,64 +1,16 @@
 //! Turning a policy into a folder that is ready to deploy.
 
+mod build;
 mod fastly;
+mod fastly_limits;
 mod folder;
 mod manifest;
 mod platform;
 mod spin;
+mod step;
 mod workers;
-
-use std::path::Path;
 
 pub use platform::Target;
 
-use self::folder::Folder;
-use crate::Result;
-use crate::policy::Policy;
-use crate::release::Releases;
-use crate::revocation::Revocations;
-
-/// The compiled edge for each platform.
-pub struct Modules {
-    pub fastly: &'static [u8],
-    pub spin: &'static [u8],
-    /// The Worker and its package, by path.
-    pub workers: &'static [(&'static str, &'static [u8])],
-}
-
-/// What a build leaves for the operator to do.
-pub struct Built {
-    /// Whether the folder also holds the release before this one.
-    pub has_previous: bool,
-    pub warnings: Vec<String>,
-    pub steps: Vec<Step>,
-}
-
-/// Shell commands to run inside the folder. No text from the policy goes into them.
-pub struct Step {
-    pub purpose: &'static str,
-    pub commands: Vec<String>,
-}
-
-impl Step {
-    fn new<S: Into<String>>(purpose: &'static str, commands: impl IntoIterator<Item = S>) -> Self {
-        Self { purpose, commands: commands.into_iter().map(Into::into).collect() }
-    }
-}
-
-/// Writes the folder, or changes nothing if the platform could not run the policy.
-pub fn build(policy: &Policy, target: Target, modules: &Modules, out: &Path) -> Result<Built> {
-    let revocations = Revocations::open(policy)?;
-    let policy =
-        &Policy { data: revocations.entries().into_iter().chain(policy.data.clone()).collect(), ..policy.clone() };
-    let (mut folder, earlier) = Folder::open(out, target, &revocations)?;
-    let releases = Releases::after(earlier, policy);
-    let warnings = target.check(policy, &releases)?;
-    let steps = match target {
-        Target::Fastly => fastly::fill(&mut folder, policy, &releases, modules.fastly)?,
-        Target::Spin => spin::fill(&mut folder, policy, &releases, modules.spin)?,
-        Target::Workers => workers::fill(&mut folder, policy, &releases, modules.workers),
-    };
-    let has_previous = releases.has_previous();
-    folder.write(releases)?;
-    Ok(Built { has_previous, warnings, steps })
-}
+pub use self::build::{Built, Modules, build};
+pub use self::step::Step;

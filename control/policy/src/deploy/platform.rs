@@ -3,7 +3,7 @@
 use catgate_core::geo::Action;
 use serde::{Deserialize, Serialize};
 
-use super::fastly;
+use super::fastly_limits;
 use crate::policy::Policy;
 use crate::release::Releases;
 use crate::{Error, Result};
@@ -113,7 +113,7 @@ impl Target {
     fn limits(self) -> Limits {
         match self {
             Self::Fastly => {
-                Limits { bundle: fastly::BUNDLE_BYTES, secrets: 64_000, data_key: 1024, data_value: 25_000_000 }
+                Limits { bundle: fastly_limits::BUNDLE_BYTES, secrets: 64_000, data_key: 1024, data_value: 25_000_000 }
             }
             Self::Spin => Limits { bundle: 499_000, secrets: 64_000, data_key: 256, data_value: 1_000_000 },
             Self::Workers => Limits { bundle: 12_000_000, secrets: 5000, data_key: 512, data_value: 25_000_000 },

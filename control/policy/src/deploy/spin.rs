@@ -2,9 +2,9 @@
 
 use catgate_core::BUNDLE_ENTRY;
 
-use super::Step;
 use super::folder::Folder;
 use super::manifest::Manifest;
+use super::step::Step;
 use crate::Result;
 use crate::policy::Policy;
 use crate::release::Releases;

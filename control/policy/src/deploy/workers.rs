@@ -2,9 +2,10 @@
 
 use serde_json::json;
 
-use super::Step;
 use super::folder::Folder;
-use crate::policy::{Policy, to_json};
+use super::step::Step;
+use crate::files::to_json;
+use crate::policy::Policy;
 use crate::release::Releases;
 
 const MANIFEST: &str = "wrangler.toml";

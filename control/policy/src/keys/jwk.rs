@@ -14,6 +14,14 @@ const AES_128_BYTES: usize = 16;
 
 pub(super) type Jwk = Map<String, Value>;
 
+impl Key {
+    /// The JWK that anyone may have. A shared secret has none.
+    pub fn public_jwk(&self) -> Option<serde_json::Value> {
+        let public = Self { material: self.material.verifier(), ..self.clone() };
+        matches!(public.material, Material::Public(_)).then(|| write(&public, KeyUse::Signing).into())
+    }
+}
+
 pub(super) fn text<'a>(jwk: &'a Jwk, member: &str) -> Option<&'a str> {
     jwk.get(member)?.as_str()
 }

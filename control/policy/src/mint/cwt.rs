@@ -7,7 +7,7 @@ use ciborium::Value;
 use coset::{AsCborValue, CoseMac0Builder, CoseSign1Builder, HeaderBuilder, iana};
 use ipnet::IpNet;
 
-use super::{Scope, TokenSpec, check_regex};
+use super::spec::{Scope, TokenSpec, check_regex};
 use crate::keys::Key;
 use crate::{Error, Result};
 

@@ -5,7 +5,7 @@ use catgate_core::text::to_base64;
 use catgate_core::token::JWS_TYPE;
 use serde_json::{Map, Value, json};
 
-use super::{TokenSpec, one_or_many};
+use super::spec::{TokenSpec, one_or_many};
 use crate::keys::Key;
 use crate::{Error, Result};
 

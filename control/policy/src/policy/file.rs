@@ -1,92 +1,14 @@
-//! The policy file as written. `docs/policy.md` describes each key.
+//! A policy file that has been read, and the places in it that mistakes point to.
 
 use std::path::{Path, PathBuf};
 
-use catgate_core::bundle::{PathSyntax, Requirement};
-use catgate_core::geo::Fallback;
-use serde::Deserialize;
 use toml::Spanned;
 
-use super::geo::Geo;
-use super::players::{Cors, Manifests, Renewal};
-use super::revocation::Revocation;
-use super::route::Route;
+use super::settings::{Issuer, Settings};
 use crate::keys::{KeyRing, KeyUse};
 use crate::{Error, Result, input};
 
 const VERSION: i64 = 1;
-
-pub(super) type Text = Spanned<String>;
-
-#[derive(Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Settings {
-    #[serde(rename = "version")]
-    _version: i64,
-    pub cdn_id: Text,
-    pub origin: Text,
-    pub origin_auth: Option<OriginAuth>,
-    pub edge_keys: Option<Text>,
-    #[serde(default)]
-    pub token: Token,
-    pub client: Option<Spanned<Client>>,
-    pub cors: Option<Cors>,
-    #[serde(default)]
-    pub manifests: Manifests,
-    pub renewal: Option<Spanned<Renewal>>,
-    #[serde(default)]
-    pub geo: Geo,
-    #[serde(default)]
-    pub revocation: Revocation,
-    #[serde(default)]
-    pub issuer: Vec<Issuer>,
-    #[serde(default)]
-    pub route: Vec<Route>,
-}
-
-#[derive(Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct OriginAuth {
-    pub header: Text,
-    pub secret_file: Text,
-}
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Token {
-    pub path: Option<Vec<Text>>,
-    pub query: Option<Vec<Text>>,
-    pub header: Option<Vec<Text>>,
-    pub cookie: Option<Vec<Text>>,
-}
-
-#[derive(Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Client {
-    #[serde(default)]
-    pub trusted_hops: u8,
-    pub header: Option<Text>,
-    pub scheme: Option<Text>,
-}
-
-#[derive(Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Issuer {
-    pub name: Text,
-    pub keys: Text,
-    pub private_keys: Option<Text>,
-    pub audience: Option<Text>,
-    pub require: Option<Vec<Requirement>>,
-    pub max_lifetime: Option<Spanned<u32>>,
-    pub clock_skew: Option<Spanned<u32>>,
-    #[serde(default)]
-    pub paths: PathSyntax,
-    #[serde(default)]
-    pub kid_optional: bool,
-    #[serde(default)]
-    pub key_tables: bool,
-    pub spanning_paths: Option<Fallback>,
-}
 
 /// A parsed policy whose key files have not been read, and need not exist yet.
 #[derive(Debug)]
@@ -109,8 +31,7 @@ impl PolicyFile {
     /// The keys of the issuer with this name, or of the only one.
     pub fn key_ring(&self, issuer: Option<&str>) -> Result<KeyRing> {
         let issuers = &self.settings.issuer;
-        let index =
-            super::choose_issuer(issuers.iter().map(|issuer| issuer.name.get_ref().as_str()).collect(), issuer)?;
+        let index = choose_issuer(issuers.iter().map(|issuer| issuer.name.get_ref().as_str()).collect(), issuer)?;
         Ok(self.key_ring_of(&issuers[index]))
     }
 
@@ -146,4 +67,11 @@ impl PolicyFile {
     pub(super) fn mistake<T>(&self, value: &Spanned<T>, message: impl Into<String>) -> Error {
         self.locate(Error::new(message), value)
     }
+}
+
+pub(super) fn choose_issuer(names: Vec<&str>, wanted: Option<&str>) -> Result<usize> {
+    let found = wanted.map_or((names.len() == 1).then_some(0), |wanted| names.iter().position(|&name| name == wanted));
+    found.ok_or_else(|| {
+        Error::new(format!("choose one of the policy's issuers with --issuer: {}", catgate_core::text::one_of(names)))
+    })
 }

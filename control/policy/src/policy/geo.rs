@@ -5,36 +5,10 @@ use std::path::PathBuf;
 
 use catgate_core::geo::{GeoService, Location, NetworkKind};
 use ipnet::IpNet;
-use serde::Deserialize;
-use toml::Spanned;
 
-use super::compile::Compiler;
-use super::file::{OriginAuth, Text};
+use super::compiler::Compiler;
+use super::settings::{Override, Text};
 use crate::{Error, Result, mint, territory};
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(super) struct Geo {
-    service: Option<Text>,
-    auth: Option<OriginAuth>,
-    timeout_ms: Option<Spanned<u32>>,
-    cache_seconds: Option<Spanned<u32>>,
-    cache_entries: Option<Spanned<u32>>,
-    always_use_service: bool,
-    databases: Vec<Text>,
-    #[serde(rename = "override")]
-    overrides: Vec<Override>,
-}
-
-#[derive(Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Override {
-    ip: Text,
-    country: Option<Text>,
-    registered_country: Option<Text>,
-    asn: Option<u32>,
-    network: Option<Text>,
-}
 
 /// What the simulator answers look-ups from. None of it reaches a deployed edge.
 #[derive(Clone, Debug, Default)]

@@ -1,121 +1,26 @@
 //! Compiling a policy file and its key sets into what the edge reads.
 
 mod compile;
+mod compiled;
+mod compiler;
 mod either;
 mod file;
 mod geo;
 mod heights;
 mod index;
+mod key_tables;
 mod overlap;
 mod players;
 mod revocation;
 mod route;
+mod settings;
 mod watermark;
 
-use std::collections::BTreeMap;
-use std::net::IpAddr;
-use std::path::{Path, PathBuf};
-
-use catgate_core::bundle::{Bundle, Issuer, Secrets};
-use catgate_core::url::UrlParts;
 pub use file::PolicyFile;
 pub use geo::LocalGeo;
 pub(crate) use index::PrefixIndex;
 
-use crate::keys::KeyRing;
-use crate::revocation::{Feed, Revocations};
+pub use self::compiled::Policy;
+pub use self::compiler::FOLDER_ORIGIN;
+pub use self::key_tables::choose_key_tables;
 pub use crate::sources::Sources;
-use crate::{Error, Result};
-
-/// The bundle's origin when the policy names a folder. The simulator answers it, and no resolver does.
-pub const FOLDER_ORIGIN: &str = "http://origin.catgate.invalid";
-
-/// A policy that has been checked and compiled.
-#[derive(Clone)]
-pub struct Policy {
-    pub bundle: Bundle,
-    pub secrets: Secrets,
-    /// Entries for the key-value store: data too large for the bundle.
-    pub data: BTreeMap<String, String>,
-    pub feed: Feed,
-    /// The origin, where it is a folder.
-    pub origin_folder: Option<PathBuf>,
-    /// What the simulator answers location look-ups from.
-    pub local_geo: LocalGeo,
-    /// One for each of the bundle's issuers.
-    pub key_rings: Vec<KeyRing>,
-    /// Each `title` that the file gives, by its route's path. The bundle has only those that the edge has a use for.
-    pub route_titles: BTreeMap<String, String>,
-    /// The issuers with `spanning_paths = "deny"`.
-    pub denies_spanning_paths: Vec<String>,
-    /// The policy file, and each file that it names.
-    pub sources: Vec<PathBuf>,
-    /// Things that work, and are probably not what was meant.
-    pub warnings: Vec<String>,
-}
-
-impl Policy {
-    pub fn load(path: &Path) -> Result<Self> {
-        Self::load_noting(path, &mut Sources::default())
-    }
-
-    /// Also notes each file on the way, so that the fix for a failure can be noticed too.
-    pub fn load_noting(path: &Path, sources: &mut Sources) -> Result<Self> {
-        sources.note(path);
-        compile::compile(&PolicyFile::read(path)?, sources)
-    }
-
-    /// The issuer with this name, or the only one.
-    pub fn issuer(&self, name: Option<&str>) -> Result<(&Issuer, &KeyRing)> {
-        let index = choose_issuer(self.key_rings.iter().map(|ring| ring.issuer.as_str()).collect(), name)?;
-        Ok((&self.bundle.issuers[index], &self.key_rings[index]))
-    }
-
-    /// [`Self::data`] and the revocations as they stand, for a store that no publisher keeps fresh.
-    pub fn entries(&self) -> Result<BTreeMap<String, String>> {
-        Ok(Revocations::open(self)?.entries().into_iter().chain(self.data.clone()).collect())
-    }
-
-    /// The header that the trusted proxies would add for a viewer at this address, if the policy has any.
-    pub fn forwarding_header(&self, viewer: IpAddr) -> Option<(String, String)> {
-        let client = &self.bundle.client;
-        let hops = vec![client.entry(viewer); client.trusted_hops];
-        (!hops.is_empty()).then(|| (client.header().into(), hops.join(", ")))
-    }
-
-    /// Each site that the edge sends requests to.
-    pub fn outbound_sites(&self) -> Vec<String> {
-        let site = |url| Some(UrlParts::split(url)?.site().ok()?.to_string());
-        [&self.bundle.origin]
-            .into_iter()
-            .chain(self.bundle.geo.as_ref().map(|geo| &geo.url))
-            .filter_map(|url| site(url))
-            .collect()
-    }
-
-    pub fn bundle_json(&self) -> String {
-        to_json(&self.bundle)
-    }
-
-    pub fn secrets_json(&self) -> String {
-        to_json(&self.secrets)
-    }
-}
-
-impl AsRef<Feed> for Policy {
-    fn as_ref(&self) -> &Feed {
-        &self.feed
-    }
-}
-
-fn choose_issuer(names: Vec<&str>, wanted: Option<&str>) -> Result<usize> {
-    let found = wanted.map_or((names.len() == 1).then_some(0), |wanted| names.iter().position(|&name| name == wanted));
-    found.ok_or_else(|| {
-        Error::new(format!("choose one of the policy's issuers with --issuer: {}", catgate_core::text::one_of(names)))
-    })
-}
-
-/// For our own types, whose keys are all text, so that it cannot fail.
-pub(crate) fn to_json(value: &impl serde::Serialize) -> String {
-    serde_json::to_string(value).unwrap_or_default()
-}

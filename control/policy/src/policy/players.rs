@@ -1,36 +1,11 @@
 //! The tables that concern players: `[cors]`, `[manifests]` and `[renewal]`.
 
-use catgate_core::bundle::{self, Delivery, Handover};
+use catgate_core::bundle::{self, Delivery};
 use catgate_core::url::UrlParts;
-use serde::Deserialize;
-use toml::Spanned;
 
-use super::compile::Compiler;
-use super::file::Text;
+use super::compiler::Compiler;
+use super::settings::Text;
 use crate::Result;
-
-#[derive(Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Cors {
-    origins: Vec<Text>,
-}
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub(super) struct Manifests {
-    rewrite: Option<bool>,
-    token_hosts: Vec<Text>,
-    handover: Option<Handover>,
-}
-
-#[derive(Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Renewal {
-    by: Option<Vec<Delivery>>,
-    lifetime: Option<Spanned<u32>>,
-    window: Option<Spanned<u32>>,
-    pub ceiling: Option<Spanned<u32>>,
-}
 
 impl Compiler<'_> {
     pub fn cors(&mut self) -> Result<bundle::Cors> {

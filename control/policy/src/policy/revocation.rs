@@ -3,13 +3,12 @@
 use std::path::Path;
 
 use catgate_core::bundle::{Renewal, Requirement};
-use catgate_core::geo::Fallback;
 use catgate_core::revocation::Settings;
-use serde::Deserialize;
 use toml::Spanned;
 
-use super::compile::{DEFAULT_CLOCK_SKEW, DEFAULT_MAX_LIFETIME};
-use super::file::{Issuer, PolicyFile, Text};
+use super::compiler::{DEFAULT_CLOCK_SKEW, DEFAULT_MAX_LIFETIME};
+use super::file::PolicyFile;
+use super::settings::{Issuer, Revocation};
 use crate::revocation::{Feed, IssuerTerms};
 use crate::{Result, input};
 
@@ -17,14 +16,6 @@ const DEFAULT_FILE: &str = "revocations.jsonl";
 const DEFAULT_MAX_AGE: u32 = 300;
 /// Stores take up to half a minute to deliver, and the publisher needs time to try again.
 const LEAST_MAX_AGE: u32 = 60;
-
-#[derive(Debug, Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Revocation {
-    file: Option<Text>,
-    max_age: Option<Spanned<u32>>,
-    on_stale: Option<Fallback>,
-}
 
 impl PolicyFile {
     /// The journal is not read here: it is large, and changes far more often than the policy.

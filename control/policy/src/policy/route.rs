@@ -1,54 +1,20 @@
 //! The `[[route]]` tables.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, HashSet};
+use std::collections::HashSet;
 
 use catgate_core::bundle::{self, Carriers};
 use catgate_core::geo::rights::Rights;
-use catgate_core::geo::{Action, Fallback, NetworkKind, NetworkRules, Rule};
+use catgate_core::geo::{Action, NetworkKind, NetworkRules, Rule};
 use catgate_core::pattern::PathPattern;
-use serde::Deserialize;
 
-use super::compile::Compiler;
+use super::compiler::Compiler;
 use super::either::Either;
-use super::file::Text;
 use super::index::PrefixIndex;
-use super::watermark::Watermark;
+use super::settings::{Networks, Route, Text};
 use crate::Result;
 use crate::catalogue::{Catalogue, Offer};
-
-#[derive(Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Route {
-    pub path: Text,
-    #[serde(default)]
-    public: bool,
-    title: Option<Text>,
-    watermark: Option<Either<bool, Watermark>>,
-    rights: Option<Text>,
-    #[serde(default)]
-    monetization: Vec<String>,
-    platform: Option<String>,
-    vpn: Option<Either<Action, Networks>>,
-    #[serde(default)]
-    on_unknown: Fallback,
-    #[serde(default)]
-    on_outage: Fallback,
-    #[serde(default)]
-    heights: BTreeMap<Text, u32>,
-    report_only: Option<Either<bool, Vec<Rule>>>,
-}
-
-/// The other ways of hiding follow `vpn` unless they are set. A privacy relay does not.
-#[derive(Clone, Copy, Debug, Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-struct Networks {
-    vpn: Action,
-    tor: Option<Action>,
-    hosting: Option<Action>,
-    proxy: Option<Action>,
-    relay: Action,
-}
+use crate::files::to_json;
 
 impl From<Networks> for NetworkRules {
     fn from(Networks { vpn, tor, hosting, proxy, relay }: Networks) -> Self {
@@ -163,7 +129,7 @@ impl Compiler<'_> {
     }
 
     fn rights(&mut self, file: &Text, offer: &Offer) -> Result<Rights> {
-        let name = super::to_json(&(file.get_ref(), offer));
+        let name = to_json(&(file.get_ref(), offer));
         if let Some(rights) = self.rights.get(&name) {
             return Ok(rights.clone());
         }

@@ -4,45 +4,13 @@ use std::num::NonZeroU64;
 
 use catgate_core::pattern::NamePattern;
 use catgate_core::text::quoted;
-use catgate_core::watermark::{self, Bias, DERIVATION_VERSION, Layout, SegmentName};
-use serde::Deserialize;
-use toml::Spanned;
+use catgate_core::watermark::{self, DERIVATION_VERSION, Layout, SegmentName};
 
-use super::compile::Compiler;
+use super::compiler::Compiler;
 use super::either::Either;
-use super::file::Text;
 use super::overlap;
+use super::settings::{Segment, Text, Watermark};
 use crate::Result;
-
-#[derive(Debug, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Watermark {
-    segments: Spanned<Either<String, Vec<Either<String, Segment>>>>,
-    a: Text,
-    b: Text,
-    #[serde(default)]
-    unmarked: Vec<Text>,
-    #[serde(default)]
-    first_number: i64,
-    #[serde(default)]
-    sidecar: bool,
-    identity: Option<String>,
-    #[serde(default)]
-    bias: Bias,
-    #[serde(default)]
-    keep_query: Vec<String>,
-}
-
-#[derive(Clone, Debug, Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Segment {
-    name: String,
-    first: Option<i64>,
-    step: Option<NonZeroU64>,
-    timescale: Option<NonZeroU64>,
-    #[serde(default)]
-    nearest: bool,
-}
 
 impl Compiler<'_> {
     pub fn watermark(&mut self, written: &Watermark) -> Result<watermark::Watermark> {

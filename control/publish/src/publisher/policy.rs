@@ -7,7 +7,7 @@ use catgate_control::{Error, Result, receipt};
 use catgate_core::geo::Fallback;
 
 use super::release::Stored;
-use super::{Publisher, View, is_ahead, sent};
+use super::state::{Publisher, View, is_ahead, sent, write};
 use crate::Event;
 use crate::clock::SECOND;
 use crate::failure::{Attempt, Failure};
@@ -104,7 +104,7 @@ impl Publisher {
             let touched = change.data.first().filter(|_| !is_in_full || kept.is_none());
             change.ledger.witness = touched.map(|&(key, _)| key.into()).or(kept);
             change.ledger.marks.bundle = config_digest(&entries.iter().cloned().collect());
-            super::write(&mut *self.store, &mut self.doubt, &*self.clock, view, &change)?;
+            write(&mut *self.store, &mut self.doubt, &*self.clock, view, &change)?;
         }
         memory.policies = vec![good.digest.clone()];
         folder.remember(&memory)?;

@@ -4,7 +4,7 @@ use catgate_control::revocation::{HEAD_ENTRY, Head, Revocations};
 use catgate_control::{Error, Result, time};
 use catgate_core::geo::Fallback;
 
-use super::{Publisher, View, sent};
+use super::state::{Publisher, View, sent, write};
 use crate::Event;
 use crate::clock::SECOND;
 use crate::failure::Attempt;
@@ -57,7 +57,7 @@ impl Publisher {
         (ledger.sequence, ledger.last_change) = (sequence, change_at(revocations, sequence));
         (ledger.shards, ledger.marks.head) = (built.shards.digests.clone(), Some(Digest::of(&head)));
         let change = Change { data, head: Some(&head), ledger, ..Change::default() };
-        super::write(&mut *self.store, &mut self.doubt, &*self.clock, &view, &change)?;
+        write(&mut *self.store, &mut self.doubt, &*self.clock, &view, &change)?;
         self.force.revocations = false;
         if view.writer == Writer::Other {
             self.warn("something other than `catgate publish` wrote to the store, so everything is sent again");

@@ -1,23 +1,17 @@
 //! The service as a host of the core.
 
 use std::net::IpAddr;
-use std::sync::{Arc, LazyLock};
+use std::sync::LazyLock;
 
 use catgate_control::revocation::{HEAD_ENTRY, Snapshot};
 use catgate_core::geo::Location;
 use catgate_core::{FetchError, Host, OriginRequest, Response, StoreError};
-use ureq::tls::{Certificate, TlsConfig};
 
 use super::live::Loaded;
 
 /// For the policy's geo service, which is all that the core fetches here.
-#[expect(deprecated, reason = "ring lacks post-quantum key exchange, and builds far faster than aws-lc")]
 static AGENT: LazyLock<ureq::Agent> = LazyLock::new(|| {
-    let roots = rustls_native_certs::load_native_certs().certs;
-    let tls = TlsConfig::builder()
-        .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()))
-        .root_certs(roots.iter().map(|root| Certificate::from_der(root).to_owned()).into());
-    let config = ureq::Agent::config_builder().tls_config(tls.build()).proxy(None);
+    let config = ureq::Agent::config_builder().tls_config(catgate_publish::tls()).proxy(None);
     config.max_redirects(0).http_status_as_error(false).build().into()
 });
 

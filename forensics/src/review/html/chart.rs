@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 use indicatif::HumanCount;
 use maud::{Markup, html};
 
-use super::formatted;
 use crate::review::summary::{PERIOD_MS, Summary};
 
 /// The style sheet has this many, and a grey for the other reasons.
@@ -69,7 +68,7 @@ pub fn refusals(summary: &Summary) -> Markup {
                 @for (&(colour, reason), range) in bar.keys().zip(stacked(bar)) {
                     rect class={ "c" (colour) } x=(short(x(index))) width=(short(0.85 * (x(1) - x(0))))
                         y=(short(y(range.end))) height=(short(y(range.start) - y(range.end))) {
-                        title { (super::time((first + index) * bar_ms)) " " (reason) ": " (range.end - range.start) }
+                        title { (time((first + index) * bar_ms)) " " (reason) ": " (range.end - range.start) }
                     }
                 }
             }
@@ -94,4 +93,12 @@ fn round_step(highest: u64) -> u64 {
 
 fn short(coordinate: f64) -> String {
     format!("{coordinate:.2}")
+}
+
+fn formatted(ms: i64, format: &str) -> String {
+    jiff::Timestamp::from_millisecond(ms).map(|time| time.strftime(format).to_string()).unwrap_or_default()
+}
+
+pub(super) fn time(ms: i64) -> String {
+    formatted(ms, "%F %T")
 }

@@ -7,6 +7,7 @@ use std::collections::BTreeMap;
 use indicatif::HumanCount;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
+use self::chart::time;
 use super::summary::Affected;
 use super::{Finding, Report};
 
@@ -118,12 +119,4 @@ fn row(finding: &Finding) -> Markup {
             }
         }
     }
-}
-
-fn time(ms: i64) -> String {
-    formatted(ms, "%F %T")
-}
-
-fn formatted(ms: i64, format: &str) -> String {
-    jiff::Timestamp::from_millisecond(ms).map(|time| time.strftime(format).to_string()).unwrap_or_default()
 }

@@ -15,29 +15,14 @@ use self::signal::{Events, WINDOW};
 pub use self::signal::{LONGEST_WINDOW, Signal};
 use super::finding::{Evidence, Finding, NetworkUse};
 use super::holders::Holders;
-use super::network::{self, Address, Network};
+use super::network::{self, Network, Use};
 use super::request::{File, Request, Verdict};
+use crate::review::address::Address;
+use crate::review::settings::Settings;
 
 const NETWORKS_LISTED: usize = 8;
 /// A player fetches a segment's number for each track, and again after a seek. These times do not count to its rate.
 const REFETCHES: std::ops::RangeInclusive<u32> = 2..=8;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Settings {
-    /// The most requests, manifests and refetches aside, that a playback session may make in five minutes.
-    pub max_requests: u32,
-    /// A playback session is one player's, so a second is proof even with a token of its own.
-    pub one_player: bool,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self { max_requests: 1000, one_player: false }
-    }
-}
-
-/// A request, with all that is known of its network.
-type Use<'a> = (&'a Request, &'a Network);
 
 /// `requests` are one subject's, sorted and distinct.
 pub fn judge(requests: &[Request], holders: &Holders, settings: Settings) -> Vec<Finding> {

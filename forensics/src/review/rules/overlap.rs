@@ -2,8 +2,8 @@
 //!
 //! Any IPv4 address and any IPv6 address may be one home, so each family is compared only with itself.
 
-use super::Use;
 use super::signal::{Events, Signal};
+use crate::review::network::Use;
 
 pub fn note(uses: &[Use], events: &mut Events) {
     // A router that balances providers, a relay or a proxy in front of the edge gives one player several networks.

@@ -5,8 +5,8 @@
 
 use std::collections::BTreeMap;
 
-use super::Use;
 use super::signal::{Events, Signal, WINDOW};
+use crate::review::network::Use;
 use crate::review::request::File;
 
 /// Segments. One player's parallel requests arrive less out of order than this.

@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
-use super::Settings;
-use crate::review::Kind;
+use crate::review::kind::Kind;
+use crate::review::settings::Settings;
 
 const SECOND: i64 = 1000;
 const MINUTE: i64 = 60 * SECOND;

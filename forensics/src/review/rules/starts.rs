@@ -5,8 +5,8 @@
 
 use std::collections::BTreeMap;
 
-use super::Use;
 use super::signal::{Events, Signal};
+use crate::review::network::Use;
 use crate::review::request::{File, Request};
 
 /// Milliseconds. Some players fetch the manifest twice as they start.

@@ -3,6 +3,7 @@
 mod api;
 mod budget;
 mod calls;
+mod read;
 mod writing;
 
 use std::sync::Arc;
@@ -12,29 +13,17 @@ use catgate_control::release::is_bundle_entry;
 use catgate_core::revocation::HEAD_ENTRY;
 
 use self::api::Api;
+pub use self::read::FastlyStores;
+use self::read::Read;
 use self::writing::Writing;
 use super::{Change, Found, Pace, Store};
 use crate::clock::{Clock, SECOND};
 use crate::credential::Credential;
 use crate::failure::{Attempt, Failure};
-use crate::ledger::{LEDGER_ENTRY, Marks};
+use crate::ledger::LEDGER_ENTRY;
 
 /// Longer than a release usually takes to arrive, since the edge can fall back by only one.
 const BETWEEN_RELEASES: i64 = 40 * SECOND;
-
-/// One name, or one id, for each store.
-#[derive(Clone)]
-pub struct FastlyStores {
-    pub kv: String,
-    pub config: String,
-    pub secret: String,
-}
-
-impl Default for FastlyStores {
-    fn default() -> Self {
-        Self { kv: "catgate_data".into(), config: "catgate_config".into(), secret: "catgate_secrets".into() }
-    }
-}
 
 pub(super) struct Fastly {
     api: Api,
@@ -43,14 +32,6 @@ pub(super) struct Fastly {
     last_read: Option<Read>,
     /// Kept only while calls succeed, since a store that is made again has a new id.
     ids: Option<FastlyStores>,
-}
-
-struct Read {
-    ids: FastlyStores,
-    at: i64,
-    marks: Marks,
-    ledger: Option<u64>,
-    head: Option<u64>,
 }
 
 impl Fastly {

@@ -5,8 +5,8 @@
 
 use catgate_core::revocation::HEAD_ENTRY;
 
-use super::Read;
 use super::api::{Api, TIMEOUT};
+use super::read::Read;
 use crate::clock::SECOND;
 use crate::failure::{Attempt, Failure};
 use crate::ledger::{Claim, LEDGER_ENTRY};

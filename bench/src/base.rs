@@ -1,0 +1,14 @@
+//! The benchmarks' errors, and the folders that they work in.
+
+use std::path::{Path, PathBuf};
+
+pub type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
+
+pub fn workspace() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("")
+}
+
+/// Cargo's target folder. `release/catgate` in it is the binary of this build.
+pub fn target() -> Result<PathBuf> {
+    Ok(std::env::current_exe()?.ancestors().nth(2).ok_or("this program is not in a target folder")?.into())
+}

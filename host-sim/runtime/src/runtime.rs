@@ -1,0 +1,146 @@
+//! Compiling a component, and calling it.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use http::{HeaderValue, Request, Response};
+use tokio::sync::{Semaphore, oneshot};
+use wasmtime::component::{Component, HasSelf, InstancePre, Linker};
+use wasmtime_wasi_http::WasiHttpView;
+use wasmtime_wasi_http::p2::bindings::Proxy;
+use wasmtime_wasi_http::p2::bindings::http::types::Scheme;
+
+use crate::bindings::exports::catgate::edge::decide;
+use crate::instance::Instance;
+use crate::limits::Limits;
+use crate::platform::{Body, Platform};
+use crate::{bindings, engine};
+
+/// Why a component gave no answer.
+#[derive(Debug, thiserror::Error)]
+pub enum Fault {
+    #[error("cannot load the component: {0:#}")]
+    Load(wasmtime::Error),
+    #[error("the request is not valid HTTP: {0}")]
+    BadRequest(wasmtime::Error),
+    #[error("the component trapped: {}", .0.root_cause())]
+    Trap(wasmtime::Error),
+    #[error("the component passed its deadline of {0:?}")]
+    Deadline(Duration),
+    #[error("the component returned no response")]
+    NoResponse,
+}
+
+/// A compiled component, ready to instantiate.
+pub struct Runtime {
+    component: InstancePre<Instance>,
+    limits: Limits,
+    slots: Arc<Semaphore>,
+    was_cached: bool,
+}
+
+impl Runtime {
+    /// Compiles the component, or takes its machine code from `cache`.
+    pub fn new(wasm: &[u8], limits: Limits, cache: Option<&std::path::Path>) -> Result<Self, Fault> {
+        let load = || {
+            let (engine, cache) = engine::start(&limits, cache)?;
+            let component = Component::new(&engine, wasm)?;
+            let mut linker = Linker::new(&engine);
+            wasmtime_wasi::p2::add_to_linker_async(&mut linker)?;
+            wasmtime_wasi_http::p2::add_only_http_to_linker_async(&mut linker)?;
+            bindings::Edge::add_to_linker::<_, HasSelf<_>>(&mut linker, |instance| instance)?;
+            Ok((linker.instantiate_pre(&component)?, cache.is_some_and(|cache| cache.cache_hits() > 0)))
+        };
+        let (component, was_cached) = load().map_err(Fault::Load)?;
+        Ok(Self { component, limits, slots: Arc::new(Semaphore::new(limits.instances as usize)), was_cached })
+    }
+
+    /// Whether compiling was skipped.
+    pub fn was_cached(&self) -> bool {
+        self.was_cached
+    }
+
+    /// The interfaces that the component needs from its host.
+    pub fn imports(&self) -> Vec<String> {
+        self.component
+            .component()
+            .component_type()
+            .imports(self.component.engine())
+            .map(|(name, _)| name.to_owned())
+            .collect()
+    }
+
+    /// Serves one request. The component runs on, streaming the body, after this returns.
+    pub async fn handle(
+        &self,
+        platform: Arc<dyn Platform>,
+        mut request: Request<Body>,
+        peer: SocketAddr,
+    ) -> Result<Response<Body>, Fault> {
+        // Like Spin, keep any copy that the client sent, and put ours last.
+        if let Ok(address) = HeaderValue::try_from(peer.to_string()) {
+            request.headers_mut().append("spin-client-addr", address);
+        }
+        let scheme = if request.uri().scheme_str() == Some("https") { Scheme::Https } else { Scheme::Http };
+        let slot = Arc::clone(&self.slots).acquire_owned().await;
+        let mut store = Instance::store(self.component.engine(), Arc::clone(&platform), &self.limits);
+        let (sender, receiver) = oneshot::channel();
+        let request = store.data_mut().http().new_incoming_request(scheme, request).map_err(Fault::BadRequest)?;
+        let response_out = store.data_mut().http().new_response_outparam(sender).map_err(Fault::Trap)?;
+
+        let component = self.component.clone();
+        let run = async move {
+            let instance = component.instantiate_async(&mut store).await?;
+            Proxy::new(&mut store, &instance)?
+                .wasi_http_incoming_handler()
+                .call_handle(&mut store, request, response_out)
+                .await
+        };
+        let transfer_deadline = self.limits.transfer_deadline;
+        let task = tokio::spawn(async move {
+            let _slot = slot;
+            within(transfer_deadline, run).await
+        });
+
+        // In a task of its own, so that the deadline holds even if the viewer hangs up.
+        let deadline = self.limits.deadline;
+        let head = tokio::spawn(async move {
+            match tokio::time::timeout(deadline, receiver).await {
+                Ok(Ok(Ok(response))) => {
+                    tokio::spawn(async move {
+                        if let Ok(Err(fault)) = task.await {
+                            platform.diagnose(&format!("response cut short: {fault}"));
+                        }
+                    });
+                    Ok(response)
+                }
+                Ok(_) => Err(task.await.ok().and_then(Result::err).unwrap_or(Fault::NoResponse)),
+                Err(_) => {
+                    task.abort();
+                    Err(Fault::Deadline(deadline))
+                }
+            }
+        });
+        head.await.unwrap_or(Err(Fault::NoResponse))
+    }
+
+    /// Calls the component's `decide` export.
+    pub async fn decide(
+        &self,
+        platform: Arc<dyn Platform>,
+        request: &decide::Request,
+    ) -> Result<decide::Verdict, Fault> {
+        let _slot = self.slots.acquire().await;
+        let mut store = Instance::store(self.component.engine(), platform, &self.limits);
+        within(self.limits.deadline, async {
+            let instance = self.component.instantiate_async(&mut store).await?;
+            bindings::Edge::new(&mut store, &instance)?.catgate_edge_decide().call_decide(&mut store, request).await
+        })
+        .await
+    }
+}
+
+async fn within<T>(deadline: Duration, call: impl Future<Output = wasmtime::Result<T>>) -> Result<T, Fault> {
+    tokio::time::timeout(deadline, call).await.map_err(|_| Fault::Deadline(deadline))?.map_err(Fault::Trap)
+}

@@ -1,0 +1,34 @@
+//! What the listeners of one simulator share.
+
+use std::net::IpAddr;
+use std::sync::atomic::AtomicUsize;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use catgate_core::geo::Location;
+use catgate_runtime::Runtime;
+
+use crate::live::Live;
+use crate::options::Options;
+use crate::outbound;
+
+pub(crate) struct Shared {
+    pub runtime: Runtime,
+    pub options: Options,
+    pub live: Mutex<Live>,
+    pub overrides: Mutex<Overrides>,
+    pub client: outbound::Client,
+    pub store_reads: AtomicUsize,
+}
+
+/// What a test has set in place of the real thing.
+#[derive(Clone, Default)]
+pub(crate) struct Overrides {
+    pub now: Option<i64>,
+    pub client_ip: Option<IpAddr>,
+    pub location: Location,
+}
+
+/// Each value under these locks is replaced whole, so a poisoned one is still sound.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
