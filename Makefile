@@ -13,6 +13,7 @@ demo: build
 	target/release/catgate demo
 
 test: build
+	@scripts/apt-install curl jq openssl
 	cargo test $(CARGO_FLAGS)
 
 # The tests that need more than Rust and ffmpeg are left out of a plain `cargo test`.

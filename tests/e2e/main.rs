@@ -8,6 +8,7 @@ mod crates;
 mod deploy;
 mod envelopes;
 mod formats;
+mod manual;
 mod packagers;
 mod playback;
 mod players;

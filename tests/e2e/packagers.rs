@@ -61,7 +61,7 @@ fn assert_fates(project: &Project, names: &str) {
 
 #[test]
 fn the_manuals_route_for_each_packager_marks_its_video_and_nothing_else() {
-    let manual = std::fs::read_to_string(tools::workspace().join("docs/watermarking.md")).unwrap();
+    let manual = std::fs::read_to_string(tools::workspace().join("docs/guides/packagers.md")).unwrap();
     let section = manual.split("\n## ").find(|section| section.starts_with("Packagers")).unwrap();
     assert_eq!(section.matches("```toml").count(), PACKAGERS.len());
     for (packager, names) in PACKAGERS {

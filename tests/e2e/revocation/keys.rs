@@ -43,7 +43,7 @@ fn the_runbook_for_a_leaked_private_folder_leaves_the_thief_nothing() {
     let read_secrets = || files.map(|name| project.read(&format!("private/{name}")));
     let (secrets, credentials) = (read_secrets(), service.api.clone());
 
-    let manual = std::fs::read_to_string(tools::workspace().join("docs/security.md")).unwrap();
+    let manual = std::fs::read_to_string(tools::workspace().join("docs/guides/leaks.md")).unwrap();
     let runbook = manual.split_once("### A leaked `private/`").unwrap().1.split("```").nth(1).unwrap();
     for line in runbook.lines().skip(1) {
         let output = shell(&project, line);

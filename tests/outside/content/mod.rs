@@ -1,4 +1,4 @@
-//! Encrypted titles in Chromium, and the client example of `docs/content-keys.md`.
+//! Encrypted titles in Chromium, and the client example of `docs/reference/sealed-keys.md`.
 
 use std::process::Command;
 
@@ -116,7 +116,7 @@ fn hls_js_and_shaka_play_aes_128_across_a_key_change() {
 #[test]
 fn the_client_example_opens_the_vectors_and_the_services_answers() {
     let shop = Shop::open(Project::sample());
-    let page = std::fs::read_to_string(tools::workspace().join("docs/content-keys.md")).unwrap();
+    let page = std::fs::read_to_string(tools::workspace().join("docs/reference/sealed-keys.md")).unwrap();
     let example = page.split_once("### A client").unwrap().1.split("```").nth(1).unwrap();
     shop.project.write("client.mjs", example.strip_prefix("js").unwrap());
     shop.project.write("app.mjs", include_str!("app.mjs"));
