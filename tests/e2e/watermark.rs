@@ -30,7 +30,7 @@ a = "{dir}/a/{file}"
 b = "{dir}/b/{file}"
 "#;
 
-/// Worked out from `docs/watermarking.md` with another HMAC implementation. These never change.
+/// Worked out from `docs/how-it-works/watermarks.md` with another HMAC implementation. These never change.
 const UNIFORM: &str = "ABABBBBAABBAAABABBBBAABAAABBBAABBAABBAAAABBABBABBABAABAAAABBAABB";
 const THREE_LEVEL: &str = "ABABBABAABBABAAABBBAAABAAABAAAABBAABBBAAABBABBABABBBBBAAAABBAABB";
 

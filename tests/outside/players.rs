@@ -1,4 +1,4 @@
-//! Real players in Chromium, with third-party cookies blocked. `docs/players.md` has the table of these runs.
+//! Real players in Chromium, with third-party cookies blocked. `docs/tested.md` has the table of these runs.
 
 use catgate_tests::broadcast::{self, LIVE, LOW_LATENCY, ON_DEMAND, WATCHED_SECONDS};
 use catgate_tests::browser::Browser;

@@ -1,4 +1,5 @@
-// Runs in the page. Each player has the set-up that docs/players.md and docs/content-keys.md show, and otherwise its defaults.
+// Runs in the page. Each player has the set-up that docs/guides/players.md and
+// docs/reference/content-keys.md show, and otherwise its defaults.
 
 /* global Hls, dashjs, shaka */
 

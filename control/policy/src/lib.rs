@@ -1,6 +1,6 @@
 //! Everything that reads a policy file or holds a private key.
 //!
-//! It is internal to catgate: `docs/compatibility.md` lists the interfaces that stay stable.
+//! It is internal to catgate: `docs/reference/compatibility.md` lists the interfaces that stay stable.
 
 pub mod cases;
 mod catalogue;

@@ -1,6 +1,7 @@
-//! Pushing the bundle, rights and revocations to the stores that edges read. `docs/publishing.md` has the rules.
+//! Pushing the bundle, rights and revocations to the stores that edges read.
+//! `docs/reference/publishing.md` has the rules.
 //!
-//! It is internal to catgate: `docs/compatibility.md` lists the interfaces that stay stable.
+//! It is internal to catgate: `docs/reference/compatibility.md` lists the interfaces that stay stable.
 
 mod clock;
 mod credential;

@@ -13,7 +13,7 @@ pub(super) const CUT_SHORT: Fault = "skipped as cut short";
 pub(super) const BROKEN: Fault = "skipped as broken JSON";
 const NEWER: Fault = "skipped for a format that needs a newer catgate";
 
-/// See `docs/logs.md`.
+/// See `docs/reference/logs.md`.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Record<'a> {
     pub v: Option<u32>,

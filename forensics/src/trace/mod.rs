@@ -1,4 +1,5 @@
-//! From a leaked pattern to the playback session that was served it. `docs/tracing.md` proves the bound.
+//! From a leaked pattern to the playback session that was served it.
+//! `docs/how-it-works/watermarks.md` proves the bound.
 
 mod advice;
 pub mod coalition;

@@ -1,6 +1,6 @@
 //! The host simulator: the component that ships to Spin, with its stores filled from a policy.
 //!
-//! It is internal to catgate: `docs/compatibility.md` lists the interfaces that stay stable.
+//! It is internal to catgate: `docs/reference/compatibility.md` lists the interfaces that stay stable.
 
 mod admin;
 mod deployment;

@@ -1,4 +1,4 @@
-//! Wrapped keys and leases, as an app that follows `docs/content-keys.md` would open them.
+//! Wrapped keys and leases, as an app that follows `docs/reference/sealed-keys.md` would open them.
 
 use std::time::Duration;
 

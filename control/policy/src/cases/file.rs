@@ -1,4 +1,4 @@
-//! A file of cases as written. `docs/testing-policies.md` describes each key.
+//! A file of cases as written. `docs/reference/testing-policies.md` describes each key.
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;

@@ -24,7 +24,7 @@ impl<'de, Short: Deserialize<'de>, Long: Deserialize<'de>> Visitor<'de> for BySh
     type Value = Either<Short, Long>;
 
     fn expecting(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.write_str("one of the forms in docs/policy.md")
+        formatter.write_str("one of the forms in docs/reference/settings.md")
     }
 
     fn visit_bool<E: Error>(self, value: bool) -> Result<Self::Value, E> {

@@ -1,4 +1,4 @@
-//! The policy file as written: plain data. `docs/policy.md` describes each key.
+//! The policy file as written: plain data. `docs/reference/settings.md` describes each key.
 
 use std::collections::BTreeMap;
 use std::num::NonZeroU64;

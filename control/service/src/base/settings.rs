@@ -6,7 +6,7 @@ use catgate_control::time::{DAY, HOUR};
 
 use super::clock::Clock;
 
-/// Periods are in seconds. `docs/service.md` explains each setting under its flag.
+/// Periods are in seconds. `docs/reference/settings.md` explains each setting under its flag.
 #[derive(Clone)]
 pub struct Settings {
     /// With none, the policy's only one.

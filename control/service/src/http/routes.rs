@@ -115,7 +115,8 @@ async fn records(
     Ok(([(CONTENT_TYPE, "application/json")], service.blocking(search).await?))
 }
 
-/// The geo service's contract is in `docs/territories.md`. The edge sends the policy's `[geo] auth`, if it has one.
+/// The geo service's contract is in `docs/reference/territories.md`.
+/// The edge sends the policy's `[geo] auth`, if it has one.
 async fn locate(
     State(service): State<Service>,
     headers: HeaderMap,

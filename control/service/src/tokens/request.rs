@@ -25,7 +25,7 @@ const MOST_ADDRESSES: usize = 4;
 const IPV4_PREFIX: u8 = 24;
 const IPV6_PREFIX: u8 = 56;
 
-/// `docs/service.md` explains each member.
+/// `docs/reference/service.md` explains each member.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct MintRequest {
