@@ -21,13 +21,13 @@ const ORDER: &[&str] = &[
     "control/service",
     "demo",
     "cli",
-    "bench",
+    "bench/runner",
     "bench/guest",
     "bench/pass-through",
     "fuzz",
     "tests",
-    "tests/guest",
-    "tests/rust-peer",
+    "test-programs/guest",
+    "test-programs/rust-peer",
 ];
 
 fn manifest(folder: &str) -> Table {
@@ -47,5 +47,13 @@ fn a_crate_uses_only_those_before_it() {
         for used in package.get("dependencies").and_then(Value::as_array).into_iter().flatten() {
             assert!(place(used) < place(name), "{name} uses {used}, which comes after it");
         }
+    }
+}
+
+#[test]
+fn no_crate_lies_inside_another() {
+    for folder in ORDER {
+        let outer = ORDER.iter().find(|outer| folder.starts_with(&format!("{outer}/")));
+        assert_eq!(outer, None, "{folder}");
     }
 }

@@ -185,12 +185,15 @@ pub fn trim_cell(cell: &str) -> &str {
     opened.and_then(|rest| rest.strip_suffix(['"', '”'])).unwrap_or(cell).trim_matches(is_padding)
 }
 
+/// What makes a spreadsheet read on as a formula.
+pub const FORMULA_STARTS: &str = "=+-@＝＋－＠";
+
 /// Takes out the apostrophes that keep a spreadsheet from reading a cell, or a part of one, as a formula.
 pub fn unguard(cell: &str) -> String {
     let (mut plain, mut starts_cell) = (String::with_capacity(cell.len()), true);
     let mut characters = cell.chars().peekable();
     while let Some(character) = characters.next() {
-        let guards = character == '\'' && characters.peek().is_some_and(|&next| "=+-@＝＋－＠".contains(next));
+        let guards = character == '\'' && characters.peek().is_some_and(|&next| FORMULA_STARTS.contains(next));
         if !(starts_cell && guards) {
             plain.push(character);
         }

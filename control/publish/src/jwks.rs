@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use catgate_control::files::{self, Access};
-use catgate_control::keys::{Key, KeyRing, KeySet, KeyUse};
+use catgate_control::keys::{Key, KeyRing, KeySet, KeyUse, shared_kid};
 use catgate_control::policy::{Policy, PolicyFile};
 use catgate_control::{Error, Result, input};
 use catgate_core::text::{one_of, quoted};
@@ -130,9 +130,9 @@ impl Jwks {
 
     fn check_ids_are_free(&self, keys: &[Key]) -> Result<()> {
         let issuers = Policy::load(&self.policy).map(|policy| policy.bundle.issuers).unwrap_or_default();
-        let mut taken = issuers.iter().filter(|issuer| issuer.name != self.ring.issuer).flat_map(|issuer| &issuer.keys);
-        match taken.find(|other| keys.iter().any(|key| key.kid == other.kid)) {
-            Some(key) => Err(Error::new(format!("another issuer already has a key {}", quoted(&key.kid)))),
+        let mut others = issuers.iter().filter(|issuer| issuer.name != self.ring.issuer);
+        match others.find_map(|other| shared_kid(&other.keys, keys.iter().map(|key| &key.kid))) {
+            Some(kid) => Err(Error::new(format!("another issuer already has a key {}", quoted(kid)))),
             None => Ok(()),
         }
     }

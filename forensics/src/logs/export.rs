@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use catgate_control::table::FORMULA_STARTS;
 use serde_json::Value;
 
 /// New columns go on the end. A dot steps into an object.
@@ -124,7 +125,7 @@ fn text_of(value: &Value) -> String {
 fn inert_cell(text: &str) -> String {
     let (mut inert, mut starts_cell) = (String::with_capacity(text.len()), true);
     for character in text.chars() {
-        if starts_cell && "=+-@＝＋－＠".contains(character) {
+        if starts_cell && FORMULA_STARTS.contains(character) {
             inert.push('\'');
         }
         starts_cell = character == ';' || starts_cell && (character.is_whitespace() || character == '"');

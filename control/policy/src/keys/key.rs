@@ -110,3 +110,11 @@ impl Key {
         self.nbf.is_none_or(|nbf| nbf <= now) && self.exp.is_none_or(|exp| now < exp)
     }
 }
+
+/// The first of one issuer's keys whose id another issuer has too. A key belongs to one issuer.
+pub fn shared_kid<'a, 'b>(
+    keys: &'a [bundle::Key],
+    others: impl Iterator<Item = &'b String> + Clone,
+) -> Option<&'a str> {
+    keys.iter().map(|key| key.kid.as_str()).find(|kid| others.clone().any(|other| other == kid))
+}

@@ -12,4 +12,4 @@ pub use ring::{KeyRing, Rotation, Status};
 pub use set::KeySet;
 pub use turn::Turn;
 
-pub use self::key::{Key, KeyUse, Material};
+pub use self::key::{Key, KeyUse, Material, shared_kid};

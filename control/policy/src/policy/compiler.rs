@@ -11,7 +11,7 @@ use toml::Spanned;
 
 use super::file::PolicyFile;
 use super::settings::{self, Text};
-use crate::keys::{KeySet, KeyUse};
+use crate::keys::{KeySet, KeyUse, shared_kid};
 use crate::sources::Sources;
 use crate::{Error, Result, input};
 
@@ -162,12 +162,9 @@ impl Compiler<'_> {
                 if earlier.name == issuer.name {
                     return Err(self.file.mistake(&written.name, "an earlier issuer has the same name"));
                 }
-                if let Some(key) = issuer.keys.iter().find(|key| earlier.keys.iter().any(|other| other.kid == key.kid))
-                {
-                    let message = format!(
-                        "issuer `{}` also has a key `{}`, and a key belongs to one issuer",
-                        earlier.name, key.kid
-                    );
+                if let Some(kid) = shared_kid(&issuer.keys, earlier.keys.iter().map(|key| &key.kid)) {
+                    let message =
+                        format!("issuer `{}` also has a key `{kid}`, and a key belongs to one issuer", earlier.name);
                     return Err(self.file.mistake(&written.keys, message));
                 }
             }

@@ -13,7 +13,7 @@ use wasmtime::{
 use crate::base::{Result, target, workspace};
 use crate::timing::{Subject, subject, timed};
 
-#[path = "../../edge/modules/toolchain.rs"]
+#[path = "../../../edge/modules/toolchain.rs"]
 #[allow(dead_code, reason = "shared with the build script")]
 pub mod toolchain;
 
