@@ -4,27 +4,31 @@
 
 use std::net::IpAddr;
 
-use crate::bundle::Route;
-use crate::claims::{self, Claims, Context, Extent};
-use crate::config::Edge;
-use crate::decide::{self, Decision};
-use crate::geo::{Action, Fallback, Location};
-use crate::host::Host;
-use crate::http::Request;
+use crate::base::checks::Checklist;
+use crate::base::host::Host;
+use crate::base::http::Request;
+use crate::base::location::Location;
+use crate::base::pattern::Work;
+use crate::base::reason::{Reason, Refusal};
+use crate::base::url::NormalPath;
+use crate::config::{Action, Edge, Fallback, Route};
+use crate::decision::Decision;
 use crate::log::LogRecord;
-use crate::pattern::Work;
-use crate::reason::{Reason, Refusal};
-use crate::token::VerifiedToken;
-use crate::trace::Trace;
-use crate::url::{NormalPath, Url};
-use crate::{client, quality, watermark};
+use crate::request::carrier::{Candidate, Carrier, check_count, no_token};
+use crate::request::client;
+use crate::request::stripped::Stripped;
+use crate::request::url::Url;
+use crate::rules::claims::{self, Context, Extent};
+use crate::rules::{quality, watermark};
+use crate::token::claims::read::Claims;
+use crate::token::verify::{VerifiedToken, verify};
 
 /// Questions about the sender of one request. Its URL only carries tokens, and names no content.
 pub struct Inquiry<'e> {
     edge: &'e Edge,
     request: &'e Request,
     record: LogRecord,
-    trace: Trace,
+    checks: Checklist,
     located: Option<Result<Location, Refusal>>,
 }
 
@@ -47,7 +51,7 @@ impl<'e> Inquiry<'e> {
     pub fn new(edge: &'e Edge, request: &'e Request) -> Self {
         let mut record = LogRecord::new(request);
         record.client_ip = client::address(request, &edge.bundle.client);
-        Self { edge, request, record, trace: Trace::new(false), located: None }
+        Self { edge, request, record, checks: Checklist::new(false), located: None }
     }
 
     pub fn client_ip(&self) -> Option<IpAddr> {
@@ -57,21 +61,25 @@ impl<'e> Inquiry<'e> {
     /// The request's genuine tokens, in the order in which the edge tries them. With none, it is an error.
     pub fn bearers(&mut self, host: &impl Host) -> Result<Vec<Bearer<'e>>, Refusal> {
         let (url, candidates) = self.decision(host).read_request()?;
-        decide::check_count(&candidates)?;
+        check_count(&candidates)?;
         let (mut bearers, mut refusal) = (Vec::new(), None);
         for candidate in &candidates {
-            match decide::verify(self.edge, candidate, self.request.now_ms, &mut self.trace) {
+            match verify(self.edge, candidate, self.request.now_ms, &mut self.checks) {
                 Ok(token) => bearers.push(Bearer { token, url: url.clone() }),
                 Err(failure) => refusal = refusal.or(Some(failure)),
             }
         }
-        if bearers.is_empty() { Err(refusal.unwrap_or_else(|| decide::no_token(self.edge))) } else { Ok(bearers) }
+        if bearers.is_empty() {
+            Err(refusal.unwrap_or_else(|| no_token(&self.edge.bundle.carriers)))
+        } else {
+            Ok(bearers)
+        }
     }
 
     /// Whether the token is still in force, whoever holds it. A revocation is told before an expiry.
     pub async fn is_in_force(&mut self, bearer: &Bearer<'e>, host: &impl Host) -> Result<(), Refusal> {
-        self.decision(host).check_revocation(&bearer.token, &mut Trace::new(false)).await?;
-        claims::enforce(&bearer.token, &self.context(bearer, Extent::Token, &Work::default()), &mut self.trace)
+        self.decision(host).check_revocation(&bearer.token, &mut Checklist::new(false)).await?;
+        claims::enforce(&bearer.token, &self.context(bearer, Extent::Token, &Work::default()), &mut self.checks)
     }
 
     /// Whether this viewer may use the token, on the paths and CDNs that it names.
@@ -79,7 +87,7 @@ impl<'e> Inquiry<'e> {
         let work = Work::default();
         let context = self.context(bearer, Extent::Viewer, &work);
         let mut decision = self.decision(host);
-        let verdict = decision.check_limits(&bearer.token, &context, &mut Trace::new(false)).await;
+        let verdict = decision.check_limits(&bearer.token, &context, &mut Checklist::new(false)).await;
         self.located = decision.located;
         verdict
     }
@@ -137,18 +145,10 @@ impl<'e> Inquiry<'e> {
         Context { request, url: &bearer.url, client_ip: self.client_ip(), cdn_id, explaining: false, work, extent }
     }
 
-    fn decision<'r, H>(&'r mut self, host: &'r H) -> Decision<'e, 'r, H> {
-        Decision {
-            edge: self.edge,
-            request: self.request,
-            host,
-            record: &mut self.record,
-            trace: &mut self.trace,
-            located: self.located.clone(),
-            revocations: None,
-            warning: None,
-            reaction: None,
-        }
+    fn decision<'r, H: Host>(&'r mut self, host: &'r H) -> Decision<'e, 'r, H> {
+        let mut decision = Decision::new(self.edge, self.request, host, &mut self.record, &mut self.checks);
+        decision.located = self.located.clone();
+        decision
     }
 }
 
@@ -174,4 +174,21 @@ impl Bearer<'_> {
     pub fn acct(&self) -> Option<String> {
         self.token.claims().identity("acct")
     }
+}
+
+/// The token's part of a decision, alone: its signature, and the claims that need no look-up.
+pub fn check_token(edge: &Edge, token: &str, request: &Request) -> Result<(), Refusal> {
+    let (bundle, mut checks) = (&edge.bundle, Checklist::new(false));
+    let url = Stripped::new(&request.url, &bundle.carriers).normalise(bundle.client.scheme.as_deref(), &[])?;
+    let token = verify(edge, &Candidate { carrier: Carrier::Header, text: token.into() }, request.now_ms, &mut checks)?;
+    let context = Context {
+        request,
+        url: &url,
+        client_ip: request.peer,
+        cdn_id: &bundle.cdn_id,
+        explaining: false,
+        work: &Work::default(),
+        extent: Extent::Request,
+    };
+    claims::enforce(&token, &context, &mut checks)
 }

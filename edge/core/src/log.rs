@@ -5,11 +5,12 @@ use std::net::IpAddr;
 use jiff::fmt::temporal::DateTimePrinter;
 use serde::Serialize;
 
-use crate::geo::{Location, NetworkRules};
-use crate::http::Request;
-use crate::reason::{Reason, Refusal};
-use crate::token::VerifiedToken;
-use crate::watermark::MarkRecord;
+use crate::base::http::Request;
+use crate::base::location::Location;
+use crate::base::reason::{Reason, Refusal};
+use crate::config::NetworkRules;
+use crate::rules::watermark::MarkRecord;
+use crate::token::verify::VerifiedToken;
 
 const VERSION: u32 = 1;
 static IN_MILLISECONDS: DateTimePrinter = DateTimePrinter::new().precision(Some(3));

@@ -1,31 +1,34 @@
-//! The two ways in: serve a request, or explain what serving it would do.
+//! The life of a request, from the top: what was asked, by which token, under which rules, from the origin, with which
+//! edits, and the line that it leaves in the log.
 
 use serde::Serialize;
 
-use crate::bundle::Carriers;
-use crate::catif::Reaction;
-use crate::config::{ConfigError, Edge};
-use crate::cors::Cors;
-use crate::decide::{Decision, Grant};
-use crate::forward;
-use crate::host::Host;
-use crate::http::{Body, Headers, Request, Response};
+use crate::base::checks::{Check, Checklist, Outcome};
+use crate::base::host::Host;
+use crate::base::http::{Body, Request, Response};
+use crate::base::reason::{Reason, Refusal};
+use crate::base::url::UrlParts;
+use crate::config::{Carriers, ConfigError, Cors, Edge};
+use crate::decision::Decision;
 use crate::log::LogRecord;
-use crate::reason::{Reason, Refusal};
-use crate::text::json_string;
-use crate::trace::{Check, Outcome, Trace};
-use crate::url::Stripped;
+use crate::request::carrier::Carrier;
+use crate::request::client;
+use crate::request::format::Format;
+use crate::request::stripped::Stripped;
+use crate::respond::catif::Reaction;
+use crate::respond::documents::{self, Failure};
+use crate::respond::grant::Grant;
+use crate::respond::handover::hand_over;
+use crate::respond::own;
+use crate::respond::renewal::{self, Offer};
 
 /// Answers one request and logs one line. Without a configuration it answers 503.
 pub async fn serve<H: Host>(edge: Result<&Edge, &ConfigError>, request: &Request, host: &H) -> Response<Body<H::Body>> {
     let mut record = LogRecord::new(request);
-    let mut response = match judge(edge, request, host, &mut record, &mut Trace::new(false)).await {
+    let mut response = match judge(edge, request, host, &mut record, &mut Checklist::new(false)).await {
         Verdict::Preflight(response) => response,
-        Verdict::Deny(refusal, reaction) => refuse(request, &refusal, reaction, &mut record),
-        Verdict::Allow(grant) => match forward::answer(&grant, request, host, &mut record).await {
-            Ok(response) => response,
-            Err(refusal) => refuse(request, &refusal, None, &mut record),
-        },
+        Verdict::Deny(refusal, reaction) => own::refuse(request, &refusal, reaction, &mut record),
+        Verdict::Allow(grant) => answer(&grant, request, host, &mut record).await,
     };
     if request.method == "HEAD" || matches!(response.status, 204 | 304) {
         response.body = Body::Bytes(Vec::new());
@@ -42,6 +45,106 @@ pub async fn serve<H: Host>(edge: Result<&Edge, &ConfigError>, request: &Request
     response
 }
 
+enum Verdict<'e, S> {
+    Allow(Box<Grant<'e>>),
+    Deny(Refusal, Option<Reaction>),
+    Preflight(Response<Body<S>>),
+}
+
+/// First, what needs no decision: an edge that has no configuration, and a browser's preflight.
+async fn judge<'e, H: Host>(
+    edge: Result<&'e Edge, &ConfigError>,
+    request: &'e Request,
+    host: &H,
+    record: &mut LogRecord,
+    checks: &mut Checklist,
+) -> Verdict<'e, H::Body> {
+    let edge = match edge {
+        Ok(edge) => edge,
+        Err(error) => {
+            record.path = Stripped::new(&request.url, &Carriers::default()).path_for_log();
+            record.client_ip = request.peer.map(|peer| peer.to_canonical());
+            checks.note("configuration", Outcome::Fail, || error.0.clone());
+            return Verdict::Deny(Reason::Unavailable.because(&error.0), None);
+        }
+    };
+    record.client_ip = client::address(request, &edge.bundle.client);
+    if edge.is_previous {
+        record.flag("previous_bundle");
+    }
+    if let Some(response) = Cors::preflight(request) {
+        record.path = Stripped::new(&request.url, &edge.bundle.carriers).path_for_log();
+        record.flag("preflight");
+        checks.note("preflight", Outcome::Pass, || "answered at the edge, with no token".into());
+        return Verdict::Preflight(response);
+    }
+    let mut decision = Decision::new(edge, request, host, record, checks);
+    match decide(&mut decision).await {
+        Ok(grant) => Verdict::Allow(Box::new(grant)),
+        Err(refusal) => Verdict::Deny(refusal, decision.reaction),
+    }
+}
+
+/// Then the decision, with the cheapest refusals first: URL, route, token, the route's rules, variant.
+async fn decide<'e, H: Host>(decision: &mut Decision<'e, '_, H>) -> Result<Grant<'e>, Refusal> {
+    let (url, candidates) = decision.read_request()?;
+    let route = decision.find_route(&url)?;
+    let token = match route {
+        Some(route) if route.public => None,
+        _ => Some(decision.choose_token(&candidates, &url).await?),
+    };
+    let method = decision.check_method()?;
+    let claims = token.as_ref().map(|(_, token)| token.claims());
+    let marking = decision.find_marking(route, &url)?;
+    decision.apply_rules(route, claims, &url).await?;
+    let mark = match marking.zip(claims) {
+        Some((marking, claims)) => decision.mark(marking, claims, &url).await?,
+        None => None,
+    };
+    let requested = UrlParts::split(&decision.request.url).map_or("", |parts| parts.target);
+    Ok(Grant { edge: decision.edge, method, url, requested, candidates, token, route, mark, warning: decision.warning })
+}
+
+/// Then the answer: a renewal if one is due, and a redirect that moves the token or else the origin's file.
+async fn answer<H: Host>(
+    grant: &Grant<'_>,
+    request: &Request,
+    host: &H,
+    record: &mut LogRecord,
+) -> Response<Body<H::Body>> {
+    // These go on after the platform's cache, and never into it.
+    let Offer { headers: mut extra, redirect: renewed } =
+        renewal::offer(grant, request.now_ms, record).unwrap_or_default();
+    let named = Format::by_name(&grant.url.path);
+    let is_named_manifest = named == Some(Format::Manifest);
+    let redirected =
+        renewed.or_else(|| is_named_manifest.then(|| hand_over(grant, request, &mut extra, record)).flatten());
+    let mut response = match redirected {
+        Some(to) => own::redirect(to),
+        None => match documents::fetch(grant, named, request, host, record).await {
+            Ok(response) => response,
+            Err(refused @ Failure::Refused(_)) => return own::fail(request, refused, record),
+            Err(failure) => own::fail(request, failure, record),
+        },
+    };
+    if !is_named_manifest
+        && grant.token.as_ref().is_some_and(|(candidate, _)| candidate.carrier == Carrier::Query)
+        && Format::by_type(&response.headers) == Some(Format::Manifest)
+        && let Some(to) = hand_over(grant, request, &mut extra, record)
+    {
+        response = own::redirect(to);
+    }
+    if extra.iter().next().is_some() {
+        // From the browser's cache, it would hand the player an old token.
+        response.headers.set("cache-control", "private, no-store");
+    }
+    extra.iter().for_each(|(name, value)| response.headers.append(name, value));
+    if let Some(kind) = grant.warning {
+        response.headers.set("catgate-warning", kind.to_string());
+    }
+    response
+}
+
 /// A verdict with its working: what `catgate check --json` prints.
 #[derive(Debug, Serialize)]
 pub struct Report {
@@ -54,93 +157,14 @@ pub struct Report {
 
 /// Decides as [`serve`] does, without fetching the content or logging.
 pub async fn explain<H: Host>(edge: Result<&Edge, &ConfigError>, request: &Request, host: &H) -> Report {
-    let (mut record, mut trace) = (LogRecord::new(request), Trace::new(true));
+    let (mut record, mut checks) = (LogRecord::new(request), Checklist::new(true));
     let mut origin_path = None;
-    match judge(edge, request, host, &mut record, &mut trace).await {
+    match judge(edge, request, host, &mut record, &mut checks).await {
         Verdict::Allow(grant) => origin_path = Some(grant.origin_path()),
         Verdict::Preflight(response) => record.status = response.status,
         Verdict::Deny(refusal, reaction) => {
-            record.status = refuse::<()>(request, &refusal, reaction, &mut record).status
+            record.status = own::refuse::<()>(request, &refusal, reaction, &mut record).status
         }
     }
-    Report { record, checks: trace.into_checks(), origin_path }
-}
-
-enum Verdict<'e, S> {
-    Allow(Box<Grant<'e>>),
-    Deny(Refusal, Option<Reaction>),
-    Preflight(Response<Body<S>>),
-}
-
-async fn judge<'e, H: Host>(
-    edge: Result<&'e Edge, &ConfigError>,
-    request: &'e Request,
-    host: &H,
-    record: &mut LogRecord,
-    trace: &mut Trace,
-) -> Verdict<'e, H::Body> {
-    let edge = match edge {
-        Ok(edge) => edge,
-        Err(error) => {
-            record.path = Stripped::new(&request.url, &Carriers::default()).path_for_log();
-            record.client_ip = request.peer.map(|peer| peer.to_canonical());
-            trace.note("configuration", Outcome::Fail, || error.0.clone());
-            return Verdict::Deny(Reason::Unavailable.because(&error.0), None);
-        }
-    };
-    record.client_ip = crate::client::address(request, &edge.bundle.client);
-    if edge.is_previous {
-        record.flag("previous_bundle");
-    }
-    if let Some(response) = Cors::preflight(request) {
-        record.path = Stripped::new(&request.url, &edge.bundle.carriers).path_for_log();
-        record.flag("preflight");
-        trace.note("preflight", Outcome::Pass, || "answered at the edge, with no token".into());
-        return Verdict::Preflight(response);
-    }
-    let mut decision = Decision {
-        edge,
-        request,
-        host,
-        record,
-        trace,
-        located: None,
-        revocations: None,
-        warning: None,
-        reaction: None,
-    };
-    match decision.make().await {
-        Ok(grant) => Verdict::Allow(Box::new(grant)),
-        Err(refusal) => Verdict::Deny(refusal, decision.reaction),
-    }
-}
-
-fn refuse<S>(
-    request: &Request,
-    refusal: &Refusal,
-    reaction: Option<Reaction>,
-    record: &mut LogRecord,
-) -> Response<Body<S>> {
-    record.refuse(refusal);
-    let status = reaction.as_ref().map_or(refusal.reason.status(), |reaction| reaction.status);
-    let mut response = error_response(request, status, &refusal.reason.for_viewer());
-    if let Some(reaction) = reaction {
-        record.flag("catif");
-        reaction.headers.iter().for_each(|(name, value)| response.headers.set(name, value));
-    }
-    response
-}
-
-pub(crate) fn error_response<S>(request: &Request, status: u16, error: &str) -> Response<Body<S>> {
-    let body = format!("{{\"error\":{},\"request_id\":{}}}\n", json_string(error), json_string(&request.id));
-    let mut headers = Headers::from_iter([
-        ("content-type", "application/json"),
-        ("content-length", &body.len().to_string()),
-        ("cache-control", "no-store"),
-        ("catgate-error", error),
-    ]);
-    if status == 401 {
-        headers.set("www-authenticate", "CAT");
-    }
-    Response { status, headers, body: Body::Bytes(body.into_bytes()) }
+    Report { record, checks: checks.into_checks(), origin_path }
 }

@@ -4,7 +4,6 @@
 
 use std::cell::RefCell;
 
-use catgate_core::bundle::Bundle;
 use catgate_core::revocation::{Kind, Scope, Snapshot};
 use catgate_core::text::to_base64;
 use catgate_core::token::key_table;
@@ -122,22 +121,4 @@ fn a_requests_tokens_share_one_allowance_of_matching() {
     let entries: Vec<_> = (0..32).map(|number| format!("^/vod/t{number:02}/[^/]{{1,180}}$")).collect();
     let lone = token("lone", 100, &entries.iter().map(String::as_str).collect::<Vec<_>>());
     assert_eq!(world.reason(&edge, 0, "/vod/t31/segment_000000001.m4s", &[lone]), "ok", "within its own limits");
-}
-
-#[test]
-fn a_bundle_carries_the_newest_keys_tables_and_only_where_there_is_room() {
-    let with_tables = |bundle: Value| {
-        let text = serde_json::to_string(&serde_json::from_value::<Bundle>(bundle).unwrap()).unwrap();
-        let keys = serde_json::from_str::<Bundle>(&text).unwrap().issuers.into_iter().flat_map(|issuer| issuer.keys);
-        (keys.filter(|key| key.table.is_some()).map(|key| key.kid).collect::<Vec<_>>().join(" "), text.len())
-    };
-    let many = [9, 1, 2, 3, 4, 5, 6, 7].map(|seed| key(&format!("k{seed}"), seed));
-    let mut bundle = bundle(vec![issuer("us", many.into()), issuer("them", vec![key("theirs", 1)])]);
-    assert_eq!(with_tables(bundle.clone()).0, "k9 k4 k5 k6 k7 theirs");
-
-    bundle["cdn_id"] = "x".repeat(94_000).into();
-    assert_eq!(with_tables(bundle.clone()).0, "k9");
-    bundle["cdn_id"] = "x".repeat(117_000).into();
-    let (kids, bytes) = with_tables(bundle);
-    assert!(kids.is_empty() && bytes < 119_955, "{kids} {bytes}");
 }

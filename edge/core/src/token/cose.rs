@@ -4,10 +4,12 @@
 
 use ciborium::Value;
 
+use super::envelope::{Encoding, UnverifiedToken};
+use super::mac::hmac;
 use super::value::{self, by_label, integer};
-use super::{Algorithm, Encoding, UnverifiedToken};
-use crate::reason::{Reason, Refusal, malformed};
-use crate::text::{from_base64, to_base64};
+use crate::base::reason::{Reason, Refusal, malformed};
+use crate::base::text::{from_base64, to_base64};
+use crate::config::Algorithm;
 
 const TAG_MAC0: u64 = 17;
 const TAG_SIGN1: u64 = 18;
@@ -87,7 +89,7 @@ pub(super) fn signed_bytes(algorithm: Algorithm, protected: &[u8], payload: &[u8
 pub(crate) fn mac0(kid: &str, key: &[u8], claims: value::Map) -> String {
     let protected = value::to_cbor(&Value::Map(vec![(ALG.into(), HS256.into())]));
     let payload = value::to_cbor(&Value::Map(claims));
-    let tag = super::hmac(key, &signed_bytes(Algorithm::Hs256, &protected, &payload));
+    let tag = hmac(key, &signed_bytes(Algorithm::Hs256, &protected, &payload));
     let fields =
         vec![protected.into(), Value::Map(vec![(KID.into(), kid.as_bytes().into())]), payload.into(), tag.into()];
     to_base64(value::to_cbor(&Value::Tag(TAG_CWT, Box::new(Value::Tag(TAG_MAC0, Box::new(Value::Array(fields)))))))

@@ -2,10 +2,11 @@
 
 use ciborium::Value;
 
+use super::envelope::{Encoding, JWS_TYPE, UnverifiedToken};
 use super::value::{self, by_name};
-use super::{Algorithm, Encoding, JWS_TYPE, UnverifiedToken};
-use crate::reason::{Reason, Refusal, malformed};
-use crate::text::{from_base64, one_of};
+use crate::base::reason::{Reason, Refusal, malformed};
+use crate::base::text::{from_base64, one_of};
+use crate::config::Algorithm;
 
 pub(super) fn parse(text: &str) -> Result<UnverifiedToken, Refusal> {
     let parts: Vec<_> = text.split('.').collect();

@@ -3,7 +3,7 @@
 
 use ciborium::Value;
 
-use crate::limits;
+use crate::base::limits;
 
 /// `ciborium` turns these into integers.
 const BIGNUM_TAGS: [u64; 2] = [2, 3];

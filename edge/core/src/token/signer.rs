@@ -2,12 +2,11 @@
 
 use std::cmp::Reverse;
 
-use super::{Algorithm, UnverifiedToken};
-use crate::bundle::{Issuer, Key};
-use crate::config::Edge;
-use crate::reason::{Reason, Refusal};
-use crate::renewal;
-use crate::text::{one_of, quoted, relative, timestamp};
+use super::envelope::UnverifiedToken;
+use super::renewed::split_kid;
+use crate::base::reason::{Reason, Refusal};
+use crate::base::text::{one_of, quoted, relative, timestamp};
+use crate::config::{Algorithm, Edge, Issuer, Key};
 
 /// The current key and the previous one.
 const TRIED_WITHOUT_KID: usize = 2;
@@ -85,8 +84,7 @@ impl UnverifiedToken {
                 Ok(signers)
             };
         };
-        let (renewal_key, kid) =
-            renewal::token::split_kid(edge, kid).map_or((None, kid), |(key, kid)| (Some(key), kid));
+        let (renewal_key, kid) = split_kid(edge, kid).map_or((None, kid), |(key, kid)| (Some(key), kid));
         let signer = all().find(|signer| signer.key.kid.as_bytes() == kid).ok_or_else(|| {
             let held = one_of(all().map(|signer| &signer.key.kid).take(8));
             Reason::UnknownKey

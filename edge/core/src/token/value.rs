@@ -2,8 +2,8 @@
 
 use ciborium::Value;
 
-use crate::limits;
-use crate::reason::{Reason, Refusal, malformed};
+use crate::base::limits;
+use crate::base::reason::{Reason, Refusal, malformed};
 
 pub(crate) type Map = Vec<(Value, Value)>;
 

@@ -18,7 +18,7 @@ use sha2::{Digest, Sha256};
 use self::comb::{Comb, Shape};
 use self::seen::Seen;
 pub use self::table::key_table;
-use crate::text::from_base64;
+use self::table::public_key;
 
 /// 512 points, which every module carries. A test checks them, and says how to make them again.
 const BUILT_IN: Shape = Shape { teeth: 10, blocks: 1 };
@@ -98,9 +98,4 @@ fn recall<'k>(keys: &'k mut Vec<KnownKey>, point: &str, seal: &str) -> Option<&'
         }
     }
     keys.first_mut()
-}
-
-/// A bundle's points are never compressed, which spares each module the code for square roots.
-fn public_key(point: &str) -> Option<VerifyingKey> {
-    VerifyingKey::from_affine(comb::decode(from_base64(point)?.strip_prefix(&[4])?.try_into().ok()?)?).ok()
 }

@@ -5,8 +5,10 @@
 
 use sha2::{Digest, Sha256};
 
-use super::comb::{Comb, Shape};
-use crate::text::{from_base64, to_base64};
+use p256::ecdsa::VerifyingKey;
+
+use super::comb::{self, Comb, Shape};
+use crate::base::text::{from_base64, to_base64};
 
 const SHAPE: Shape = Shape { teeth: 5, blocks: 2 };
 /// A table of any other version fails its seal, and is not used.
@@ -14,7 +16,7 @@ const CONTEXT: &str = "catgate key table v1\0";
 
 /// The table for the key that the bundle spells as `point`.
 pub fn key_table(point: &str) -> Option<String> {
-    let points = Comb::build(SHAPE, *super::public_key(point)?.as_affine()).encode();
+    let points = Comb::build(SHAPE, *public_key(point)?.as_affine()).encode();
     Some(to_base64([seal(point, &points).as_slice(), &points].concat()))
 }
 
@@ -31,4 +33,9 @@ pub fn seal_text(table: &str) -> &str {
 
 pub(super) fn seal(point: &str, points: &[u8]) -> [u8; 32] {
     Sha256::new().chain_update(CONTEXT).chain_update(point).chain_update([0]).chain_update(points).finalize().into()
+}
+
+/// A bundle's points are never compressed, which spares each module the code for square roots.
+pub fn public_key(point: &str) -> Option<VerifyingKey> {
+    VerifyingKey::from_affine(comb::decode(from_base64(point)?.strip_prefix(&[4])?.try_into().ok()?)?).ok()
 }

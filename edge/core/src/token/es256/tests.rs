@@ -10,7 +10,7 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
 use super::*;
-use crate::text::to_base64;
+use crate::base::text::{from_base64, to_base64};
 
 const ORDER: &str = "ffffffff00000000ffffffffffffffffbce6faada7179e84f3b9cac2fc632551";
 
@@ -210,7 +210,7 @@ fn the_built_in_table_is_the_generators() {
 #[test]
 fn a_version_1_table_is_still_used() {
     let bundle = include_str!("../../../../../tests/formats/key-table-v1/bundle.json");
-    let edge = crate::Edge::load(Some(bundle), None, |_| None).unwrap();
+    let edge = crate::config::Edge::load(Some(bundle), None, |_| None).unwrap();
     let (point, _, genuine) = signed_by(1, b"token");
     let comb = table::read(&point, edge.bundle.issuers[0].keys[0].table.as_ref().unwrap()).unwrap();
     let signature = Signature::from_slice(&genuine).unwrap();

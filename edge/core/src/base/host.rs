@@ -1,0 +1,89 @@
+//! What the core asks of a platform.
+
+use std::io::Write;
+use std::net::IpAddr;
+use std::task::{Context, Poll, Waker};
+
+use flate2::Compression;
+use flate2::write::GzEncoder;
+
+use super::headers::Headers;
+use super::http::{OriginRequest, Response};
+use super::location::Location;
+
+/// The I/O behind a decision. The core calls for each fact only once it needs it, so a bad token costs none.
+///
+/// The methods are `async` for JavaScript hosts. A blocking host does its work without yielding and runs the core
+/// with [`block_on`].
+#[expect(async_fn_in_trait, reason = "every edge is single-threaded, so the futures need not be Send")]
+pub trait Host {
+    /// A response body that has not been read.
+    type Body;
+
+    /// Sends a request and waits for the head of the response. It must not follow redirects.
+    async fn fetch(&self, request: &OriginRequest) -> Result<Response<Self::Body>, FetchError>;
+
+    /// Reads a whole body, exactly as it was sent. Past `limit` bytes it stops, and fails with `TooLarge`.
+    async fn read_body(&self, body: Self::Body, limit: usize) -> Result<Vec<u8>, FetchError>;
+
+    /// An entry of the key-value store, or `None` where there is no such key.
+    async fn data(&self, key: &str) -> Result<Option<Vec<u8>>, StoreError>;
+
+    /// Writes an entry that [`Self::data`] may return later. It is only a cache, so a host may do nothing.
+    async fn remember(&self, _key: &str, _value: &[u8]) {}
+
+    /// The platform's own facts about an address, or `None` where it has no way to look this one up.
+    async fn locate(&self, _address: IpAddr) -> Option<Location> {
+        None
+    }
+
+    /// Compresses a body for a viewer that takes gzip. A platform that can do so itself only says so in `headers`.
+    fn compress(&self, headers: &mut Headers, body: Vec<u8>) -> Vec<u8> {
+        // The lowest level that makes its own codes, which a playlist's few characters gain most from.
+        let mut encoder = GzEncoder::new(Vec::new(), Compression::new(2));
+        let body = match encoder.write_all(&body).and_then(|()| encoder.finish()) {
+            Ok(compressed) => {
+                headers.set("content-encoding", "gzip");
+                compressed
+            }
+            Err(_) => body,
+        };
+        headers.set("content-length", body.len().to_string());
+        body
+    }
+
+    /// Writes one log line. `line` has no line break.
+    fn log(&self, line: &str);
+}
+
+/// Why no response came.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FetchError {
+    Timeout,
+    Unreachable,
+    TooLarge,
+}
+
+impl FetchError {
+    pub(crate) fn as_str(self) -> &'static str {
+        match self {
+            Self::Timeout => "it timed out",
+            Self::Unreachable => "it is unreachable",
+            Self::TooLarge => "the response is too large",
+        }
+    }
+}
+
+/// The key-value store did not answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct StoreError;
+
+/// Runs the core on a host whose methods block.
+pub fn block_on<T>(future: impl Future<Output = T>) -> T {
+    let mut future = std::pin::pin!(future);
+    loop {
+        if let Poll::Ready(output) = future.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
+            return output;
+        }
+    }
+}

@@ -1,0 +1,6 @@
+//! The settings of A/B watermarking.
+
+pub(super) mod layout;
+pub(super) mod marking;
+pub(super) mod segment;
+pub(super) mod variant;

@@ -1,0 +1,13 @@
+//! Answering a request: the origin's request, references in documents, renewal, CORS and `catif`.
+
+pub(crate) mod catif;
+mod cookie;
+mod cors;
+pub(crate) mod documents;
+pub(crate) mod grant;
+pub(crate) mod handover;
+mod manifest;
+mod origin;
+pub(crate) mod own;
+mod relay;
+pub(crate) mod renewal;

@@ -1,0 +1,7 @@
+//! Renewal at the edge.
+
+mod catr;
+mod offer;
+mod token;
+
+pub(crate) use offer::{Offer, offer};

@@ -1,0 +1,91 @@
+//! Asking the platform, or a geo service, about an address. `docs/territories.md` has the service's contract.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+use crate::base::headers::Headers;
+use crate::base::host::Host;
+use crate::base::http::{Destination, OriginRequest};
+use crate::base::location::Location;
+use crate::base::reason::{Reason, Refusal};
+use crate::base::slot::slot_hash;
+use crate::config::{Edge, GeoService};
+
+const MOST_ANSWER_BYTES: usize = 16 * 1024;
+const CACHE_VERSION: u32 = 1;
+
+#[derive(Serialize, Deserialize)]
+struct Cached {
+    v: u32,
+    url: String,
+    fetched_ms: i64,
+    seconds: u32,
+    location: Location,
+}
+
+/// What is known about the viewer. An error is an outage, which is not the same as knowing nothing.
+pub(crate) async fn locate(
+    edge: &Edge,
+    host: &impl Host,
+    address: Option<IpAddr>,
+    now_ms: i64,
+) -> Result<Location, Refusal> {
+    let Some(address) = address else { return Ok(Location::default()) };
+    let service = edge.bundle.geo.as_ref();
+    if !service.is_some_and(|service| service.always)
+        && let Some(location) = host.locate(address).await
+    {
+        return Ok(location);
+    }
+    let service =
+        service.ok_or_else(|| outage("this platform has no look-up, and the policy names no `[geo] service`"))?;
+
+    let url = format!("{}/{address}", service.url);
+    let slot = slot_hash(&url).checked_rem(service.cache_entries).filter(|_| service.cache_seconds > 0);
+    let key = slot.map(|slot| format!("geo_{slot}"));
+    if let Some(key) = &key
+        && let Ok(Some(entry)) = host.data(key).await
+        && let Ok(cached) = serde_json::from_slice::<Cached>(&entry)
+        && (cached.v, &cached.url) == (CACHE_VERSION, &url)
+        && (0..i64::from(cached.seconds.min(service.cache_seconds)) * 1000)
+            .contains(&now_ms.saturating_sub(cached.fetched_ms))
+    {
+        return Ok(cached.location);
+    }
+
+    let (location, seconds) = ask(edge, host, service, url.clone()).await?;
+    if let Some(key) = key.filter(|_| seconds > 0) {
+        let cached = Cached { v: CACHE_VERSION, url, fetched_ms: now_ms, seconds, location: location.clone() };
+        host.remember(&key, &serde_json::to_vec(&cached).unwrap_or_default()).await;
+    }
+    Ok(location)
+}
+
+/// The answer, and for how many seconds it may be kept.
+async fn ask(edge: &Edge, host: &impl Host, service: &GeoService, url: String) -> Result<(Location, u32), Refusal> {
+    let mut headers = Headers::from_iter([("accept", "application/json")]);
+    if let Some(auth) = &service.auth {
+        headers.set(&auth.header, edge.secret(&auth.secret)?);
+    }
+    let timeout = Duration::from_millis(service.timeout_ms.into());
+    let request = OriginRequest { destination: Destination::GeoService, method: "GET", url, headers, timeout };
+    let response = host.fetch(&request).await.map_err(|error| outage(error.as_str()))?;
+    if response.status != 200 {
+        return Err(outage(&format!("the service answered {}", response.status)));
+    }
+    let body = host.read_body(response.body, MOST_ANSWER_BYTES).await.map_err(|error| outage(error.as_str()))?;
+    let location =
+        Location::from_json(&body).ok_or_else(|| outage("the service's answer does not follow the contract"))?;
+    let directives = response.headers.text("cache-control").unwrap_or_default();
+    let limits = directives.split(',').filter_map(|directive| match directive.trim() {
+        "no-store" | "no-cache" => Some(0),
+        other => other.strip_prefix("max-age=")?.parse().ok(),
+    });
+    Ok((location, limits.fold(service.cache_seconds, u32::min)))
+}
+
+fn outage(cause: &str) -> Refusal {
+    Reason::Unavailable.because(format!("the location look-up failed: {cause}"))
+}

@@ -1,0 +1,11 @@
+//! The rules. Each is a function from facts to a verdict, and knows nothing of the order in which they are asked.
+
+pub(crate) mod claims;
+pub(crate) mod located;
+pub(crate) mod lookup;
+pub(crate) mod quality;
+pub mod revocation;
+pub(crate) mod route;
+mod scope;
+pub(crate) mod territory;
+pub mod watermark;

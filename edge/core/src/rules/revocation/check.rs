@@ -1,0 +1,96 @@
+//! Looking a verified token up in the revocations.
+
+use super::entry::Kind;
+use super::snapshot::{self, Doubt, HEAD_ENTRY, Head};
+use crate::base::checks::Ruling;
+use crate::base::host::Host;
+use crate::base::reason::{Reason, Refusal};
+use crate::base::text::{quoted, timestamp};
+use crate::config::{Fallback, RevocationSettings};
+use crate::token::verify::VerifiedToken;
+
+/// The head's entry, as one request read it.
+pub(crate) type HeadEntry = Result<Option<Vec<u8>>, Doubt>;
+
+pub(crate) async fn read_head(host: &impl Host) -> HeadEntry {
+    snapshot::read(host, HEAD_ENTRY).await
+}
+
+pub(crate) async fn check(
+    head: &HeadEntry,
+    token: &VerifiedToken<'_>,
+    settings: &RevocationSettings,
+    now: i64,
+    host: &impl Host,
+    explaining: bool,
+) -> Ruling {
+    let (is_strict, mut doubt) = (settings.on_stale == Fallback::Deny, None);
+    let sequence = match head {
+        Ok(Some(bytes)) => search(bytes, token, now, host, &mut doubt).await,
+        Ok(None) => {
+            // Only a policy that insists on a feed can tell a lost head from one never published.
+            doubt = is_strict.then_some(Doubt::Unreadable("none has been published"));
+            Ok(None)
+        }
+        Err(failure) => {
+            doubt = Some(*failure);
+            Ok(None)
+        }
+    };
+    let (flag, cause) = match doubt {
+        None => (None, None),
+        Some(Doubt::Stale) => (Some("revocations_stale"), Some("the feed has gone quiet")),
+        Some(Doubt::Unreadable(cause)) => (Some("revocations_unreadable"), Some(cause)),
+    };
+    let verdict = sequence.and_then(|sequence| match (cause, sequence) {
+        (Some(cause), _) if is_strict => {
+            Err(Reason::Unavailable.because(format!("cannot rely on the revocations: {cause}")))
+        }
+        _ if !explaining => Ok(String::new()),
+        (Some(cause), _) => Ok(format!("not known to be revoked, though {cause}")),
+        (None, Some(sequence)) => Ok(format!("not in snapshot {sequence}")),
+        (None, None) => Ok("nothing has been revoked".into()),
+    });
+    Ruling { verdict, flag }
+}
+
+/// The sequence of a snapshot that does not list the token. Whatever can be read is enforced, however old.
+async fn search(
+    head: &[u8],
+    token: &VerifiedToken<'_>,
+    now: i64,
+    host: &impl Host,
+    doubt: &mut Option<Doubt>,
+) -> Result<Option<u64>, Refusal> {
+    let Some(head) = Head::read(head) else {
+        *doubt = Some(snapshot::DAMAGED);
+        return Ok(None);
+    };
+    if head.fresh_until.is_some_and(|fresh_until| fresh_until <= now) {
+        *doubt = Some(Doubt::Stale);
+    }
+    let claims = token.claims();
+    let (account, issued) = (claims.identity("acct"), claims.iat_ms.map(|iat| iat.div_euclid(1000)));
+    // The edge may have begun to renew a token with no `iat` before the news came, and that gave it a new start.
+    let undated_start = claims.nbf_ms.filter(|_| issued.is_none());
+    let as_of = undated_start.map_or(now, |start| now.min(start.div_euclid(1000)));
+    let ids = [
+        (Kind::Key, Some(token.key().kid.as_str())),
+        (Kind::Session, claims.sub.as_deref()),
+        (Kind::Account, account.as_deref()),
+        (Kind::Token, Some(token.id())),
+    ];
+    for (kind, id) in ids {
+        let Some(id) = id else { continue };
+        let scopes = head.scopes(kind, id, host).await.unwrap_or_else(|failure| {
+            *doubt = Some(failure);
+            Vec::new()
+        });
+        if let Some(scope) = scopes.iter().find(|scope| scope.covers(&token.issuer().name, issued, as_of)) {
+            let age = scope.before.map(|before| timestamp(before.saturating_mul(1000)));
+            let age = age.map(|before| format!(" for tokens issued before {before}")).unwrap_or_default();
+            return Err(Reason::Revoked.because(format!("{kind} {} is revoked{age}", quoted(id))));
+        }
+    }
+    Ok(Some(head.sequence))
+}

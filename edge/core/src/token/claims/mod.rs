@@ -1,0 +1,7 @@
+//! What a token states, in whichever encoding it came.
+
+pub mod label;
+pub(crate) mod matcher;
+pub(crate) mod network;
+pub(crate) mod read;
+mod shape;
