@@ -41,7 +41,7 @@ dist: build
 	scripts/dist
 
 build: setup
-	cargo build $(CARGO_FLAGS)
+	cargo build $(CARGO_FLAGS) --bin catgate
 
 setup:
 	@scripts/setup
