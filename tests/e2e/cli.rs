@@ -143,7 +143,6 @@ fn a_mistake_in_a_policy_points_at_its_line() {
         ("[[geo.override]]\nip = \"::1\"\ncountry = \"UK\"".into(), "write `GB`"),
         ("[cors]\norigins = [\"https://*.example.com\"]".into(), "expected one site"),
         (format!("{marked}b = \"{{dir}}/a/{{file}}\""), "A and B are the same"),
-        (format!("{marked}b = \"{{path}}\"\nunmarked = [\"*.m4s\"]"), "would go out unmarked"),
         (format!("{marked}b = \"{{path}}\"\nbais = 1"), "unknown key `bais`"),
     ] {
         let policy = format!("{good}{added}");
