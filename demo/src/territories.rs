@@ -4,7 +4,7 @@ use anstream::println;
 use catgate_control::files::{self, Access};
 use catgate_control::time::{self, DAY};
 use catgate_control::{Result, input, territory};
-use catgate_core::geo::{Location, NetworkKind};
+use catgate_core::location::{Location, NetworkKind};
 use serde_json::json;
 
 use crate::print::heading;

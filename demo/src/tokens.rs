@@ -8,8 +8,8 @@ use catgate_control::mint::parse_network;
 use catgate_control::policy::PolicyFile;
 use catgate_control::time::{self, DAY};
 use catgate_control::{Error, Result};
+use catgate_core::config::Algorithm;
 use catgate_core::text::{from_base64, to_base64};
-use catgate_core::token::Algorithm;
 
 use crate::print::heading;
 use crate::sample::{FILES, MASTER, TITLE};

@@ -6,7 +6,7 @@ pub mod native;
 use std::sync::LazyLock;
 
 use catgate_core::Edge;
-use catgate_core::bundle::Secrets;
+use catgate_core::config::Secrets;
 use catgate_core::text::to_base64;
 use ciborium::Value;
 use hmac::{Hmac, KeyInit, Mac};

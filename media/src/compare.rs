@@ -1,6 +1,6 @@
 //! Whether a frame is closer to variant A or to variant B. It needs no knowledge of the mark.
 
-use catgate_core::watermark::Variant;
+use catgate_core::config::Variant;
 
 /// Frames are weighed in squares of this many pixels a side.
 pub const TILE: usize = 8;

@@ -10,8 +10,8 @@ use catgate_control::files::folder_of;
 use catgate_control::policy::Policy;
 use catgate_control::progress::Progress;
 use catgate_control::{Error, Result, input, random};
+use catgate_core::config::Variant;
 use catgate_core::text::quoted;
-use catgate_core::watermark::Variant;
 
 use crate::cipher::Cipher;
 use crate::folder::{files_below, is_playlist};

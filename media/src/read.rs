@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use catgate_control::progress::Progress;
 use catgate_control::{Error, Result};
-use catgate_core::watermark::Variant;
+use catgate_core::config::Variant;
 
 use crate::align::{self, Run, THUMBNAIL_SIZE, Thumbnail};
 use crate::compare::Evidence;

@@ -6,10 +6,9 @@ use std::path::{Path, PathBuf};
 
 use catgate_control::files::folder_of;
 use catgate_control::{Error, Result};
-use catgate_core::bundle::Route;
+use catgate_core::config::{FileKind, Layout, Route, Variant, Watermark};
 use catgate_core::text::quoted;
 use catgate_core::url::NormalPath;
-use catgate_core::watermark::{FileKind, Layout, Variant, Watermark};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
 
 use crate::cipher::Cipher;

@@ -132,7 +132,7 @@ fn a_jws_cannot_choose_its_own_algorithm_or_type() {
         format!("{signed}.{}", to_base64(key.sign(signed.as_bytes()).unwrap()))
     };
     // The classic confusion: the public key used as an HMAC secret.
-    let catgate_core::bundle::KeyMaterial::Es256(point) = &policy.bundle.issuers[0].keys[0].material else { panic!() };
+    let catgate_core::config::KeyMaterial::Es256(point) = &policy.bundle.issuers[0].keys[0].material else { panic!() };
     let confused =
         Key { material: catgate_control::keys::Material::Shared(from_base64(point).unwrap()), ..key.clone() };
     for (header, key, reason) in [

@@ -1,8 +1,9 @@
 //! What must hold for every token and every URL.
 
 use catgate_control::time;
+use catgate_core::config::Algorithm;
 use catgate_core::text::{from_base64, to_base64};
-use catgate_core::token::{Algorithm, Encoding};
+use catgate_core::token::Encoding;
 use catgate_tests::native::Native;
 use catgate_tests::project::{Project, SEGMENT, TITLE};
 use proptest::prelude::*;

@@ -3,9 +3,10 @@
 use std::collections::HashSet;
 
 use catgate_control::time;
+use catgate_core::config::{Bias, Variant};
 use catgate_core::text::to_base64;
 use catgate_core::token::Encoding;
-use catgate_core::watermark::{Bias, TitleKey, Variant};
+use catgate_core::watermark::TitleKey;
 use catgate_tests::edge::Edge;
 use catgate_tests::origin::Origin;
 use catgate_tests::project::{Project, TITLE};

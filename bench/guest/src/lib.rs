@@ -7,7 +7,7 @@ mod imports;
 use std::net::IpAddr;
 use std::sync::LazyLock;
 
-use catgate_core::geo::Location;
+use catgate_core::location::Location;
 use catgate_core::{
     BUNDLE_ENTRY, ConfigError, Edge, FetchError, Headers, Host, OriginRequest, Request, Response, StoreError, block_on,
 };

@@ -9,7 +9,8 @@ use catgate_control::mint::TokenSpec;
 use catgate_control::policy::{Policy, PolicyFile};
 use catgate_control::{input, time};
 use catgate_core::BUNDLE_ENTRY;
-use catgate_core::token::{Algorithm, Encoding};
+use catgate_core::config::Algorithm;
+use catgate_core::token::Encoding;
 
 use crate::base::Result;
 use crate::guest::{Call, Entries};

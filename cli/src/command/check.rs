@@ -2,7 +2,7 @@ use std::net::IpAddr;
 
 use anstream::println;
 use catgate_control::{Result, input};
-use catgate_core::bundle::Carriers;
+use catgate_core::config::Carriers;
 use catgate_sim::decide::{Request, Verdict};
 use catgate_sim::{Deployment, Limits, Options, Simulator};
 

@@ -6,8 +6,8 @@ use catgate_control::policy::PolicyFile;
 use catgate_control::revocation::{Feed, Kind, Revocations};
 use catgate_control::time::{self, DAY};
 use catgate_control::{Error, Result};
+use catgate_core::config::Algorithm;
 use catgate_core::text::{duration, quoted};
-use catgate_core::token::Algorithm;
 
 use super::{ClockArg, PolicyArg, parse_period};
 use crate::print;

@@ -1,7 +1,7 @@
 use catgate_control::mint::{DEFAULT_LIFETIME, DEFAULT_PORTABILITY, PROGRAMME_GRACE, TokenSpec, parse_network};
 use catgate_control::time::{self, HOUR};
 use catgate_control::{Error, Result, territory};
-use catgate_core::geo::territory::has_portability;
+use catgate_core::location::has_portability;
 use catgate_core::text::duration;
 use catgate_core::token::Encoding;
 use clap::builder::NonEmptyStringValueParser;

@@ -23,7 +23,7 @@ use std::path::PathBuf;
 
 use catgate_control::policy::Policy;
 use catgate_control::{Result, time};
-use catgate_core::geo::{Location, NetworkKind};
+use catgate_core::location::{Location, NetworkKind};
 
 #[derive(clap::Args)]
 pub struct PolicyArg {

@@ -5,7 +5,7 @@ use std::fmt::Display;
 use std::net::IpAddr;
 use std::path::Path;
 
-use catgate_core::geo::{Location, NetworkKind};
+use catgate_core::location::{Location, NetworkKind};
 use catgate_core::text::quoted;
 use maxminddb::{Reader, WithinOptions};
 use serde::Deserialize;

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use catgate_core::token::Algorithm;
+use catgate_core::config::Algorithm;
 
 use crate::files::{self, Access, to_json};
 use crate::keys::{Key, KeyUse};

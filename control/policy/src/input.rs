@@ -35,7 +35,7 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
 /// A token without the spaces, line breaks, quotes and `Bearer` that come with pasting, or the URL around it.
 pub fn clean_token(pasted: &str) -> String {
     let is_noise = |character: char| character.is_whitespace() || "\"'`“”‘’\u{feff}\u{200b}".contains(character);
-    let in_url = catgate_core::url::first_token(pasted.trim_matches(is_noise));
+    let in_url = catgate_core::first_token(pasted.trim_matches(is_noise));
     // A token has no colon, so whatever comes before one is a header's name.
     let value = in_url.as_deref().or(pasted.rsplit(':').next()).unwrap_or_default();
     let words = value.split(is_noise).filter(|word| !word.is_empty());

@@ -1,8 +1,7 @@
 //! Showing what a token says, without verifying it.
 
-use catgate_core::claims::label;
 use catgate_core::text::relative;
-use catgate_core::token::UnverifiedToken;
+use catgate_core::token::{UnverifiedToken, label};
 use ciborium::Value;
 use serde::Serialize;
 use serde_json::{Map, Value as Json, json};
@@ -86,7 +85,7 @@ fn to_json(value: &Value) -> Json {
         Value::Bytes(bytes) => hex::encode(bytes).into(),
         Value::Array(members) => members.iter().map(to_json).collect(),
         Value::Map(_) => object(value, |key| key_text(key, &[], 0), to_json),
-        Value::Tag(tag, tagged) => match catgate_core::claims::describe_network(value) {
+        Value::Tag(tag, tagged) => match catgate_core::token::describe_network(value) {
             Some(network) => network.into(),
             None => json!({ "tag": tag, "value": to_json(tagged) }),
         },

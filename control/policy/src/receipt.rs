@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use catgate_core::bundle::Bundle;
+use catgate_core::config::Bundle;
 use serde::{Deserialize, Serialize};
 
 use crate::files::{self, Access, to_json};

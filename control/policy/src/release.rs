@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use catgate_core::bundle::{Bundle, Secrets};
+use catgate_core::config::{Bundle, Secrets};
 use catgate_core::{BUNDLE_ENTRY, part_name};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};

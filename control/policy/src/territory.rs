@@ -1,6 +1,6 @@
 //! Country and region codes as people write them.
 
-use catgate_core::geo::Location;
+use catgate_core::location::Location;
 use catgate_core::text::quoted;
 
 use crate::{Error, Result};

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use catgate_control::files::{self, Access, Lock};
 use catgate_control::{Error, Result, input, receipt};
-use catgate_core::bundle::Secrets;
+use catgate_core::config::Secrets;
 use serde::{Deserialize, Serialize};
 
 use crate::ledger::Digest;

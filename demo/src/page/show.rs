@@ -10,9 +10,9 @@ use catgate_control::keys::{Key, KeyRing};
 use catgate_control::policy::{Policy, PolicyFile};
 use catgate_control::time::{self, DAY, HOUR};
 use catgate_control::{Error, Result, input, territory};
-use catgate_core::geo::{Location, NetworkKind};
-use catgate_core::token::Algorithm;
-use catgate_core::watermark::{Bias, TitleKey, Variant};
+use catgate_core::config::{Algorithm, Bias, Variant};
+use catgate_core::location::{Location, NetworkKind};
+use catgate_core::watermark::TitleKey;
 use serde_json::{Value, json};
 
 use super::channel::{Channel, PLAYLIST};

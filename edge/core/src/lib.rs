@@ -2,7 +2,7 @@
 //!
 //! An adapter loads an [`Edge`], describes the request, and calls [`serve`] with a [`Host`] that does the I/O.
 //! This crate reads no clock and opens nothing, so every platform reaches the same verdict.
-//! It is internal to catgate: `docs/compatibility.md` lists the interfaces that stay stable.
+//! It is internal to catgate: `docs/reference/compatibility.md` lists the interfaces that stay stable.
 //!
 //! Start at `serve.rs`. Each room uses only those after it: `serve`, `inquiry`, `decision`, `respond`, `log`, `rules`,
 //! `token`, `request`, `config`, `base`. `tests/rooms.rs` keeps that order.

@@ -15,7 +15,7 @@ use crate::token::verify::VerifiedToken;
 const VERSION: u32 = 1;
 static IN_MILLISECONDS: DateTimePrinter = DateTimePrinter::new().precision(Some(3));
 
-/// A stored format: fields may be added, and never renamed or removed. See `docs/logs.md`.
+/// A stored format: fields may be added, and never renamed or removed. See `docs/reference/logs.md`.
 #[derive(Clone, Debug, Serialize)]
 pub struct LogRecord {
     v: u32,

@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use catgate_core::geo::{Location, NetworkKind};
+use catgate_core::location::{Location, NetworkKind};
 use fastly::geo::{Geo, ProxyDescription, ProxyType, geo_lookup};
 
 pub fn locate(address: IpAddr, client: &fastly::Request) -> Location {

@@ -5,7 +5,7 @@ use std::io::{Read, Write};
 use std::net::IpAddr;
 use std::time::Duration;
 
-use catgate_core::geo::Location;
+use catgate_core::location::Location;
 use catgate_core::{FetchError, Headers, Host, OriginRequest, Response, StoreError};
 use fastly::KVStore;
 use fastly::kv_store::{KVStoreError, PendingInsertHandle};

@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::net::IpAddr;
 use std::task::Poll;
 
-use catgate_core::geo::Location;
+use catgate_core::location::Location;
 use catgate_core::{Destination, FetchError, Headers, Host, OriginRequest, Response, StoreError};
 use serde::de::DeserializeOwned;
 

@@ -3,7 +3,7 @@
 mod plot;
 
 use catgate_control::progress::Progress;
-use catgate_core::watermark::Bias::{self, ThreeLevel, Uniform};
+use catgate_core::config::Bias::{self, ThreeLevel, Uniform};
 use catgate_forensics::trace::coalition::Coalition;
 use catgate_forensics::trace::coalition::Strategy::{Interleaving, Majority, Minority};
 use catgate_forensics::trace::decoder::Decoder;

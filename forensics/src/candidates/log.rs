@@ -5,8 +5,9 @@ use std::path::PathBuf;
 
 use catgate_control::Result;
 use catgate_control::progress::Progress;
+use catgate_core::config::Bias;
 use catgate_core::text::{one_of, quoted};
-use catgate_core::watermark::{Bias, DERIVATION_VERSION};
+use catgate_core::watermark::DERIVATION_VERSION;
 use serde::Deserialize;
 
 use super::{Candidates, Logged};

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
 use std::path::Path;
 
-use catgate_core::watermark::Bias;
+use catgate_core::config::Bias;
 use indexmap::IndexMap;
 
 use crate::input::{Faults, Input};

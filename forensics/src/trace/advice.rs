@@ -1,6 +1,6 @@
 //! How much more footage would help, after a trace that named nobody.
 
-use catgate_core::watermark::Bias;
+use catgate_core::config::Bias;
 
 use super::coalition::{Coalition, Strategy};
 use super::decoder::Decoder;

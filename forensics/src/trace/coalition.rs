@@ -1,6 +1,6 @@
 //! How a leak is made from the copies of one or more playback sessions.
 
-use catgate_core::watermark::Bias;
+use catgate_core::config::Bias;
 
 /// What colluders show where their copies differ.
 #[derive(Clone, Copy, Debug, PartialEq)]

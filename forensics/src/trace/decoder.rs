@@ -5,7 +5,7 @@
 
 use std::sync::LazyLock;
 
-use catgate_core::watermark::{Bias, Variant};
+use catgate_core::config::{Bias, Variant};
 use serde::Serialize;
 
 use super::coalition::{Coalition, Strategy};

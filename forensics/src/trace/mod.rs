@@ -16,8 +16,8 @@ use std::ops::RangeInclusive;
 
 use catgate_control::progress::Progress;
 use catgate_control::{Error, Result};
+use catgate_core::config::Bias;
 use catgate_core::text::{one_of, quoted};
-use catgate_core::watermark::Bias;
 pub use leak::{Leak, Start};
 pub use reading::Reading;
 pub use title::Title;

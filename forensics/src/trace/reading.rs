@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use catgate_control::{Error, Result};
-use catgate_core::watermark::Variant;
+use catgate_core::config::Variant;
 
 /// One entry for each of a run of consecutive positions, so none can count twice. `None` could not be read.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -4,7 +4,8 @@ use std::ops::RangeInclusive;
 
 use catgate_control::progress::Task;
 use catgate_control::{Error, Result};
-use catgate_core::watermark::{BLOCK_POSITIONS, Bias, TitleKey, Variant};
+use catgate_core::config::{Bias, Variant};
+use catgate_core::watermark::{BLOCK_POSITIONS, TitleKey};
 use rayon::prelude::*;
 
 use super::decoder::{Decoder, Tally};

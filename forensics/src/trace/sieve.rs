@@ -2,7 +2,7 @@
 //!
 //! No bound comes from here: a mistake could lose a match, and could not make one.
 
-use catgate_core::watermark::{Bias, Variant};
+use catgate_core::config::{Bias, Variant};
 
 use super::decoder::{CLASSES, Decoder, Tally, class_of};
 

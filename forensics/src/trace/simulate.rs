@@ -2,7 +2,8 @@
 //!
 //! Innocent candidates enter only as a factor in the bound, so they need not be drawn.
 
-use catgate_core::watermark::{BLOCK_POSITIONS, Bias, TitleKey, Variant};
+use catgate_core::config::{Bias, Variant};
+use catgate_core::watermark::{BLOCK_POSITIONS, TitleKey};
 use rayon::prelude::*;
 
 use super::coalition::Coalition;

@@ -2,9 +2,9 @@
 
 use catgate_control::policy::Policy;
 use catgate_control::{Error, Result};
-use catgate_core::bundle::Route;
+use catgate_core::config::{Bias, Route, Watermark};
 use catgate_core::text::{one_of, quoted};
-use catgate_core::watermark::{Bias, TitleKey, Watermark};
+use catgate_core::watermark::TitleKey;
 use catgate_media::MarkedTitle;
 
 use super::search::Marking;

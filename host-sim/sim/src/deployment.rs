@@ -8,7 +8,7 @@ use catgate_control::policy::{LocalGeo, Policy, choose_key_tables};
 use catgate_control::revocation::spare_folder;
 use catgate_control::{Result, files};
 use catgate_core::BUNDLE_ENTRY;
-use catgate_core::bundle::Bundle;
+use catgate_core::config::Bundle;
 use http::Uri;
 
 use crate::geo::Geo;

@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 pub(crate) use catgate_control::geo::Geo;
 use catgate_control::geo::fill;
-use catgate_core::geo::Location;
+use catgate_core::location::Location;
 use catgate_runtime::Body;
 use http::header::CACHE_CONTROL;
 use http::{HeaderValue, Response, StatusCode};

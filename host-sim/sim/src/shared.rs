@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::sync::atomic::AtomicUsize;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use catgate_core::geo::Location;
+use catgate_core::location::Location;
 use catgate_runtime::Runtime;
 
 use crate::live::Live;

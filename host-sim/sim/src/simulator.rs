@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use catgate_control::{Error, Result};
-use catgate_core::geo::Location;
+use catgate_core::location::Location;
 use catgate_runtime::{Runtime, decide};
 
 use crate::deployment::Deployment;

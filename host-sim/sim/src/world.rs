@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use catgate_control::policy::FOLDER_ORIGIN;
-use catgate_core::geo::Location;
+use catgate_core::location::Location;
 use catgate_runtime::{Body, Platform, Sending};
 use http::{Request, Uri};
 

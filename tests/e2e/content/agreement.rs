@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use catgate_control::policy::Policy;
-use catgate_core::geo::Location;
+use catgate_core::location::Location;
 use catgate_core::{Edge, FetchError, Host, OriginRequest, Reason, Request, Response, StoreError, block_on, explain};
 use catgate_service::{MintRequest, Service, Settings, Viewer};
 use catgate_tests::content::{Shop, outcome};
@@ -213,7 +213,7 @@ fn a_viewer_is_licensed_exactly_when_their_cdn_would_serve_them_some_of_the_titl
             let mut bundle = policy.bundle.clone();
             (bundle.cdn_id, bundle.issuers[0].audience) = (cdn.into(), cdn.into());
             let load = |bundle: &_| {
-                let json = serde_json::to_string::<catgate_core::bundle::Bundle>(bundle).unwrap();
+                let json = serde_json::to_string::<catgate_core::config::Bundle>(bundle).unwrap();
                 Edge::load(Some(&json), Some(&policy.secrets_json()), |_| None).unwrap()
             };
             let edge = load(&bundle);

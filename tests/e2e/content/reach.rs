@@ -6,7 +6,7 @@ use std::sync::Arc;
 use catgate_control::mint::TokenSpec;
 use catgate_control::reach::Atlas;
 use catgate_control::time;
-use catgate_core::bundle::{PathSyntax, Route};
+use catgate_core::config::{PathSyntax, Route};
 use catgate_core::token::Encoding;
 use catgate_core::url::NormalPath;
 use catgate_tests::native::Native;

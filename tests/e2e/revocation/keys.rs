@@ -57,7 +57,7 @@ fn the_runbook_for_a_leaked_private_folder_leaves_the_thief_nothing() {
     for token in &forged {
         assert_eq!((edge.get(token, MASTER).status, behind.reason(token, MASTER)), (403, "revoked".into()));
     }
-    let in_force = |keys: &[catgate_core::bundle::Key]| -> Vec<String> {
+    let in_force = |keys: &[catgate_core::config::Key]| -> Vec<String> {
         keys.iter().filter(|key| key.exp.is_none_or(|exp| exp > time::now())).map(|key| key.kid.clone()).collect()
     };
     let renewal_keys = in_force(&project.policy().bundle.renewal_keys);

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use std::path::Path;
 use std::process::Command;
 
-use catgate_core::geo::{Location, NetworkKind};
+use catgate_core::location::{Location, NetworkKind};
 use serde_json::json;
 
 use super::Server;

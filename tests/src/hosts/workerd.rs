@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::path::Path;
 use std::process::Command;
 
-use catgate_core::geo::{Location, NetworkKind};
+use catgate_core::location::{Location, NetworkKind};
 use serde_json::{Value, json};
 
 use super::Server;

@@ -6,7 +6,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use catgate_control::cases::{Case, Request};
 use catgate_control::deploy::Target;
 use catgate_control::policy::Policy;
-use catgate_core::geo::NetworkKind;
+use catgate_core::location::NetworkKind;
 use catgate_core::url::UrlParts;
 use catgate_sim::{Deployment, Options};
 

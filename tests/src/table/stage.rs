@@ -9,9 +9,9 @@ use catgate_control::cases::Suite;
 use catgate_control::keys::Key;
 use catgate_control::policy::{Policy, PolicyFile};
 use catgate_control::random;
-use catgate_core::geo::Location;
+use catgate_core::config::Algorithm;
+use catgate_core::location::Location;
 use catgate_core::text::to_base64;
-use catgate_core::token::Algorithm;
 use catgate_core::url::UrlParts;
 use serde_json::json;
 

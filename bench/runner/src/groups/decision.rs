@@ -6,7 +6,7 @@ use std::time::Duration;
 use catgate_control::keys::{Key, Material};
 use catgate_control::policy::{Policy, choose_key_tables};
 use catgate_control::release::Releases;
-use catgate_core::token::Algorithm;
+use catgate_core::config::Algorithm;
 
 use super::group::Group;
 use crate::base::Result;

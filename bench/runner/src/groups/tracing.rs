@@ -3,7 +3,8 @@
 use std::fmt::Write;
 
 use catgate_control::progress::Progress;
-use catgate_core::watermark::{BLOCK_POSITIONS, Bias};
+use catgate_core::config::Bias;
+use catgate_core::watermark::BLOCK_POSITIONS;
 use catgate_forensics::candidates::Candidates;
 use catgate_forensics::trace::{self, Leak, Reading, Start, Title};
 use catgate_media::prepare::POLICY_LINES;

@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use catgate_control::keys::Key;
 use catgate_control::mint::TokenSpec;
+use catgate_core::config::Algorithm;
 use catgate_core::limits;
 use catgate_core::text::to_base64;
-use catgate_core::token::Algorithm;
 use ciborium::{Value, cbor};
 
 use super::decision::new_viewer;

@@ -12,7 +12,7 @@ use std::net::{IpAddr, Ipv4Addr};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use catgate_core::geo::Location;
+use catgate_core::location::Location;
 use catgate_core::url::UrlParts;
 pub use expect::Expectation;
 pub use file::NoHttp;

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use catgate_core::bundle::Issuer;
+use catgate_core::config::{Algorithm, Issuer};
 use catgate_core::text::{from_base64, one_of, to_base64};
-use catgate_core::token::{Algorithm, Encoding};
+use catgate_core::token::Encoding;
 use serde::Deserialize;
 use serde_json::Value;
 

@@ -8,7 +8,7 @@ mod title;
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::path::Path;
 
-use catgate_core::geo::rights::Window;
+use catgate_core::config::Window;
 use catgate_core::text::quoted;
 use serde::Serialize;
 

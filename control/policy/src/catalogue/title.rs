@@ -1,6 +1,6 @@
 //! A title as an export gives it, and the ways in which exports write its values.
 
-use catgate_core::geo::rights::Window;
+use catgate_core::config::Window;
 use catgate_core::text::quoted;
 
 use crate::table::heading;

@@ -1,6 +1,6 @@
 //! What each platform can hold and knows, and whether that is enough for a policy.
 
-use catgate_core::geo::Action;
+use catgate_core::config::Action;
 use serde::{Deserialize, Serialize};
 
 use super::fastly_limits;

@@ -1,8 +1,7 @@
 //! One key, and what it is for.
 
-use catgate_core::bundle::{self, KeyMaterial, Secrets};
+use catgate_core::config::{self, Algorithm, KeyMaterial, Secrets};
 use catgate_core::text::to_base64;
-use catgate_core::token::Algorithm;
 use hmac::{Hmac, KeyInit, Mac};
 use p256::ecdsa::signature::Signer;
 use p256::ecdsa::{Signature, SigningKey, VerifyingKey};
@@ -96,14 +95,14 @@ impl Key {
         }
     }
 
-    pub fn for_bundle(&self, secrets: &mut Secrets) -> bundle::Key {
+    pub fn for_bundle(&self, secrets: &mut Secrets) -> config::Key {
         let public = |key: &VerifyingKey| KeyMaterial::Es256(to_base64(key.to_sec1_point(false)));
         let material = match &self.material {
             Material::Public(key) => public(key),
             Material::Private(key) => public(key.verifying_key()),
             Material::Shared(secret) => KeyMaterial::Hs256(secrets.insert(secret)),
         };
-        bundle::Key { kid: self.kid.clone(), material, nbf: self.nbf, exp: self.exp, table: None }
+        config::Key { kid: self.kid.clone(), material, nbf: self.nbf, exp: self.exp, table: None }
     }
 
     pub fn is_valid_at(&self, now: i64) -> bool {
@@ -113,7 +112,7 @@ impl Key {
 
 /// The first of one issuer's keys whose id another issuer has too. A key belongs to one issuer.
 pub fn shared_kid<'a, 'b>(
-    keys: &'a [bundle::Key],
+    keys: &'a [config::Key],
     others: impl Iterator<Item = &'b String> + Clone,
 ) -> Option<&'a str> {
     keys.iter().map(|key| key.kid.as_str()).find(|kid| others.clone().any(|other| other == kid))

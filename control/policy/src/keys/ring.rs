@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use catgate_core::token::Algorithm;
+use catgate_core::config::Algorithm;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
 use super::{Key, KeySet, KeyUse, Material, jwk};

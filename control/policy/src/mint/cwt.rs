@@ -1,8 +1,8 @@
 //! CWTs, with each limit as a standard claim so that another CDN enforces it too.
 
-use catgate_core::claims::label::cwt_key;
+use catgate_core::config::Algorithm;
 use catgate_core::text::to_base64;
-use catgate_core::token::Algorithm;
+use catgate_core::token::label::cwt_key;
 use ciborium::Value;
 use coset::{AsCborValue, CoseMac0Builder, CoseSign1Builder, HeaderBuilder, iana};
 use ipnet::IpNet;

@@ -1,8 +1,7 @@
 //! Our JWS profile.
 
-use catgate_core::claims::label;
 use catgate_core::text::to_base64;
-use catgate_core::token::JWS_TYPE;
+use catgate_core::token::{JWS_TYPE, label};
 use serde_json::{Map, Value, json};
 
 use super::spec::{TokenSpec, one_or_many};

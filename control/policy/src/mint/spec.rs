@@ -1,10 +1,10 @@
 //! What a token is to say.
 
-use catgate_core::bundle::{Issuer, PathSyntax};
-use catgate_core::claims::label::RENEW_UNTIL;
+use catgate_core::config::{Issuer, PathSyntax};
 use catgate_core::limits;
 use catgate_core::pattern::{PathPattern, RegexBudget};
 use catgate_core::token::Encoding;
+use catgate_core::token::label::RENEW_UNTIL;
 use ipnet::IpNet;
 use sha2::{Digest, Sha256};
 
@@ -134,6 +134,6 @@ pub(super) fn one_or_many(items: impl IntoIterator<Item = String>) -> serde_json
 
 /// CIDR text or one address.
 pub fn parse_network(text: &str) -> Result<IpNet> {
-    catgate_core::claims::parse_prefix(text.trim())
+    catgate_core::token::parse_prefix(text.trim())
         .ok_or_else(|| Error::new(format!("`{text}` is neither an address nor a prefix such as 203.0.113.0/24")))
 }

@@ -3,8 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use catgate_core::bundle::{self, Bundle, Secrets};
-use catgate_core::geo::Fallback;
+use catgate_core::config::{self, Bundle, Fallback, Secrets};
 
 use super::compiled::Policy;
 use super::compiler::Compiler;
@@ -54,7 +53,7 @@ fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy> {
     }
     let feed = file.feed()?;
     let mut bundle = Bundle {
-        v: bundle::VERSION,
+        v: config::VERSION,
         origin,
         origin_auth: settings.origin_auth.as_ref().map(|auth| compiler.origin_auth(auth)).transpose()?,
         client: settings.client.as_ref().map(|client| compiler.client(client)).transpose()?.unwrap_or_default(),
@@ -63,7 +62,7 @@ fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy> {
         manifests: compiler.manifests()?,
         renewal: compiler.renewal(&renewal_keys)?,
         geo: compiler.geo_service()?,
-        revocation: catgate_core::revocation::Settings { on_stale: feed.on_stale },
+        revocation: catgate_core::config::RevocationSettings { on_stale: feed.on_stale },
         renewal_keys,
         watermark_keys,
         pattern_keys,

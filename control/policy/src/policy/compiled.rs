@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::path::PathBuf;
 
-use catgate_core::bundle::{Bundle, Issuer, Secrets};
+use catgate_core::config::{Bundle, Issuer, Secrets};
 use catgate_core::url::UrlParts;
 
 use super::file::choose_issuer;

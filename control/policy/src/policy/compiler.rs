@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
-use catgate_core::bundle::{self, Carriers, Requirement, Secrets};
-use catgate_core::geo::rights::Rights;
+use catgate_core::config::{self, Carriers, Requirement, Rights, Secrets};
 use catgate_core::url::{NormalPath, UrlParts};
 use toml::Spanned;
 
@@ -100,14 +99,14 @@ impl Compiler<'_> {
         normal.map_err(|refusal| self.file.locate(refusal.into(), url))
     }
 
-    pub fn origin_auth(&mut self, auth: &settings::OriginAuth) -> Result<bundle::OriginAuth> {
+    pub fn origin_auth(&mut self, auth: &settings::OriginAuth) -> Result<config::OriginAuth> {
         let secret = self.read(&auth.secret_file, input::read_text)?;
         let secret = secret.trim();
         if secret.len() < SHORTEST_ORIGIN_SECRET || !secret.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
             let message = format!("the file must hold one line of at least {SHORTEST_ORIGIN_SECRET} ASCII characters");
             return Err(self.file.mistake(&auth.secret_file, message).help("`openssl rand -hex 32` prints a good one"));
         }
-        Ok(bundle::OriginAuth { header: self.http_name(&auth.header)?, secret: self.secrets.insert(secret.as_bytes()) })
+        Ok(config::OriginAuth { header: self.http_name(&auth.header)?, secret: self.secrets.insert(secret.as_bytes()) })
     }
 
     pub fn carriers(&self, token: &settings::Token) -> Result<Carriers> {
@@ -124,7 +123,7 @@ impl Compiler<'_> {
         })
     }
 
-    pub fn client(&self, client: &Spanned<settings::Client>) -> Result<bundle::Client> {
+    pub fn client(&self, client: &Spanned<settings::Client>) -> Result<config::Client> {
         let client = client.get_ref();
         if let Some(header) = client.header.as_ref().filter(|_| client.trusted_hops == 0) {
             return Err(self
@@ -137,25 +136,25 @@ impl Compiler<'_> {
         {
             return Err(self.file.mistake(scheme, "expected `http` or `https`"));
         }
-        Ok(bundle::Client {
+        Ok(config::Client {
             trusted_hops: client.trusted_hops.into(),
             header: client.header.as_ref().map(|header| self.http_name(header)).transpose()?,
             scheme: client.scheme.as_ref().map(|scheme| scheme.get_ref().clone()),
         })
     }
 
-    pub fn edge_keys(&mut self, key_use: KeyUse) -> Result<Vec<bundle::Key>> {
+    pub fn edge_keys(&mut self, key_use: KeyUse) -> Result<Vec<config::Key>> {
         let Some(name) = &self.file.settings.edge_keys else { return Ok(Vec::new()) };
         let keys = self.read(name, |path| KeySet::read(path)?.edge_keys(key_use))?;
         Ok(keys.iter().map(|key| key.for_bundle(&mut self.secrets)).collect())
     }
 
-    pub fn issuers(&mut self, cdn_id: &str) -> Result<Vec<bundle::Issuer>> {
+    pub fn issuers(&mut self, cdn_id: &str) -> Result<Vec<config::Issuer>> {
         if self.file.settings.issuer.is_empty() {
             return Err(Error::new("the policy has no issuer, so no token could pass")
                 .help("add an [[issuer]] table with `name` and `keys`"));
         }
-        let mut issuers: Vec<bundle::Issuer> = Vec::new();
+        let mut issuers: Vec<config::Issuer> = Vec::new();
         for written in &self.file.settings.issuer {
             let issuer = self.issuer(written, cdn_id)?;
             for earlier in &issuers {
@@ -173,7 +172,7 @@ impl Compiler<'_> {
         Ok(issuers)
     }
 
-    fn issuer(&mut self, issuer: &settings::Issuer, cdn_id: &str) -> Result<bundle::Issuer> {
+    fn issuer(&mut self, issuer: &settings::Issuer, cdn_id: &str) -> Result<config::Issuer> {
         let max_lifetime = self.number(&issuer.max_lifetime, DEFAULT_MAX_LIFETIME, 1..=u32::MAX)?;
         let clock_skew = self.number(&issuer.clock_skew, DEFAULT_CLOCK_SKEW, 0..=MOST_CLOCK_SKEW)?;
         let (keys, skipped) = self.read(&issuer.keys, |path| KeySet::read(path)?.verifiers(KeyUse::Signing))?;
@@ -185,7 +184,7 @@ impl Compiler<'_> {
                 .help("make one with `catgate keys new`"));
         }
         let keys = keys.iter().map(|key| key.for_bundle(&mut self.secrets)).collect();
-        Ok(bundle::Issuer {
+        Ok(config::Issuer {
             name: self.name(&issuer.name)?,
             audience: issuer.audience.as_ref().map_or_else(|| Ok(cdn_id.into()), |audience| self.name(audience))?,
             require: issuer

@@ -3,7 +3,8 @@
 use std::net::IpAddr;
 use std::path::PathBuf;
 
-use catgate_core::geo::{GeoService, Location, NetworkKind};
+use catgate_core::config::GeoService;
+use catgate_core::location::{Location, NetworkKind};
 use ipnet::IpNet;
 
 use super::compiler::Compiler;

@@ -1,6 +1,6 @@
 //! Patterns in `heights` that are meant for sound, and that let video with the sound muxed into it past every cap.
 
-use catgate_core::bundle::Route;
+use catgate_core::config::Route;
 use catgate_core::pattern::NamePattern;
 use catgate_core::text::quoted;
 

@@ -2,7 +2,7 @@
 
 use std::cmp::Reverse;
 
-use catgate_core::bundle::{Bundle, Key, KeyMaterial};
+use catgate_core::config::{Bundle, Key, KeyMaterial};
 use catgate_core::token::key_table;
 
 use crate::files::to_json;

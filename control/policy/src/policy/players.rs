@@ -1,6 +1,6 @@
 //! The tables that concern players: `[cors]`, `[manifests]` and `[renewal]`.
 
-use catgate_core::bundle::{self, Delivery};
+use catgate_core::config::{self, Delivery};
 use catgate_core::url::UrlParts;
 
 use super::compiler::Compiler;
@@ -8,28 +8,28 @@ use super::settings::Text;
 use crate::Result;
 
 impl Compiler<'_> {
-    pub fn cors(&mut self) -> Result<bundle::Cors> {
-        let Some(cors) = &self.file.settings.cors else { return Ok(bundle::Cors::default()) };
+    pub fn cors(&mut self) -> Result<config::Cors> {
+        let Some(cors) = &self.file.settings.cors else { return Ok(config::Cors::default()) };
         for origin in cors.origins.iter().filter(|origin| origin.get_ref() == "null") {
             let message =
                 "any sandboxed page can send the origin `null`, so it is never echoed; `*` lets such pages play";
             self.warnings.push(self.file.mistake(origin, message).to_line());
         }
         let origins = cors.origins.iter().map(|origin| self.page_origin(origin));
-        Ok(bundle::Cors { origins: origins.collect::<Result<_>>()? })
+        Ok(config::Cors { origins: origins.collect::<Result<_>>()? })
     }
 
-    pub fn manifests(&self) -> Result<bundle::Manifests> {
-        let (written, usual) = (&self.file.settings.manifests, bundle::Manifests::default());
-        Ok(bundle::Manifests {
+    pub fn manifests(&self) -> Result<config::Manifests> {
+        let (written, usual) = (&self.file.settings.manifests, config::Manifests::default());
+        Ok(config::Manifests {
             rewrite: written.rewrite.unwrap_or(usual.rewrite),
             token_sites: written.token_hosts.iter().map(|host| self.site(host)).collect::<Result<_>>()?,
             handover: written.handover.unwrap_or(usual.handover),
         })
     }
 
-    pub fn renewal(&self, keys: &[bundle::Key]) -> Result<bundle::Renewal> {
-        let usual = bundle::Renewal::default();
+    pub fn renewal(&self, keys: &[config::Key]) -> Result<config::Renewal> {
+        let usual = config::Renewal::default();
         let Some(table) = &self.file.settings.renewal else { return Ok(usual) };
         if keys.is_empty() {
             let help = "name a file with `edge_keys`, and run `catgate keys new --use renewal`";
@@ -40,7 +40,7 @@ impl Compiler<'_> {
         }
         let written = table.get_ref();
         let lifetime = self.number(&written.lifetime, usual.lifetime, 2..=u32::MAX)?;
-        Ok(bundle::Renewal {
+        Ok(config::Renewal {
             by: written.by.clone().unwrap_or_else(|| vec![Delivery::Header, Delivery::Cookie]),
             window: self.number(&written.window, lifetime / 2, 1..=lifetime)?,
             ceiling: self.number(&written.ceiling, usual.ceiling, 1..=u32::MAX)?,

@@ -2,8 +2,7 @@
 
 use std::path::Path;
 
-use catgate_core::bundle::{Renewal, Requirement};
-use catgate_core::revocation::Settings;
+use catgate_core::config::{Renewal, Requirement, RevocationSettings};
 use toml::Spanned;
 
 use super::compiler::{DEFAULT_CLOCK_SKEW, DEFAULT_MAX_LIFETIME};
@@ -33,7 +32,7 @@ impl PolicyFile {
         Ok(Feed {
             file,
             max_age: Some(or_default(written.max_age.as_ref(), DEFAULT_MAX_AGE)).filter(|&age| age > 0),
-            on_stale: written.on_stale.unwrap_or(Settings::default().on_stale),
+            on_stale: written.on_stale.unwrap_or(RevocationSettings::default().on_stale),
             renewable_for: or_default(ceiling, Renewal::default().ceiling).min(longest),
             issuers: settings.issuer.iter().map(|issuer| self.terms_of(issuer)).collect(),
         })
@@ -62,7 +61,7 @@ impl Feed {
             Ok(Self {
                 file: policy.with_file_name("").join(name),
                 max_age: None,
-                on_stale: Settings::default().on_stale,
+                on_stale: RevocationSettings::default().on_stale,
                 renewable_for: u32::MAX,
                 issuers: Vec::new(),
             })

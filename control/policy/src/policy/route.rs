@@ -3,9 +3,8 @@
 use std::cmp::Reverse;
 use std::collections::HashSet;
 
-use catgate_core::bundle::{self, Carriers};
-use catgate_core::geo::rights::Rights;
-use catgate_core::geo::{Action, NetworkKind, NetworkRules, Rule};
+use catgate_core::config::{self, Action, Carriers, NetworkRules, Rights, Rule};
+use catgate_core::location::NetworkKind;
 use catgate_core::pattern::PathPattern;
 
 use super::compiler::Compiler;
@@ -31,8 +30,8 @@ impl From<Networks> for NetworkRules {
 }
 
 impl Compiler<'_> {
-    pub fn routes(&mut self, carriers: &Carriers) -> Result<Vec<bundle::Route>> {
-        let (mut routes, mut paths) = (Vec::<bundle::Route>::new(), HashSet::new());
+    pub fn routes(&mut self, carriers: &Carriers) -> Result<Vec<config::Route>> {
+        let (mut routes, mut paths) = (Vec::<config::Route>::new(), HashSet::new());
         for written in &self.file.settings.route {
             let route = self.route(written)?;
             if !paths.insert(route.path.as_str().to_owned()) {
@@ -71,7 +70,7 @@ impl Compiler<'_> {
         Ok(routes)
     }
 
-    fn route(&mut self, route: &Route) -> Result<bundle::Route> {
+    fn route(&mut self, route: &Route) -> Result<config::Route> {
         let path = PathPattern::parse(route.path.get_ref())
             .map_err(|refusal| self.file.locate(refusal.into(), &route.path))?;
         let watermark = match &route.watermark {
@@ -101,7 +100,7 @@ impl Compiler<'_> {
                 }
             }
         }
-        Ok(bundle::Route {
+        Ok(config::Route {
             title: if needs_title { self.title(route, &path)? } else { String::new() },
             public: route.public,
             unmarked: matches!(route.watermark, Some(Either::Short(false))),

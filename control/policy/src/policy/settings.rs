@@ -3,9 +3,7 @@
 use std::collections::BTreeMap;
 use std::num::NonZeroU64;
 
-use catgate_core::bundle::{Delivery, Handover, PathSyntax, Requirement};
-use catgate_core::geo::{Action, Fallback, Rule};
-use catgate_core::watermark::Bias;
+use catgate_core::config::{Action, Bias, Delivery, Fallback, Handover, PathSyntax, Requirement, Rule};
 use serde::Deserialize;
 use toml::Spanned;
 

@@ -2,9 +2,10 @@
 
 use std::num::NonZeroU64;
 
+use catgate_core::config::{self, Layout, SegmentName};
 use catgate_core::pattern::NamePattern;
 use catgate_core::text::quoted;
-use catgate_core::watermark::{self, DERIVATION_VERSION, Layout, SegmentName};
+use catgate_core::watermark::DERIVATION_VERSION;
 
 use super::compiler::Compiler;
 use super::either::Either;
@@ -13,7 +14,7 @@ use super::settings::{Segment, Text, Watermark};
 use crate::Result;
 
 impl Compiler<'_> {
-    pub fn watermark(&mut self, written: &Watermark) -> Result<watermark::Watermark> {
+    pub fn watermark(&mut self, written: &Watermark) -> Result<config::Watermark> {
         let layout =
             |template: &Text| Layout::parse(template.get_ref()).map_err(|message| self.file.mistake(template, message));
         let (a, b) = (layout(&written.a)?, layout(&written.b)?);
@@ -40,7 +41,7 @@ impl Compiler<'_> {
             self.warnings.push(self.file.mistake(&written.segments, message).to_line());
         }
         let unmarked = written.unmarked.iter().map(|text| self.unmarked(text, &mut segments)).collect::<Result<_>>()?;
-        Ok(watermark::Watermark {
+        Ok(config::Watermark {
             v: DERIVATION_VERSION,
             unmarked,
             identity: written.identity.clone().unwrap_or_else(|| "sub".into()),

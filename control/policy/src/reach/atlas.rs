@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use catgate_core::bundle::Route;
+use catgate_core::config::Route;
 
 use super::outline::{ANY, Outline};
 use crate::policy::{Policy, PrefixIndex};

@@ -11,7 +11,7 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use catgate_core::Place;
-use catgate_core::bundle::{PathSyntax, Route};
+use catgate_core::config::{PathSyntax, Route};
 use catgate_core::pattern::PathPattern;
 
 pub use self::atlas::Atlas;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use catgate_core::geo::Fallback;
+use catgate_core::config::Fallback;
 use catgate_core::text::one_of;
 
 use crate::keys::KeyRing;

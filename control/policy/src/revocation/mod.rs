@@ -9,7 +9,7 @@ mod target;
 
 use std::collections::{BTreeMap, HashMap};
 
-use catgate_core::geo::Fallback;
+use catgate_core::config::Fallback;
 pub use catgate_core::revocation::{HEAD_ENTRY, Head, Kind, Scope, Snapshot};
 use catgate_core::text::quoted;
 

@@ -4,7 +4,7 @@
 
 use catgate_control::deploy::Target;
 use catgate_control::{Error, Result, receipt};
-use catgate_core::geo::Fallback;
+use catgate_core::config::Fallback;
 
 use super::release::Stored;
 use super::state::{Publisher, View, is_ahead, sent, write};

@@ -6,7 +6,7 @@ use catgate_control::deploy::Target;
 use catgate_control::policy::Policy;
 use catgate_control::release::{Releases, stored_bundles};
 use catgate_control::{Error, Result};
-use catgate_core::bundle::{Bundle, SecretId, Secrets};
+use catgate_core::config::{Bundle, SecretId, Secrets};
 
 use crate::source::Compiled;
 use crate::store::Found;

@@ -2,7 +2,7 @@
 
 use catgate_control::revocation::{HEAD_ENTRY, Head, Revocations};
 use catgate_control::{Error, Result, time};
-use catgate_core::geo::Fallback;
+use catgate_core::config::Fallback;
 
 use super::state::{Publisher, View, sent, write};
 use crate::Event;

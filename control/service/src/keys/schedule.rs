@@ -3,7 +3,7 @@
 use catgate_control::keys::{Key, Status, Turn};
 use catgate_control::mint::DEFAULT_LIFETIME;
 use catgate_control::{Result, random, time};
-use catgate_core::token::Algorithm;
+use catgate_core::config::Algorithm;
 
 use crate::base::Settings;
 use crate::state::Held;

@@ -7,8 +7,8 @@ use axum::http::StatusCode;
 use catgate_control::keys::{Key, KeySet, KeyUse, Status};
 use catgate_control::policy::PolicyFile;
 use catgate_control::{Error, Result, receipt, time};
+use catgate_core::config::Algorithm;
 use catgate_core::text::quoted;
-use catgate_core::token::Algorithm;
 use serde_json::{Value, json};
 
 use super::schedule::{self, Rotate};

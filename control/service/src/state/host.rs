@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::sync::LazyLock;
 
 use catgate_control::revocation::{HEAD_ENTRY, Snapshot};
-use catgate_core::geo::Location;
+use catgate_core::location::Location;
 use catgate_core::{FetchError, Host, OriginRequest, Response, StoreError};
 
 use super::live::Loaded;

@@ -9,8 +9,7 @@ use catgate_control::policy::{Policy, Sources};
 use catgate_control::reach::{Atlas, Reach};
 use catgate_control::{Error, Result};
 use catgate_core::Edge;
-use catgate_core::bundle::{Bundle, Client, Issuer};
-use catgate_core::geo::Fallback;
+use catgate_core::config::{Bundle, Client, Fallback, Issuer};
 
 use crate::base::{ApiError, ApiResult, Settings, lock};
 

@@ -7,7 +7,7 @@ use catgate_control::Result;
 use catgate_control::files::Lock;
 use catgate_control::policy::Policy;
 use catgate_control::revocation::{Kind, Revocations};
-use catgate_core::geo::Fallback;
+use catgate_core::config::Fallback;
 
 use super::journal::Journal;
 use super::keys::Keys;

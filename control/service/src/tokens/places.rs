@@ -2,7 +2,7 @@
 
 use catgate_control::reach::{Home, Reach};
 use catgate_core::Place;
-use catgate_core::bundle::{PathSyntax, Route};
+use catgate_core::config::{PathSyntax, Route};
 
 use crate::state::Loaded;
 

@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use catgate_control::mint::{DEFAULT_LIFETIME, DEFAULT_PORTABILITY, PROGRAMME_GRACE, TokenSpec};
 use catgate_control::reach::Reach;
 use catgate_control::{Result, territory};
-use catgate_core::bundle::{Issuer, Requirement, Route};
+use catgate_core::config::{Issuer, Requirement, Route};
 use catgate_core::pattern::PathPattern;
 use catgate_core::text::duration;
 use catgate_core::token::{Encoding, UnverifiedToken};

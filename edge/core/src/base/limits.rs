@@ -1,4 +1,4 @@
-//! Caps on the work that one request can cause. `docs/tokens.md` states them for users.
+//! Caps on the work that one request can cause. `docs/reference/tokens.md` states them for users.
 
 /// Bytes of path and query together, tokens included.
 pub const URL_BYTES: usize = 16 * 1024;

@@ -1,4 +1,4 @@
-//! Asking the platform, or a geo service, about an address. `docs/territories.md` has the service's contract.
+//! Asking the platform, or a geo service, about an address. `docs/reference/territories.md` has the service's contract.
 
 use std::net::IpAddr;
 use std::time::Duration;

@@ -4,8 +4,8 @@ mod search;
 #[cfg(test)]
 mod tests;
 
+use catgate_core::config::SegmentName;
 use catgate_core::pattern::NamePattern;
-use catgate_core::watermark::SegmentName;
 
 use self::search::{Names, find};
 

@@ -1,6 +1,6 @@
 //! The keyed derivation of a viewer's pattern, shared by the edge and the tracer.
 //!
-//! A leak from any earlier release must still trace, so version 1 never changes. `docs/watermarking.md` defines it.
+//! A leak from any earlier release must still trace, so version 1 never changes. `docs/how-it-works/watermarks.md` defines it.
 
 use hmac::{Hmac, Mac};
 use sha2::Sha256;
