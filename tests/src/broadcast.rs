@@ -99,7 +99,7 @@ impl Channel<'_> {
     }
 
     fn manifest(&self) -> Option<String> {
-        let (base, text) = (&self.base, self.named(DASH)?);
+        let (base, mut text) = (&self.base, self.named(DASH)?);
         if self.kind == ON_DEMAND {
             return Some(text);
         }
@@ -109,6 +109,13 @@ impl Channel<'_> {
             iso(self.start)
         );
         let clock = format!(r#"<UTCTiming schemeIdUri="urn:mpeg:dash:utc:http-iso:2014" value="{base}time"/></MPD>"#);
+        // A timeline would list segments that are yet to come.
+        while let Some((before, after)) = text.split_once("<SegmentTimeline>") {
+            let (start, template) = before.rsplit_once("<SegmentTemplate")?;
+            let second = template.split_once("timescale=")?.1.split(' ').next()?;
+            let rest = after.split_once("</SegmentTimeline>")?.1;
+            text = format!("{start}<SegmentTemplate duration={second}{template}{rest}");
+        }
         let text = text.replace(r#"type="static""#, "").replace("mediaPresentationDuration", &live);
         Some(text.replace("<Period", &format!("<Location>{base}{DASH}</Location><Period")).replace("</MPD>", &clock))
     }
