@@ -61,8 +61,8 @@ pub(crate) async fn fetch<H: Host>(
     if let Some(status) = grant.withheld(status, &headers) {
         return Err(Failure::Withheld(status));
     }
-    let length = headers.text("content-length").and_then(|length| length.parse::<u64>().ok());
-    let is_too_long = length > Some(limits::MANIFEST_BYTES as u64);
+    let length = || headers.text("content-length").and_then(|length| length.parse::<u64>().ok());
+    let is_too_long = format.is_some() && length() > Some(limits::MANIFEST_BYTES as u64);
     if must_be_manifest && status < 300 && (status != 200 || format.is_none() || is_too_long) {
         return Err(Failure::Refused(quality::unlisted()));
     }

@@ -37,9 +37,11 @@ impl<'l> Leader<'l> {
     /// Returns the lengths of the folder and of the whole reference, and what to write in place of the folder.
     #[inline(always)]
     pub fn again(&self, text: &[u8]) -> Option<(usize, usize, Option<&[u8]>)> {
-        let (folder, change) = self.last_folder.as_ref()?;
-        let file = scan::after(text, folder).filter(|file| !matches!(file, [b'.' | b'%', ..]))?;
-        let name = Some(scan::ordinary(file)).filter(|&name| name > 0)?;
+        let Some((folder, change)) = &self.last_folder else { return None };
+        let name = scan::name(scan::after(text, folder)?);
+        if name == 0 {
+            return None;
+        }
         match change {
             None => Some((folder.len(), folder.len() + name, None)),
             Some((start, false)) => Some((folder.len(), folder.len() + name, Some(start.as_bytes()))),
@@ -50,16 +52,18 @@ impl<'l> Leader<'l> {
     /// How far a reference at the start of `text` goes with ordinary names alone, where those need no change.
     #[inline(always)]
     pub fn plain(&self, text: &[u8]) -> Option<usize> {
-        let mut end = self.is_settled.then_some(0)?;
-        loop {
-            let name = text.get(end..).filter(|name| !matches!(name, [b'.' | b'%', ..]))?;
-            let length = Some(scan::ordinary(name)).filter(|&length| length > 0)?;
-            end += length;
-            if name.get(length) != Some(&b'/') {
-                return Some(end);
+        let mut end = 0;
+        while self.is_settled
+            && let Some(rest) = text.get(end..)
+        {
+            let length = scan::name(rest);
+            match rest.get(length) {
+                _ if length == 0 => break,
+                Some(b'/') => end += length + 1,
+                _ => return Some(end + length),
             }
-            end += 1;
         }
+        None
     }
 
     pub fn text(&mut self, reference: &str) -> Result<Option<String>, Fault> {

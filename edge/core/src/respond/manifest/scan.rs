@@ -70,9 +70,12 @@ static ORDINARY: [bool; 256] = {
     table
 };
 
-/// How many bytes at the start are ordinary ones.
+/// The length of the name of ordinary bytes at the start. One that may be a dot segment counts as none.
 #[inline(always)]
-pub(super) fn ordinary(bytes: &[u8]) -> usize {
+pub(super) fn name(bytes: &[u8]) -> usize {
+    if let [b'.' | b'%', ..] = bytes {
+        return 0;
+    }
     let mut at = 0;
     while let Some(&byte) = bytes.get(at)
         && matches!(ORDINARY.get(usize::from(byte)), Some(true))
