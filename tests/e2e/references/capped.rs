@@ -244,3 +244,12 @@ fn a_huge_set_of_many_representations_is_given_up_on() {
     );
     assert_eq!(ask(&rig(), "a.mpd", &Native::serving(manifest)).record()["flags"], json!(["manifest_uneditable"]));
 }
+
+#[test]
+fn a_rendition_whose_path_differs_only_in_case_from_a_route_is_not_offered() {
+    let rig = Rig::capped("", &format!("{ROUTES}\n[[route]]\npath = \"/\"\npublic = true"), Some(480));
+    let variant = |folder: &str| format!("#EXT-X-STREAM-INF:BANDWIDTH=1,RESOLUTION=9x360\n{folder}/i.m3u8\n");
+    let edited = trimmed(&rig, "i.m3u8", &format!("#EXTM3U\n{}{}", variant("480p"), variant("/VOD/t/360p"))).unwrap();
+    assert!(!is_served(&rig, "/VOD/t/360p/1.ts"));
+    assert!(edited.contains("480p/") && !edited.contains("/VOD/"), "{edited}");
+}

@@ -52,6 +52,11 @@ impl Route {
         pieces.iter().zip(filled).flat_map(|(piece, captured)| [piece, captured]).collect()
     }
 
+    /// Whether a token's `max_height` is enforced here.
+    pub(crate) fn caps_quality(&self) -> bool {
+        !self.public && !self.report_only.contains(&Rule::Quality)
+    }
+
     pub fn could_have_title(&self, title: &str) -> bool {
         self.title_parts().0.matches(title)
     }

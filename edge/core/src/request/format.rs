@@ -27,6 +27,13 @@ impl Format {
         Self::by(&MANIFEST_EXTENSIONS, &COMPANION_EXTENSIONS, |known| known.eq_ignore_ascii_case(extension))
     }
 
+    /// Whether a file so named may turn out to list renditions, as steering manifests and remote periods do.
+    pub fn may_be_manifest(name: &str) -> bool {
+        name.rsplit_once('.').map_or(!name.is_empty(), |(_, extension)| {
+            COMPANION_EXTENSIONS.iter().any(|known| known.eq_ignore_ascii_case(extension) && !known.ends_with("vtt"))
+        })
+    }
+
     pub fn by_type(headers: &Headers) -> Option<Self> {
         let media_type = headers.lines("content-type").next()?.split(|&byte| byte == b';').next()?.trim_ascii_end();
         let ends_in = |end: &str| {

@@ -7,7 +7,7 @@ use crate::base::host::{FetchError, Host};
 use crate::base::http::{Body, ByteRange, OriginRequest, Request, Response};
 use crate::base::limits;
 use crate::base::reason::{Reason, Refusal};
-use crate::config::{Handover, Rule};
+use crate::config::{Handover, Route};
 use crate::log::LogRecord;
 use crate::request::carrier::Carrier;
 use crate::request::format::Format;
@@ -84,7 +84,7 @@ pub(crate) async fn fetch<H: Host>(
 /// The token's `max_height`, where the route enforces it.
 fn cap(grant: &Grant) -> Option<u32> {
     let lines = grant.token.as_ref()?.1.claims().max_height;
-    lines.filter(|_| grant.route.is_some_and(|route| !route.report_only.contains(&Rule::Quality)))
+    lines.filter(|_| grant.route.is_some_and(Route::caps_quality))
 }
 
 /// How the token travels from a document of this format, or from a redirect.
@@ -101,7 +101,8 @@ fn ticket<'g>(grant: &'g Grant, format: Option<Format>) -> Ticket<'g> {
         (Carrier::Query, Handover::None) if format == Some(Format::Manifest) => Some("/"),
         (Carrier::Query, _) => None,
     };
-    Ticket { prefix, token: Some(candidate.url_safe()), sent_under }
+    let is_left_in_query = candidate.carrier == Carrier::Query && bundle.manifests.handover == Handover::None;
+    Ticket { prefix, token: Some(candidate.url_safe()), sent_under, is_left_in_query }
 }
 
 fn edit(
@@ -113,11 +114,9 @@ fn edit(
     record: &mut LogRecord,
 ) -> Result<Vec<u8>, Failure> {
     let bundle = &grant.edge.bundle;
-    let is_in_query = grant.carried().is_some_and(|candidate| candidate.carrier == Carrier::Query);
     let editor = Editor {
         links: Links::new(bundle, &grant.url, ticket(grant, Some(format))),
         leads: bundle.manifests.rewrite,
-        is_left_in_query: is_in_query && bundle.manifests.handover == Handover::None,
         cap: cap(grant).map(|lines| Cap::new(&bundle.routes, lines)),
     };
     let edited = editor.edit(&original, headers.text("content-encoding").as_deref());

@@ -30,15 +30,9 @@ pub(crate) fn listing(route: &Route, path: &NormalPath) -> Listing {
         Some(height) => Listing::Lines(height),
         None if route.heights.is_empty() => Listing::NoHeights,
         None if Format::by_name(path) == Some(Format::Manifest) => Listing::Manifest,
-        None if inside.rsplit('/').next().is_some_and(may_be_manifest) => Listing::PerhapsManifest,
+        None if inside.rsplit('/').next().is_some_and(Format::may_be_manifest) => Listing::PerhapsManifest,
         None => Listing::Unlisted,
     }
-}
-
-/// Steering manifests, asset lists and remote periods count.
-fn may_be_manifest(name: &str) -> bool {
-    name.rsplit_once('.')
-        .map_or(!name.is_empty(), |(_, extension)| ["json", "xml", "hcsm", "dcsm"].contains(&extension))
 }
 
 pub(crate) fn check(route: Option<&Route>, cap: u32, path: &NormalPath) -> Result<String, Refusal> {

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use super::links::{Base, Links};
 use super::splice::Fault;
 use crate::base::url::NormalPath;
-use crate::config::{Route, Rule};
+use crate::config::Route;
 use crate::rules::quality::{self, Listing};
 
 pub(crate) struct Cap<'a> {
@@ -53,9 +53,10 @@ impl<'a> Cap<'a> {
         }
         let path = links.target(base, reference)?.and_then(|(_, path)| NormalPath::parse(&path).ok());
         let Some(path) = path else { return Ok(Standing::Open) };
-        let route = self.routes.iter().find(|route| route.path.covers(&path));
-        let Some(route) = route.filter(|route| !route.public && !route.report_only.contains(&Rule::Quality)) else {
-            return Ok(Standing::Open);
+        let route = match Route::serving(self.routes.iter(), path.decoded()) {
+            Ok(route) if route.caps_quality() => route,
+            Err(Some(_)) => return Ok(Standing::Refused),
+            _ => return Ok(Standing::Open),
         };
         let is_in_folder = || route.path.split(path.decoded()).1.contains('/');
         let lists_folders = || route.heights.iter().all(|(pattern, _)| pattern.as_str().ends_with('/'));

@@ -16,8 +16,6 @@ pub(crate) struct Editor<'a> {
     pub links: Links<'a>,
     /// The policy's `rewrite`.
     pub leads: bool,
-    /// The token is in the query, and the policy's `handover` is `none`.
-    pub is_left_in_query: bool,
     pub cap: Option<Cap<'a>>,
 }
 
@@ -52,7 +50,7 @@ impl Editor<'_> {
         }
 
         let document = [self.links.document()];
-        let mut references = hls::References::new(&self.links, &document, self.is_left_in_query, false)?;
+        let mut references = hls::References::new(&self.links, &document, false)?;
         let (mut output, mut is_changed, mut done) = (Vec::with_capacity(with_room(likely_bytes)), false, 0);
         loop {
             let last_break = piece.iter().rposition(|&byte| matches!(byte, b'\n' | b'\r'));
@@ -95,8 +93,7 @@ impl Editor<'_> {
         let (playlist, document) = (trimmed.as_deref().unwrap_or(playlist), [self.links.document()]);
         let mut splice = Splice::new(playlist);
         if self.leads {
-            hls::References::new(&self.links, &document, self.is_left_in_query, self.cap.is_some())?
-                .lead(playlist, &mut splice)?;
+            hls::References::new(&self.links, &document, self.cap.is_some())?.lead(playlist, &mut splice)?;
         }
         Ok(splice.finish().or(trimmed))
     }

@@ -61,7 +61,7 @@ fn move_host(replacement: &mut Value, links: &Links) -> bool {
         // A header or a cookie does not follow it there, and the token in its path may be stale.
         Party::TokenHost(_) if links.token().is_some() && !links.has_good_prefix() => {
             let parameters = fields.entry("PARAMS").or_insert_with(|| Value::Object(Default::default()));
-            if let Some((parameters, (name, token))) = parameters.as_object_mut().zip(links.parameter()) {
+            if let Some((parameters, (name, token))) = parameters.as_object_mut().zip(links.give_parameter()) {
                 parameters.insert(name.into(), token.into());
             }
         }

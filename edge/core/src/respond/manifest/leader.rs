@@ -86,7 +86,7 @@ impl<'l> Leader<'l> {
         self.written.clear();
         self.written.extend_from_slice(start.as_bytes());
         self.written.extend_from_slice(rest);
-        if let Some((name, token)) = needs_query.then(|| self.links.parameter()).flatten() {
+        if let Some((name, token)) = needs_query.then(|| self.links.give_parameter()).flatten() {
             add_parameter(&mut self.written, &[name, "=", token].concat());
         }
         Ok(Some(self.written.as_slice()).filter(|&written| written != reference))

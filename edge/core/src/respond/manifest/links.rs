@@ -26,6 +26,8 @@ pub(crate) struct Ticket<'a> {
     pub token: Option<String>,
     /// The folder under which the player sends it without our help. With none, each reference needs it in its query.
     pub sent_under: Option<&'a str>,
+    /// It is in the query, and the policy leaves it to the playlist to pass it on.
+    pub is_left_in_query: bool,
 }
 
 /// What references are resolved against.
@@ -104,6 +106,10 @@ impl<'a> Links<'a> {
         self.token().is_some() && !(is_sent_everywhere && self.prefix().is_empty() && self.sites.token_hosts.is_empty())
     }
 
+    pub(super) fn is_left_in_query(&self) -> bool {
+        self.ticket.is_left_in_query
+    }
+
     /// Whether a token has been written into any reference.
     pub fn gave_token(&self) -> bool {
         self.gave_token.get()
@@ -143,8 +149,8 @@ impl<'a> Links<'a> {
         self.uses_queries.set(true);
     }
 
-    /// The parameter that carries the token, if one can.
-    pub(super) fn parameter(&self) -> Option<(&str, &str)> {
+    /// The parameter that carries the token, if one can. From here on, the document counts as holding the token.
+    pub(super) fn give_parameter(&self) -> Option<(&str, &str)> {
         self.gave_token.set(self.token().is_some());
         Some((self.carriers.query.first()?, self.token()?))
     }

@@ -22,8 +22,6 @@ enum Named {
 pub(in crate::respond::manifest) struct References<'l> {
     links: &'l Links<'l>,
     document: &'l [Base; 1],
-    /// The token is in the query, and the policy leaves it to the playlist to pass it on.
-    is_left_in_query: bool,
     relative: Leader<'l>,
     variables: Variables,
     is_variant_next: bool,
@@ -31,15 +29,10 @@ pub(in crate::respond::manifest) struct References<'l> {
 
 impl<'l> References<'l> {
     /// Under a cap, any imported variable may say which rendition a segment is of.
-    pub fn new(
-        links: &'l Links<'l>,
-        document: &'l [Base; 1],
-        is_left_in_query: bool,
-        is_capped: bool,
-    ) -> Result<Self, Fault> {
+    pub fn new(links: &'l Links<'l>, document: &'l [Base; 1], is_capped: bool) -> Result<Self, Fault> {
         let (relative, mut variables) = (Leader::new(links, document, Form::Relative)?, Variables::default());
         variables.are_needed = is_capped;
-        Ok(Self { links, document, is_left_in_query, relative, variables, is_variant_next: false })
+        Ok(Self { links, document, relative, variables, is_variant_next: false })
     }
 
     /// `piece` is whole lines, and the source of `splice`.
@@ -152,10 +145,10 @@ impl<'l> References<'l> {
         let party = if has_token || exports.is_some() { self.links.target(document, &filled)? } else { None };
         let party = party.map(|(party, _)| party);
         if has_token && let Some(Party::TokenHost(_)) = party {
-            filled = self.variables.fill(&text, self.links.parameter().unwrap_or_default().1)?;
+            filled = self.variables.fill(&text, self.links.give_parameter().unwrap_or_default().1)?;
         } else if has_token {
             filled = without_empty_token(&filled, &self.links.carriers.query);
-            if self.is_left_in_query && !self.links.uses_queries() {
+            if self.links.is_left_in_query() && !self.links.uses_queries() {
                 self.links.use_queries();
                 self.relative = Leader::new(self.links, self.document, Form::Relative)?;
             }
