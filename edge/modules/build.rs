@@ -5,11 +5,12 @@ mod toolchain;
 use std::error::Error;
 use std::path::{Path, PathBuf};
 
-const SOURCES: [&str; 10] = [
+const SOURCES: [&str; 11] = [
     "Cargo.toml",
     "Cargo.lock",
     "wit",
     "edge/bindgen",
+    "edge/comb",
     "edge/core/Cargo.toml",
     "edge/core/src",
     "edge/fastly",
@@ -30,14 +31,23 @@ fn main() -> Result<(), Box<dyn Error>> {
     std::fs::create_dir_all(&published)?;
 
     let build = |package, triple| toolchain::build(&workspace, &target.join("wasm"), package, triple);
-    for (package, triple) in [("catgate-spin", "wasm32-wasip2"), ("catgate-fastly", "wasm32-wasip1")] {
+    let publish = |package, triple| -> Result<(), Box<dyn Error>> {
         let built = without_component_names(&std::fs::read(build(package, triple)?)?).ok_or("a module is cut short")?;
         for folder in [&out, &published] {
             std::fs::write(folder.join(package).with_extension("wasm"), &built)?;
         }
-    }
-    let built = build("catgate-workers", "wasm32-unknown-unknown")?;
-    Ok(toolchain::run(&workspace, &target.join("bindgen"), "catgate-bindgen", &[&built, &out])?)
+        Ok(())
+    };
+    publish("catgate-spin", "wasm32-wasip2")?;
+    std::thread::scope(|scope| {
+        // Linking a module takes one core, so this is built on another.
+        let bindgen = scope.spawn(|| toolchain::build_tool(&workspace, &target.join("bindgen"), "catgate-bindgen"));
+        publish("catgate-fastly", "wasm32-wasip1")?;
+        let built = build("catgate-workers", "wasm32-unknown-unknown")?;
+        let bindgen = bindgen.join().or(Err("building catgate-bindgen panicked"))??;
+        let status = std::process::Command::new(bindgen).args([&built, &out]).status()?;
+        if status.success() { Ok(()) } else { Err("catgate-bindgen failed".into()) }
+    })
 }
 
 /// The step that makes a component comes after stripping, and adds names of its own.

@@ -48,13 +48,13 @@ pub fn build_with(
         .ok_or_else(|| format!("{package} left no .wasm in {}", folder.display()))
 }
 
-/// Builds `package` for this machine, unoptimised since it runs only once, and runs it.
-pub fn run(workspace: &Path, target_dir: &Path, package: &str, arguments: &[&Path]) -> Result<(), String> {
+/// Builds `package` for this machine, unoptimised since it runs only once, and returns the path of its program.
+pub fn build_tool(workspace: &Path, target_dir: &Path, package: &str) -> Result<PathBuf, String> {
     let mut command = nested(&tool("CARGO", "cargo"), &tool("RUSTC", "rustc"), workspace, target_dir);
-    command.env("CARGO_PROFILE_DEV_DEBUG", "false").args(["run", "--locked", "--package", package, "--"]);
-    match command.args(arguments).status() {
-        Ok(status) if status.success() => Ok(()),
-        Ok(_) => Err(format!("{package} failed")),
+    command.env("CARGO_PROFILE_DEV_DEBUG", "false").env("CARGO_INCREMENTAL", "0").env_remove("CARGO_BUILD_TARGET");
+    match command.args(["build", "--locked", "--package", package]).status() {
+        Ok(status) if status.success() => Ok(target_dir.join("debug").join(package)),
+        Ok(_) => Err(format!("{package} does not compile")),
         Err(error) => Err(format!("cannot run cargo: {error}")),
     }
 }

@@ -5,6 +5,7 @@ use toml::{Table, Value};
 
 /// A crate uses only those that come before it.
 const ORDER: &[&str] = &[
+    "edge/comb",
     "edge/core",
     "edge/spin",
     "edge/fastly",

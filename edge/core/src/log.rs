@@ -2,18 +2,17 @@
 
 use std::net::IpAddr;
 
-use jiff::fmt::temporal::DateTimePrinter;
 use serde::Serialize;
 
 use crate::base::http::Request;
 use crate::base::location::Location;
 use crate::base::reason::{Reason, Refusal};
+use crate::base::text::exact_timestamp;
 use crate::config::NetworkRules;
 use crate::rules::watermark::MarkRecord;
 use crate::token::verify::VerifiedToken;
 
 const VERSION: u32 = 1;
-static IN_MILLISECONDS: DateTimePrinter = DateTimePrinter::new().precision(Some(3));
 
 /// A stored format: fields may be added, and never renamed or removed. See `docs/reference/logs.md`.
 #[derive(Clone, Debug, Serialize)]
@@ -63,13 +62,9 @@ struct TokenFields {
 
 impl LogRecord {
     pub(crate) fn new(request: &Request) -> Self {
-        let (now, mut ts) =
-            (jiff::Timestamp::from_millisecond(request.now_ms).unwrap_or_default(), String::with_capacity(32));
-        // Writing to a string cannot fail.
-        let _ = IN_MILLISECONDS.print_timestamp(&now, &mut ts);
         Self {
             v: VERSION,
-            ts,
+            ts: exact_timestamp(request.now_ms).or_else(|| exact_timestamp(0)).unwrap_or_default(),
             request_id: request.id.clone(),
             decision: "allow",
             reason: Reason::Ok,

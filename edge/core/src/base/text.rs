@@ -37,8 +37,23 @@ pub(crate) fn json_string(text: &str) -> String {
 
 /// RFC 3339 in UTC, with a fraction only where there is one.
 pub fn timestamp(unix_ms: i64) -> String {
-    jiff::Timestamp::from_millisecond(unix_ms)
-        .map_or_else(|_| format!("Unix time {}", unix_ms / 1000), |t| t.to_string())
+    let Some(exact) = exact_timestamp(unix_ms) else { return format!("Unix time {}", unix_ms / 1000) };
+    [exact.trim_end_matches('Z').trim_end_matches('0').trim_end_matches('.'), "Z"].concat()
+}
+
+/// RFC 3339 in UTC, with milliseconds. `None` outside the years that have four digits.
+pub(crate) fn exact_timestamp(unix_ms: i64) -> Option<String> {
+    let at = jiff_core::Timestamp::from_millisecond(unix_ms).ok()?.to_datetime(jiff_core::tz::Offset::UTC);
+    let (date, time, mut text) = (at.date(), at.time(), String::with_capacity(24));
+    let year = Some(date.year()).filter(|&year| year >= 0)?;
+    let short = [date.month(), date.day(), time.hour(), time.minute(), time.second()].map(i16::from);
+    let fields = [year / 100, year % 100].into_iter().chain(short).chain([time.millisecond() / 10]);
+    for (before, field) in ["", "", "-", "-", "T", ":", ":", "."].into_iter().zip(fields) {
+        text.push_str(before);
+        text.extend([field / 10, field % 10].map(|digit| char::from(b'0' + digit as u8)));
+    }
+    text.extend([char::from(b'0' + (time.millisecond() % 10) as u8), 'Z']);
+    Some(text)
 }
 
 /// A length of time in its two largest units, such as `4 m 12 s`.
@@ -95,5 +110,16 @@ mod tests {
     #[test]
     fn quoting_disarms_terminal_escapes() {
         assert_eq!(quoted("a\x1b[2J\n"), "`a\\u{1b}[2J\\n`");
+    }
+
+    #[test]
+    fn times_are_written_as_jiff_writes_them() {
+        for unix_ms in (-40_000..160_000_i64).map(|step| step * 1_500_000_007).chain([0, 10, 100, 60_000]) {
+            let theirs = jiff::Timestamp::from_millisecond(unix_ms).unwrap();
+            assert_eq!(
+                (timestamp(unix_ms), exact_timestamp(unix_ms)),
+                (theirs.to_string(), Some(format!("{theirs:.3}")))
+            );
+        }
     }
 }

@@ -1,7 +1,6 @@
 //! ES256, as cheaply as an instance's age allows: from the bundle's table at first, then from large tables of its own,
 //! and for a signature that it has already verified, from memory.
 
-mod comb;
 mod seen;
 mod table;
 #[cfg(test)]
@@ -10,12 +9,12 @@ mod tests;
 use std::cell::{OnceCell, RefCell};
 use std::rc::Rc;
 
+use catgate_comb::{self as comb, Comb, Shape};
 use p256::AffinePoint;
 use p256::ecdsa::signature::hazmat::PrehashVerifier;
 use p256::ecdsa::{Signature, VerifyingKey};
 use sha2::{Digest, Sha256};
 
-use self::comb::{Comb, Shape};
 use self::seen::Seen;
 pub use self::table::key_table;
 use self::table::public_key;

@@ -3,11 +3,10 @@
 //! Proving the points right would cost as much as making them. So the seal, a digest of the key and the points, shows
 //! that they were made for this key and are unchanged. Whoever could write a false seal could as well replace the key.
 
+use catgate_comb::{self as comb, Comb, Shape};
+use p256::ecdsa::VerifyingKey;
 use sha2::{Digest, Sha256};
 
-use p256::ecdsa::VerifyingKey;
-
-use super::comb::{self, Comb, Shape};
 use crate::base::text::{from_base64, to_base64};
 
 const SHAPE: Shape = Shape { teeth: 5, blocks: 2 };

@@ -1,6 +1,10 @@
 //! ECDSA verification from tables of multiples, using only `p256`'s public, complete point arithmetic.
 //!
 //! The method is a signed-digit comb. It takes variable time, which is safe because every input is public.
+//! It is a crate apart so that the modules can compile it for speed, and the rest of the core for size.
+
+#![forbid(unsafe_code)]
+#![deny(clippy::indexing_slicing)]
 
 use p256::ecdsa::Signature;
 use p256::elliptic_curve::ops::{Double, Invert, Reduce};
