@@ -109,6 +109,7 @@ fn log(scene: &mut Scene, mut visit: impl FnMut(&Record)) -> String {
             asn: place.map(|exit| exit.asn),
             network: place.map(|exit| exit.kind.into()),
             would_deny: place.filter(|exit| exit.kind == "vpn").map(|_| vec!["vpn".into()]),
+            ..Record::default()
         });
     }
     forger.as_ref().map(IpAddr::to_string).or(sub).unwrap_or_else(|| token_id(0))

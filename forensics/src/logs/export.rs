@@ -6,7 +6,7 @@ use catgate_control::table::FORMULA_STARTS;
 use serde_json::Value;
 
 /// New columns go on the end. A dot steps into an object.
-const COLUMNS: [&str; 27] = [
+const COLUMNS: [&str; 29] = [
     "ts",
     "request_id",
     "decision",
@@ -34,6 +34,8 @@ const COLUMNS: [&str; 27] = [
     "watermark.bias",
     "watermark.identity",
     "watermark.source",
+    "route",
+    "user_agent",
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
 
 use crate::input::Fault;
 
@@ -50,6 +51,13 @@ pub struct Record<'a> {
     pub network: Option<Text<'a>>,
     #[serde(borrow, skip_serializing_if = "Option::is_none")]
     pub would_deny: Option<Vec<Text<'a>>>,
+    /// These three stay unread until needed, since a shipper may put something of its own under such names.
+    #[serde(borrow, skip_serializing)]
+    pub flags: Option<&'a RawValue>,
+    #[serde(borrow, skip_serializing)]
+    pub route: Option<&'a RawValue>,
+    #[serde(borrow, skip_serializing)]
+    pub user_agent: Option<&'a RawValue>,
 }
 
 /// A string that is borrowed from the line unless it had escapes. Serde does not do that for a `Cow` in an `Option`.
@@ -96,6 +104,13 @@ impl<'a> Record<'a> {
             return Err("skipped for an id that is not UTF-8");
         }
         Ok((record, json))
+    }
+
+    /// The route and the User-Agent, where the edge only observed the request.
+    pub fn observed(&self) -> Option<(String, String)> {
+        let text = |field: Option<&RawValue>| serde_json::from_str(field?.get()).ok();
+        (self.flags?.get().contains("\"observed\"") && self.is_allowed())
+            .then(|| (text(self.route).unwrap_or_default(), text(self.user_agent).unwrap_or_default()))
     }
 
     pub fn is_allowed(&self) -> bool {

@@ -1,10 +1,12 @@
 //! Counts over the whole log: refusals by reason and time, and what report-only rules would have refused.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use serde::Serialize;
 
+use super::address::Address;
 use super::holders::NOBODY;
+use super::readiness::{Observation, Readiness};
 use super::request::Request;
 use crate::logs::Record;
 
@@ -24,6 +26,8 @@ pub struct Summary {
     pub refused: BTreeMap<String, Affected>,
     /// Of the requests that were allowed.
     pub would_deny: BTreeMap<String, Affected>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub observed: Option<Readiness>,
     /// For each reason, the refusals in each five minutes since 1970.
     #[serde(skip)]
     pub(super) timeline: BTreeMap<String, BTreeMap<i64, u64>>,
@@ -48,30 +52,44 @@ pub struct Affected {
 #[derive(Default)]
 pub struct Outcomes {
     refused: HashMap<String, u32>,
-    would_deny: HashMap<Vec<String>, u32>,
+    allowed: HashMap<(Vec<String>, Option<Observation>), u32>,
+    /// Where observed requests with a genuine token came from.
+    token_holders: HashSet<Address>,
 }
 
 impl Outcomes {
     pub fn number_of(&mut self, record: &Record) -> u32 {
-        let next = (self.refused.len() + self.would_deny.len() + 1) as u32;
+        let next = (self.refused.len() + self.allowed.len() + 1) as u32;
         if !record.is_allowed() {
             let known = self.refused.get(&*record.reason.0).copied();
             return known.unwrap_or_else(|| *self.refused.entry(record.reason.0.to_string()).or_insert(next));
         }
-        let Some(reasons) = &record.would_deny else { return PLAINLY_ALLOWED };
-        *self.would_deny.entry(reasons.iter().map(|reason| reason.0.to_string()).collect()).or_insert(next)
+        let observation = Observation::of(record);
+        if record.would_deny.is_none() && observation.is_none() {
+            return PLAINLY_ALLOWED;
+        }
+        if observation.is_some() && record.token_id.is_some() && record.client_ip.is_some() {
+            self.token_holders.insert(Address::from(record.client_ip).subscriber());
+        }
+        let reasons = record.would_deny.iter().flatten().map(|reason| reason.0.to_string()).collect();
+        *self.allowed.entry((reasons, observation)).or_insert(next)
     }
 
     pub fn tally(self) -> Tally {
-        let refused = self.refused.into_iter().map(|(reason, number)| (number, (true, vec![reason])));
-        let would_deny = self.would_deny.into_iter().map(|(reasons, number)| (number, (false, reasons)));
-        Tally { outcomes: refused.chain(would_deny).collect(), summary: Summary::default() }
+        let refused = self.refused.into_iter().map(|(reason, number)| (number, (true, vec![reason], None)));
+        let allowed = self.allowed.into_iter().map(|((reasons, seen), number)| (number, (false, reasons, seen)));
+        Tally {
+            outcomes: refused.chain(allowed).collect(),
+            token_holders: self.token_holders,
+            summary: Summary::default(),
+        }
     }
 }
 
 pub struct Tally {
-    /// Whether each was a refusal, and its reasons.
-    outcomes: HashMap<u32, (bool, Vec<String>)>,
+    /// Whether each was a refusal, its reasons, and what it says about enforcing.
+    outcomes: HashMap<u32, (bool, Vec<String>, Option<Observation>)>,
+    token_holders: HashSet<Address>,
     summary: Summary,
 }
 
@@ -87,11 +105,19 @@ impl Tally {
         (span.from, span.to) = (span.from.min(first.ms), span.to.max(last.ms));
 
         let mut counts = BTreeMap::<_, BTreeMap<i64, u64>>::new();
+        let mut observed = HashMap::<_, u64>::new();
         for request in requests.iter().filter(|request| request.outcome != PLAINLY_ALLOWED) {
-            let Some((is_refusal, reasons)) = self.outcomes.get(&request.outcome) else { continue };
+            let Some((is_refusal, reasons, seen)) = self.outcomes.get(&request.outcome) else { continue };
+            if let Some(seen) = seen {
+                *observed.entry(seen).or_default() += 1;
+            }
             for reason in reasons {
                 *counts.entry((*is_refusal, reason)).or_default().entry(request.ms / PERIOD_MS).or_default() += 1;
             }
+        }
+        for (seen, count) in observed {
+            let holds_token = first.holder != NOBODY || self.token_holders.contains(&first.address.subscriber());
+            summary.observed.get_or_insert_default().add(seen, count, holds_token);
         }
         for ((is_refusal, reason), periods) in counts {
             let totals = if is_refusal { &mut summary.refused } else { &mut summary.would_deny };

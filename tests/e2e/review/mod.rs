@@ -3,6 +3,7 @@
 mod day;
 mod follow;
 mod query;
+mod readiness;
 mod report;
 mod revoke;
 mod rules;

@@ -1,4 +1,5 @@
 mod query;
+mod readiness;
 mod review;
 mod source;
 

@@ -80,6 +80,7 @@ impl Args {
             report.findings.iter().for_each(show);
             show_totals(&report, self.revoke);
             show_changes(changes);
+            report.summary.observed.iter().for_each(super::readiness::show);
         }
         revoked.and(saved)
     }

@@ -9,7 +9,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use self::chart::time;
 use super::summary::Affected;
-use super::{Finding, Report};
+use super::{Finding, Readiness, Report};
 
 /// Of each kind. A page with more would not open.
 const FINDINGS_SHOWN: usize = 200;
@@ -40,6 +40,7 @@ pub fn page(report: &Report) -> String {
                 h1 { "Log review" }
                 @if let Some(span) = summary.span { p.faint { (time(span.from)) " to " (time(span.to)) ", UTC" } }
                 ul.figures { @for (count, name) in figures { li { strong { (HumanCount(count)) } (name) } } }
+                @if let Some(observed) = &summary.observed { (readiness(observed)) }
                 section {
                     h2 { "Refusals" }
                     (chart::refusals(summary))
@@ -61,6 +62,27 @@ pub fn page(report: &Report) -> String {
         }
     };
     page.into_string()
+}
+
+fn readiness(readiness: &Readiness) -> Markup {
+    let (answer, sentences) = readiness.explained();
+    html! {
+        section {
+            h2 { "Safe to enforce? " (answer) "." }
+            p { (sentences.join(" ")) }
+            @for (heading, rows) in readiness.tables() {
+                table.reasons {
+                    tr { th { (heading) } th { "Requests" } th { "Would stop" } th { "Of token holders" } }
+                    @for (name, row) in rows.into_iter().take(FINDINGS_SHOWN) {
+                        tr {
+                            td { bdi { (name) } }
+                            @for count in [row.requests, row.would_stop, row.of_token_holders] { td { (HumanCount(count)) } }
+                        }
+                    }
+                }
+            }
+        }
+    }
 }
 
 fn reasons(reasons: &BTreeMap<String, Affected>, total: u64, colours: Option<&[&str]>, if_none: &str) -> Markup {
