@@ -1,7 +1,7 @@
 //! Progress on standard error: a bar on a terminal, and a line now and then anywhere else.
 
 use std::io::{IsTerminal, Write};
-use std::sync::Mutex;
+use std::sync::{Mutex, mpsc};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanCount, ProgressBar, ProgressDrawTarget, ProgressStyle};
@@ -32,6 +32,19 @@ impl Progress {
             last_line: (self == Self::Shown && !has_bar).then(|| Mutex::new(Instant::now())),
         }
     }
+}
+
+/// For a step that cannot be counted, and is usually instant: after a second, tells a terminal what it is waiting for.
+pub fn explain_if_slow<T>(message: &'static str, step: impl FnOnce() -> T) -> T {
+    let (_until_done, done) = mpsc::channel::<()>();
+    if std::io::stderr().is_terminal() {
+        std::thread::spawn(move || {
+            if done.recv_timeout(Duration::from_secs(1)) == Err(mpsc::RecvTimeoutError::Timeout) {
+                let _ = writeln!(std::io::stderr(), "{message}");
+            }
+        });
+    }
+    step()
 }
 
 impl Task {

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use catgate_control::progress::explain_if_slow;
 use catgate_control::{Error, Result};
 use catgate_core::location::Location;
 use catgate_runtime::{Runtime, decide};
@@ -64,7 +65,9 @@ impl Simulator {
     }
 
     fn start(live: Live, options: Options) -> Result<Self> {
-        let runtime = Runtime::new(options.component, options.limits, options.cache.as_deref()).map_err(failure)?;
+        let compile = || Runtime::new(options.component, options.limits, options.cache.as_deref());
+        let runtime = explain_if_slow("Compiling the edge module for this machine. Later starts reuse it.", compile)
+            .map_err(failure)?;
         let shared = Shared {
             runtime,
             options,
