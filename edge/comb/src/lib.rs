@@ -6,7 +6,8 @@
 #![forbid(unsafe_code)]
 #![deny(clippy::indexing_slicing)]
 
-use p256::ecdsa::Signature;
+use p256::ecdsa::signature::hazmat::PrehashVerifier;
+use p256::ecdsa::{Signature, VerifyingKey};
 use p256::elliptic_curve::ops::{Double, Invert, Reduce};
 use p256::elliptic_curve::point::{AffineCoordinates, BatchNormalize};
 use p256::elliptic_curve::{Group, PrimeField};
@@ -126,6 +127,11 @@ pub fn verify(generator: &Comb, key: &Comb, digest: &FieldBytes, signature: &Sig
         terms.iter().try_for_each(|(comb, bits)| comb.add_column(&mut sum, bits, column))?;
     }
     Some(!bool::from(sum.is_identity()) && Scalar::reduce(&sum.to_affine().x()) == *r)
+}
+
+/// The same with no tables. It is here so that both share one copy of the point arithmetic.
+pub fn verify_stock(key: &VerifyingKey, digest: &FieldBytes, signature: &Signature) -> bool {
+    key.verify_prehash(digest, signature).is_ok()
 }
 
 pub fn decode(coordinates: &Coordinates) -> Option<AffinePoint> {

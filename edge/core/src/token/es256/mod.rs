@@ -11,7 +11,6 @@ use std::rc::Rc;
 
 use catgate_comb::{self as comb, Comb, Shape};
 use p256::AffinePoint;
-use p256::ecdsa::signature::hazmat::PrehashVerifier;
 use p256::ecdsa::{Signature, VerifyingKey};
 use sha2::{Digest, Sha256};
 
@@ -71,7 +70,7 @@ impl Verifier {
         let digest = Sha256::digest(signed);
         let generator = self.large_generator.get().unwrap_or(&GENERATOR);
         let by_comb = known.comb.as_ref().and_then(|comb| comb::verify(generator, comb, &digest, &signature));
-        if !by_comb.unwrap_or_else(|| known.key.verify_prehash(&digest, &signature).is_ok()) {
+        if !by_comb.unwrap_or_else(|| comb::verify_stock(&known.key, &digest, &signature)) {
             return Some(false);
         }
         self.seen.insert(&known.name, signed, bytes);
