@@ -27,6 +27,8 @@ pub(super) fn family(user_agent: &str) -> String {
     if let Some((_, name)) = FAMILIES.iter().find(|(marker, _)| user_agent.contains(marker)) {
         return (*name).into();
     }
-    let product = user_agent.trim().split(['/', ' ']).next().filter(|product| !product.is_empty());
+    // A control character ends it too, and so does the backslash with which a CSV export spells one.
+    let mut words = user_agent.split(|character: char| " /\\".contains(character) || character.is_control());
+    let product = words.find(|word| !word.is_empty());
     product.unwrap_or("(no User-Agent)").chars().take(LONGEST_NAME).collect()
 }
