@@ -138,7 +138,7 @@ fn building_again_keeps_what_the_operator_added_to_a_manifest() {
     for (target, name) in [("fastly", "fastly/fastly.toml"), ("workers", "workers/wrangler.toml")] {
         project.build(target).ok();
         project.write(name, format!("service_id = \"mine\"\n{}", project.read(name)));
-        project.write("policy.toml", project.read("policy.toml").replace(ORIGIN, "https://new.example.com:8443/a"));
+        project.write("policy.toml", project.read("policy.toml").replace(ORIGIN, "http://new.example.com:8443/a"));
         project.build(target).ok();
         assert_eq!(manifest(&project, name)["service_id"].as_str(), Some("mine"));
     }

@@ -9,6 +9,7 @@ mod deploy;
 mod envelopes;
 mod formats;
 mod manual;
+mod origins;
 mod packagers;
 mod playback;
 mod players;

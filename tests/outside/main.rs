@@ -4,6 +4,7 @@ mod content;
 mod demo_page;
 mod dist;
 mod fastly;
+mod origins;
 mod peers;
 mod players;
 mod publish;

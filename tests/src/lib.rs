@@ -2,6 +2,7 @@
 
 pub mod broadcast;
 pub mod browser;
+pub mod bucket;
 pub mod cinema;
 pub mod client;
 pub mod content;

@@ -99,9 +99,16 @@ impl Args {
 }
 
 fn show(verdict: &Verdict) {
-    match verdict.allowed {
-        true => println!("{GOOD}ALLOW{GOOD:#}\n"),
-        false => println!("{BAD}DENY{BAD:#} {} ({})\n", verdict.reason, verdict.status),
+    let report: serde_json::Value = serde_json::from_str(&verdict.report).unwrap_or_default();
+    let is_observed = report["flags"].as_array().is_some_and(|flags| flags.contains(&"observed".into()));
+    let has_failed = verdict.checks.iter().any(|check| check.outcome == "fail");
+    let overlooked =
+        report["would_deny"].as_array().and_then(|reasons| reasons.last()?.as_str()).filter(|_| has_failed);
+    match (verdict.allowed, overlooked) {
+        (true, Some(reason)) => println!("{BAD}OBSERVED{BAD:#}  let through; enforcing would DENY {reason}\n"),
+        (true, None) if is_observed => println!("{GOOD}ALLOW{GOOD:#}  observed; enforcing would allow it too\n"),
+        (true, None) => println!("{GOOD}ALLOW{GOOD:#}\n"),
+        (false, _) => println!("{BAD}DENY{BAD:#} {} ({})\n", verdict.reason, verdict.status),
     }
     for check in &verdict.checks {
         let (style, mark) = match check.outcome.as_str() {
@@ -111,8 +118,8 @@ fn show(verdict: &Verdict) {
         };
         println!("  {style}{mark:4}{style:#}  {:10}  {}", check.name, check.detail);
     }
-    let report: serde_json::Value = serde_json::from_str(&verdict.report).unwrap_or_default();
     if let Some(path) = report["origin_path"].as_str() {
-        println!("\nThe origin is asked for {path}");
+        let name = report["origin"].as_str().map(|name| format!(" `{name}`")).unwrap_or_default();
+        println!("\nThe origin{name} is asked for {path}");
     }
 }

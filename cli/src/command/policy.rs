@@ -56,6 +56,11 @@ impl Test {
             policy.bundle.geo = None;
             let trial = suite.against(policy)?;
             println!("{STRONG}{}{STRONG:#}", file.display());
+            if trial.policy.bundle.observes() {
+                println!(
+                    "  {FAINT}a case is run as if the policy enforced, unless it expects `log.would_deny`{FAINT:#}"
+                );
+            }
             for case in &suite.cases {
                 if run_case(&simulator, &trial, case)? { passed += 1 } else { failed += 1 }
             }
@@ -70,7 +75,8 @@ fn run_case(simulator: &Simulator, trial: &Trial<NoHttp>, case: &Case<NoHttp>) -
     let now = case.now.unwrap_or_else(time::now);
     let request = trial.request(case, now)?;
     // Afresh, so that nothing the edge remembers carries over from the case before.
-    simulator.deploy(Deployment::of(&trial.policy)?);
+    let policy = trial.policy.clone();
+    simulator.deploy(Deployment::of(&if case.expect.is_of_observing() { policy } else { policy.enforcing() })?);
     simulator.set_clock(Some(now));
     simulator.set_location(case.location.clone().unwrap_or_default());
     let verdict = simulator.decide(&Request {

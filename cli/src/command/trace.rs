@@ -52,7 +52,7 @@ pub struct Args {
     /// The bias that the title was served with, if the policy has changed since
     #[arg(long, value_enum, conflicts_with = "logs")]
     bias: Option<BiasArg>,
-    /// The route's path, if several could serve the title
+    /// The route's path, after any host, if several could serve the title
     #[arg(long, value_name = "PATH")]
     route: Option<String>,
     /// Print the report as JSON
@@ -83,7 +83,7 @@ impl Args {
                 inputs: Vec::new(),
             },
             (_, Some(clip)) => {
-                let variants = self.variants(&title, policy.origin_folder.as_ref())?;
+                let variants = self.variants(&title, policy.origin_folder(title.route))?;
                 Leak::in_video(clip, &variants.unlock(|uris| self.target.keys_at(uris))?, Progress::Shown)?
             }
             _ => return Err(Error::new("give --pattern or --video")),

@@ -62,9 +62,9 @@ impl<'e, 'r, H: Host> Decision<'e, 'r, H> {
     }
 
     pub fn find_route(&mut self, url: &Url) -> Result<Option<&'e Route>, Refusal> {
-        self.checks.check("route", route::find(&self.edge.bundle.routes, &url.path), |route| match route {
+        self.checks.check("route", route::find(&self.edge.bundle.routes, url), |route| match route {
             Some(route) => {
-                format!("{}{}", quoted(route.path.as_str()), if route.public { ", which is public" } else { "" })
+                format!("{}{}", quoted(&route.name()), if route.public { ", which is public" } else { "" })
             }
             None => "the policy has no routes, so every path needs a token".into(),
         })
@@ -81,7 +81,7 @@ impl<'e, 'r, H: Host> Decision<'e, 'r, H> {
         route: Option<&Route>,
         url: &Url,
     ) -> Result<Option<(&'e Route, &'e Watermark)>, Refusal> {
-        watermark::marking_route(&self.edge.bundle.routes, route, &url.path)
+        watermark::marking_route(&self.edge.bundle, route, url)
             .or_else(|refusal| self.checks.fail("watermark", refusal))
     }
 
@@ -165,11 +165,12 @@ impl<'e, 'r, H: Host> Decision<'e, 'r, H> {
 
     pub async fn mark(
         &mut self,
+        route: Option<&Route>,
         marking: (&Route, &Watermark),
         claims: &Claims,
         url: &Url,
     ) -> Result<Option<Mark>, Refusal> {
-        let mark = watermark::mark(self.edge, marking, claims, url, self.request, self.host).await;
+        let mark = watermark::mark(self.edge, route, marking, claims, url, self.request, self.host).await;
         let mark = self.checks.check("watermark", mark, |mark| {
             mark.as_ref().map_or("listed as unmarked".into(), |mark| mark.record.to_string())
         })?;

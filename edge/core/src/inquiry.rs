@@ -95,12 +95,14 @@ impl<'e> Inquiry<'e> {
     /// Whether a viewer who may use the token would be served something at `place`, which it must cover.
     pub async fn is_served(&mut self, bearer: &Bearer<'e>, place: &Place<'_>, host: &impl Host) -> Result<(), Refusal> {
         let claims = (!place.route.is_some_and(|route| route.public)).then(|| bearer.token.claims());
-        let url = Url { path: self.best_file(place, claims)?, ..bearer.url.clone() };
+        let mut url = Url { path: self.best_file(place, claims)?, ..bearer.url.clone() };
+        // The host of this request is not the content's.
+        url.site.host = place.route.and_then(|route| route.host.clone()).unwrap_or_default();
         let mut decision = self.decision(host);
         let verdict = decision.apply_rules(place.route, claims, &url).await;
         self.located = decision.located;
         verdict?;
-        match watermark::marking_route(&self.edge.bundle.routes, place.route, &url.path)?.zip(claims) {
+        match watermark::marking_route(&self.edge.bundle, place.route, &url)?.zip(claims) {
             Some(((_, mark), claims)) if claims.identity(&mark.identity).is_none() => {
                 Err(Reason::Watermark.because("the route is marked by a claim that the token lacks"))
             }
@@ -129,7 +131,9 @@ impl<'e> Inquiry<'e> {
         let within_cap = place.route.zip(claims.and_then(|claims| claims.max_height)).and_then(|(route, cap)| {
             let names = route.heights.iter().map(|(pattern, _)| pattern.main().replace('*', "0"));
             names.filter_map(|name| file(&name).ok()).find(|path| {
-                let serving = Route::serving(self.edge.bundle.routes.iter(), path.decoded());
+                let host = route.host.as_deref().unwrap_or_default();
+                let serving =
+                    Route::serving(self.edge.bundle.routes.iter().filter(|other| other.is_on(host)), path.decoded());
                 serving.is_ok_and(|serving| serving.path == route.path)
                     && quality::check(Some(route), cap, path).is_ok()
             })

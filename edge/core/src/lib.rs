@@ -4,8 +4,8 @@
 //! This crate reads no clock and opens nothing, so every platform reaches the same verdict.
 //! It is internal to catgate: `docs/reference/compatibility.md` lists the interfaces that stay stable.
 //!
-//! Start at `serve.rs`. Each room uses only those after it: `serve`, `inquiry`, `decision`, `respond`, `log`, `rules`,
-//! `token`, `request`, `config`, `base`. `tests/rooms.rs` keeps that order.
+//! Start at `serve.rs`. Each room uses only those after it: `serve`, `observe`, `inquiry`, `decision`, `respond`, `log`,
+//! `rules`, `upstream`, `token`, `request`, `config`, `base`. `tests/rooms.rs` keeps that order.
 
 #![forbid(unsafe_code)]
 #![cfg_attr(not(test), deny(clippy::indexing_slicing, clippy::string_slice))]
@@ -15,21 +15,24 @@ pub mod config;
 mod decision;
 mod inquiry;
 mod log;
+mod observe;
 mod request;
 mod respond;
 mod rules;
 mod serve;
 pub mod token;
+mod upstream;
 
 pub use base::checks::{Check, Outcome};
 pub use base::headers::Headers;
 pub use base::host::{FetchError, Host, StoreError, block_on};
-pub use base::http::{Body, Destination, OriginRequest, Request, Response};
+pub use base::http::{Body, Cache, Destination, ORIGIN_TIMEOUT, OriginRequest, Request, Response};
 pub use base::reason::{Reason, Refusal};
 pub use base::{limits, location, pattern, text, url};
-pub use config::{BUNDLE_ENTRY, ConfigError, Edge, ORIGIN_TIMEOUT, part_name};
+pub use config::{BUNDLE_ENTRY, ConfigError, Edge, part_name};
 pub use inquiry::{Bearer, Inquiry, Place, check_token};
 pub use log::LogRecord;
 pub use request::stripped::first_token;
 pub use rules::{revocation, watermark};
 pub use serve::{Report, explain, serve};
+pub use upstream::sigv4::Signer as SigV4Signer;

@@ -8,7 +8,7 @@ use crate::base::http::Request;
 use crate::base::location::Location;
 use crate::base::reason::{Reason, Refusal};
 use crate::base::text::exact_timestamp;
-use crate::config::NetworkRules;
+use crate::config::{NetworkRules, Route};
 use crate::rules::watermark::MarkRecord;
 use crate::token::verify::VerifiedToken;
 
@@ -37,7 +37,12 @@ pub struct LogRecord {
     /// `clean`, or the kind that counted.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) network: Option<String>,
-    /// What report-only rules would have refused the request for.
+    /// Only while observing, as `user_agent` is.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    route: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    user_agent: Option<String>,
+    /// What report-only rules, or an edge that only observes, would have refused the request for.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     would_deny: Vec<Reason>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -77,6 +82,8 @@ impl LogRecord {
             regions: Vec::new(),
             asn: None,
             network: None,
+            route: None,
+            user_agent: None,
             would_deny: Vec::new(),
             watermark: None,
             flags: Vec::new(),
@@ -118,6 +125,23 @@ impl LogRecord {
         if !self.would_deny.contains(&reason) {
             self.would_deny.push(reason);
         }
+    }
+
+    pub(crate) fn observe(&mut self, route: Option<&Route>, user_agent: Option<String>) {
+        self.flag("observed");
+        (self.route, self.user_agent) = (route.map(Route::name), user_agent);
+    }
+
+    /// For a refusal that an observing edge does not carry out. It comes last, after those of report-only rules.
+    pub(crate) fn overlook(&mut self, refusal: &Refusal) {
+        self.would_deny.retain(|&reason| reason != refusal.reason);
+        self.would_deny.push(refusal.reason);
+        self.error = (refusal.reason == Reason::Unavailable).then(|| refusal.detail.clone());
+    }
+
+    pub(crate) fn fall_back(&mut self, cause: &str) {
+        self.flag("standby");
+        self.note_error(cause);
     }
 
     pub(crate) fn refuse(&mut self, refusal: &Refusal) {

@@ -4,6 +4,7 @@
 use serde::Serialize;
 
 use crate::base::checks::{Check, Checklist, Outcome};
+use crate::base::headers::Headers;
 use crate::base::host::Host;
 use crate::base::http::{Body, Request, Response};
 use crate::base::reason::{Reason, Refusal};
@@ -11,16 +12,20 @@ use crate::base::url::UrlParts;
 use crate::config::{Carriers, ConfigError, Cors, Edge};
 use crate::decision::Decision;
 use crate::log::LogRecord;
+use crate::observe;
 use crate::request::carrier::Carrier;
 use crate::request::client;
 use crate::request::format::Format;
 use crate::request::stripped::Stripped;
-use crate::respond::catif::Reaction;
-use crate::respond::documents::{self, Failure};
+use crate::respond::documents;
+use crate::respond::failure::Failure;
+use crate::respond::forward::Forward;
 use crate::respond::grant::Grant;
 use crate::respond::handover::hand_over;
 use crate::respond::own;
 use crate::respond::renewal::{self, Offer};
+use crate::respond::verdict::Verdict;
+use crate::upstream::errand;
 
 /// Answers one request and logs one line. Without a configuration it answers 503.
 pub async fn serve<H: Host>(edge: Result<&Edge, &ConfigError>, request: &Request, host: &H) -> Response<Body<H::Body>> {
@@ -29,11 +34,13 @@ pub async fn serve<H: Host>(edge: Result<&Edge, &ConfigError>, request: &Request
         Verdict::Preflight(response) => response,
         Verdict::Deny(refusal, reaction) => own::refuse(request, &refusal, reaction, &mut record),
         Verdict::Allow(grant) => answer(&grant, request, host, &mut record).await,
+        Verdict::Forward(forward) => Box::pin(pass_on(&forward, request, host, &mut record)).await,
     };
     if request.method == "HEAD" || matches!(response.status, 204 | 304) {
         response.body = Body::Bytes(Vec::new());
     }
     match edge {
+        Ok(edge) if edge.observes && response.headers.lines("access-control-allow-origin").next().is_some() => {}
         Ok(edge) => edge.bundle.cors.decorate(request, &edge.bundle.carriers, &mut response.headers),
         // So that a web player sees a 503, which it retries.
         Err(_) => Cors::default().decorate(request, &Carriers::default(), &mut response.headers),
@@ -43,12 +50,6 @@ pub async fn serve<H: Host>(edge: Result<&Edge, &ConfigError>, request: &Request
     // Before the body, so that a viewer who hangs up still leaves a line.
     host.log(&record.to_line());
     response
-}
-
-enum Verdict<'e, S> {
-    Allow(Box<Grant<'e>>),
-    Deny(Refusal, Option<Reaction>),
-    Preflight(Response<Body<S>>),
 }
 
 /// First, what needs no decision: an edge that has no configuration, and a browser's preflight.
@@ -72,17 +73,19 @@ async fn judge<'e, H: Host>(
     if edge.is_previous {
         record.flag("previous_bundle");
     }
-    if let Some(response) = Cors::preflight(request) {
+    let verdict = if let Some(response) = Cors::preflight(request) {
         record.path = Stripped::new(&request.url, &edge.bundle.carriers).path_for_log();
         record.flag("preflight");
         checks.note("preflight", Outcome::Pass, || "answered at the edge, with no token".into());
-        return Verdict::Preflight(response);
-    }
-    let mut decision = Decision::new(edge, request, host, record, checks);
-    match decide(&mut decision).await {
-        Ok(grant) => Verdict::Allow(Box::new(grant)),
-        Err(refusal) => Verdict::Deny(refusal, decision.reaction),
-    }
+        Verdict::Preflight(response)
+    } else {
+        let mut decision = Decision::new(edge, request, host, record, checks);
+        match decide(&mut decision).await {
+            Ok(grant) => Verdict::Allow(Box::new(grant)),
+            Err(refusal) => Verdict::Deny(refusal, decision.reaction),
+        }
+    };
+    if edge.observes { observe::overrule(verdict, edge, request, host, record, checks) } else { verdict }
 }
 
 /// Then the decision, with the cheapest refusals first: URL, route, token, the route's rules, variant.
@@ -98,11 +101,22 @@ async fn decide<'e, H: Host>(decision: &mut Decision<'e, '_, H>) -> Result<Grant
     let marking = decision.find_marking(route, &url)?;
     decision.apply_rules(route, claims, &url).await?;
     let mark = match marking.zip(claims) {
-        Some((marking, claims)) => decision.mark(marking, claims, &url).await?,
+        Some((marking, claims)) => decision.mark(route, marking, claims, &url).await?,
         None => None,
     };
     let requested = UrlParts::split(&decision.request.url).map_or("", |parts| parts.target);
-    Ok(Grant { edge: decision.edge, method, url, requested, candidates, token, route, mark, warning: decision.warning })
+    Ok(Grant {
+        edge: decision.edge,
+        method,
+        url,
+        requested,
+        candidates,
+        token,
+        route,
+        mark,
+        warning: decision.warning,
+        is_uncapped: false,
+    })
 }
 
 /// Then the answer: a renewal if one is due, and a redirect that moves the token or else the origin's file.
@@ -112,13 +126,9 @@ async fn answer<H: Host>(
     host: &H,
     record: &mut LogRecord,
 ) -> Response<Body<H::Body>> {
-    // These go on after the platform's cache, and never into it.
-    let Offer { headers: mut extra, redirect: renewed } =
-        renewal::offer(grant, request.now_ms, record).unwrap_or_default();
     let named = Format::by_name(&grant.url.path);
     let is_named_manifest = named == Some(Format::Manifest);
-    let redirected =
-        renewed.or_else(|| is_named_manifest.then(|| hand_over(grant, request, &mut extra, record)).flatten());
+    let Offer { headers: mut extra, redirect: redirected } = next_token(grant, is_named_manifest, request, record);
     let mut response = match redirected {
         Some(to) => own::redirect(to),
         None => match documents::fetch(grant, named, request, host, record).await {
@@ -134,15 +144,52 @@ async fn answer<H: Host>(
     {
         response = own::redirect(to);
     }
-    if extra.iter().next().is_some() {
-        // From the browser's cache, it would hand the player an old token.
-        response.headers.set("cache-control", "private, no-store");
-    }
-    extra.iter().for_each(|(name, value)| response.headers.append(name, value));
+    add_token(&extra, &mut response.headers);
     if let Some(kind) = grant.warning {
         response.headers.set("catgate-warning", kind.to_string());
     }
     response
+}
+
+/// Or the origin's own answer to a request that is only observed. A redirect would lose what the origin checks.
+async fn pass_on<H: Host>(
+    forward: &Forward<'_>,
+    request: &Request,
+    host: &H,
+    record: &mut LogRecord,
+) -> Response<Body<H::Body>> {
+    let is_named_manifest = forward.named == Some(Format::Manifest);
+    let offer = forward.grant.as_ref().map(|grant| next_token(grant, is_named_manifest, request, record));
+    let Offer { headers: extra, redirect } = offer.unwrap_or_default();
+    if redirect.is_some() {
+        let is_offered = extra.iter().next().is_some();
+        record.flags.retain(|&flag| flag != "handover" && (is_offered || flag != "renewal_offered"));
+        record.flag("would_redirect");
+    }
+    let fetched = forward.fetch(request, host, record).await;
+    let mut response = fetched.unwrap_or_else(|failure| own::fail(request, failure, record));
+    if forward.edge.bundle.cors.is_stricter_than(&response.headers, request, &forward.edge.bundle.carriers) {
+        record.flag("would_block_cors");
+    }
+    add_token(&extra, &mut response.headers);
+    response
+}
+
+/// The token for the viewer's next requests: a renewed one, or the one that a manifest's query held.
+fn next_token(grant: &Grant, is_named_manifest: bool, request: &Request, record: &mut LogRecord) -> Offer {
+    let Offer { mut headers, redirect } = renewal::offer(grant, request.now_ms, record).unwrap_or_default();
+    let redirect =
+        redirect.or_else(|| is_named_manifest.then(|| hand_over(grant, request, &mut headers, record)).flatten());
+    Offer { headers, redirect }
+}
+
+/// These go on after the platform's cache, and never into it.
+fn add_token(extra: &Headers, headers: &mut Headers) {
+    if extra.iter().next().is_some() {
+        // From the browser's cache, it would hand the player an old token.
+        headers.set("cache-control", "private, no-store");
+    }
+    extra.iter().for_each(|(name, value)| headers.append(name, value));
 }
 
 /// A verdict with its working: what `catgate check --json` prints.
@@ -153,18 +200,30 @@ pub struct Report {
     pub checks: Vec<Check>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub origin_path: Option<String>,
+    /// Its name, where it is not the default one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub origin: Option<String>,
 }
 
 /// Decides as [`serve`] does, without fetching the content or logging.
 pub async fn explain<H: Host>(edge: Result<&Edge, &ConfigError>, request: &Request, host: &H) -> Report {
     let (mut record, mut checks) = (LogRecord::new(request), Checklist::new(true));
-    let mut origin_path = None;
+    let (mut origin, mut origin_path) = (None, None);
     match judge(edge, request, host, &mut record, &mut checks).await {
-        Verdict::Allow(grant) => origin_path = Some(grant.origin_path()),
+        Verdict::Allow(grant) => {
+            origin = grant.origin();
+            origin_path = origin.map(|origin| errand::as_asked(origin, grant.origin_path()));
+        }
+        // What is sent may hold a token of the origin's.
+        Verdict::Forward(forward) => {
+            let path = forward.grant.map_or_else(|| record.path.clone(), |grant| grant.origin_path());
+            (origin, origin_path) = (Some(forward.origin), Some(path));
+        }
         Verdict::Preflight(response) => record.status = response.status,
         Verdict::Deny(refusal, reaction) => {
             record.status = own::refuse::<()>(request, &refusal, reaction, &mut record).status
         }
     }
-    Report { record, checks: checks.into_checks(), origin_path }
+    let origin = origin.and_then(|origin| Some(origin.named?.name.clone()));
+    Report { record, checks: checks.into_checks(), origin_path, origin }
 }

@@ -5,8 +5,10 @@
 use std::path::{Path, PathBuf};
 
 /// From the top.
-const ROOMS: [&str; 10] =
-    ["serve", "inquiry", "decision", "respond", "log", "rules", "token", "request", "config", "base"];
+const ROOMS: [&str; 12] = [
+    "serve", "observe", "inquiry", "decision", "respond", "log", "rules", "upstream", "token", "request", "config",
+    "base",
+];
 
 fn sources(path: &Path) -> Vec<PathBuf> {
     match path.read_dir() {

@@ -3,13 +3,11 @@
 use std::io::Read;
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
-use catgate_core::{Body, Destination, FetchError, Headers, OriginRequest, Request, Response, limits};
+use catgate_core::{Body, Cache, FetchError, Headers, OriginRequest, Request, Response, limits};
 use fastly::Backend;
 use fastly::http::request::{PendingRequest, PollResult, SendError, SendErrorCause};
 use fastly::http::{FramingHeadersMode, HeaderName, HeaderValue, Method, StatusCode, Url};
-
-const ORIGIN_BACKEND: &str = "origin";
-const GEO_BACKEND: &str = "geo";
+use sha2::{Digest, Sha256};
 
 pub fn read_request(client: &fastly::Request) -> Request {
     let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
@@ -39,19 +37,17 @@ fn raw_url(client: &fastly::Request) -> Option<String> {
     Some(String::from_utf8_lossy(url.get(..length)?).into_owned())
 }
 
-/// Origin requests go through Fastly's cache, keyed by a URL that holds no token.
+/// No lifetime is ever set, since it would override the origin's, for errors too, and undo a pass.
 pub fn send(request: &OriginRequest) -> Result<Response<fastly::Response>, FetchError> {
     let url = Url::parse(&request.url).or(Err(FetchError::Unreachable))?;
     let mut outgoing = fastly::Request::new(if request.method == "HEAD" { Method::HEAD } else { Method::GET }, url);
     fields(&request.headers).for_each(|(name, value)| outgoing.append_header(name, value));
-    let backend = match request.destination {
-        Destination::Origin => ORIGIN_BACKEND,
-        Destination::GeoService => {
-            outgoing.set_pass(true);
-            GEO_BACKEND
-        }
-    };
-    let backend = Backend::from_name(backend).or(Err(FetchError::Unreachable))?;
+    match &request.cache {
+        Cache::ByUrl => {}
+        Cache::ByKey { key, .. } => outgoing.set_cache_key(Sha256::digest(key).to_vec()),
+        Cache::Bypass => outgoing.set_pass(true),
+    }
+    let backend = Backend::from_name(&request.destination.backend()).or(Err(FetchError::Unreachable))?;
     let response = wait(outgoing.send_async(backend).map_err(fetch_error)?, request.timeout)?;
     let headers = response.get_headers().map(|(name, value)| (name, value.as_bytes())).collect();
     Ok(Response { status: response.get_status().as_u16(), headers, body: response })

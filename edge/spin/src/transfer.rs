@@ -19,17 +19,18 @@ const SPLICE_BYTES: u64 = 1 << 20;
 pub fn send(request: &OriginRequest) -> Result<Response<Unread>, FetchError> {
     let outgoing = outgoing(request).ok_or(FetchError::Unreachable)?;
     let options = RequestOptions::new();
-    let timeout = u64::try_from(request.timeout.as_nanos()).ok();
+    let [timeout, body_timeout] = [request.timeout, request.body_timeout()].map(|time| time.as_nanos().try_into().ok());
     // A host may lack timeouts, and then has limits of its own.
     let _ = (
         options.set_connect_timeout(timeout),
         options.set_first_byte_timeout(timeout),
-        options.set_between_bytes_timeout(timeout),
+        options.set_between_bytes_timeout(body_timeout),
     );
 
-    let deadline = monotonic_clock::now().saturating_add(timeout.unwrap_or(u64::MAX));
+    let now = monotonic_clock::now();
+    let [started_by, deadline] = [timeout, body_timeout].map(|time| now.saturating_add(time.unwrap_or(u64::MAX)));
     let pending = outgoing_handler::handle(outgoing, Some(options)).map_err(fetch_error)?;
-    wait(&pending.subscribe(), deadline)?;
+    wait(&pending.subscribe(), started_by)?;
     let response = pending.get().and_then(Result::ok).ok_or(FetchError::Unreachable)?.map_err(fetch_error)?;
     let headers = response.headers().entries().into_iter().collect();
     Ok(Response { status: response.status(), headers, body: Unread { response, deadline } })

@@ -8,6 +8,10 @@ export type FetchStep = {
   url: string;
   headers: Lines;
   timeout: number;
+  body_timeout: number;
+  bypass: boolean;
+  key: string | null;
+  media: boolean;
 };
 export type RespondStep = { step: "respond"; status: number; headers: Lines; stream: number | null; gzip: boolean };
 export type Question =

@@ -20,13 +20,15 @@ export class Transfers {
   }
 
   /** @param {FetchStep} step @returns {Promise<Answer>} */
-  async send({ destination, method, url, headers: lines, timeout }) {
+  async send({ destination, method, url, headers: lines, timeout, body_timeout, bypass, key, media }) {
     const abort = new AbortController();
     const headers = headersOf(lines);
     if (!IS_WORKERD) headers.set("accept-encoding", "identity");
-    /** @type {RequestInit & { encodeResponseBody: string }} */
+    /** @type {RequestInit & { encodeResponseBody: string, cf?: object }} */
     const init = { method, headers, redirect: "manual", signal: abort.signal, encodeResponseBody: "manual" };
-    if (destination === "geo") init.cache = "no-store";
+    if (bypass) init.cache = "no-store";
+    // Cloudflare caches by extension, and would keep a 404 for a live segment that is a moment late.
+    if (key !== null) init.cf = { cacheKey: key, cacheEverything: media, cacheTtlByStatus: { "300-599": -1 } };
 
     const response = await within(timeout, this.#host.fetch ? this.#host.fetch(url, init, destination) : fetch(url, init));
     if (response === TIMEOUT) {
@@ -35,7 +37,7 @@ export class Transfers {
     }
     const isDecoded = !IS_WORKERD && DECODED_BY_FETCH.test(response.headers.get("content-encoding") ?? "");
     const kept = linesOf(response.headers).filter(([name]) => !isDecoded || !/^content-(encoding|length)$/.test(name));
-    const body = this.#open.push({ response, abort, timeout }) - 1;
+    const body = this.#open.push({ response, abort, timeout: body_timeout }) - 1;
     return { json: { head: { status: response.status, headers: kept, body } } };
   }
 

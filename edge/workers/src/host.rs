@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use std::task::Poll;
 
 use catgate_core::location::Location;
-use catgate_core::{Destination, FetchError, Headers, Host, OriginRequest, Response, StoreError};
+use catgate_core::{Cache, Destination, FetchError, Headers, Host, OriginRequest, Response, StoreError};
 use serde::de::DeserializeOwned;
 
 use crate::message::{self, BodyId, Fetched, Step};
@@ -52,11 +52,15 @@ impl Host for JavaScript {
 
     async fn fetch(&self, request: &OriginRequest) -> Result<Response<BodyId>, FetchError> {
         let step = Step::Fetch {
-            destination: if request.destination == Destination::Origin { "origin" } else { "geo" },
+            destination: if request.destination == Destination::GeoService { "geo" } else { "origin" },
             method: request.method,
             url: &request.url,
             headers: message::lines(&request.headers),
             timeout: request.timeout.as_millis(),
+            body_timeout: request.body_timeout().as_millis(),
+            bypass: request.cache == Cache::Bypass,
+            key: if let Cache::ByKey { key, .. } = &request.cache { Some(key) } else { None },
+            media: matches!(request.cache, Cache::ByKey { is_media: true, .. }),
         };
         match self.ask(&step, Vec::new()).await {
             Some((Fetched::Head { status, headers, body }, _)) => {

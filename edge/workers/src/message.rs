@@ -31,12 +31,36 @@ impl From<Incoming> for Request {
 #[derive(Serialize)]
 #[serde(tag = "step", rename_all = "lowercase")]
 pub enum Step<'a> {
-    Fetch { destination: &'a str, method: &'a str, url: &'a str, headers: Lines, timeout: u128 },
-    Body { body: BodyId, limit: usize },
-    Read { key: &'a str },
-    Remember { key: &'a str },
-    Locate { address: IpAddr },
-    Respond { status: u16, headers: Lines, stream: Option<BodyId>, gzip: bool },
+    Fetch {
+        destination: &'a str,
+        method: &'a str,
+        url: &'a str,
+        headers: Lines,
+        timeout: u128,
+        body_timeout: u128,
+        bypass: bool,
+        key: Option<&'a str>,
+        media: bool,
+    },
+    Body {
+        body: BodyId,
+        limit: usize,
+    },
+    Read {
+        key: &'a str,
+    },
+    Remember {
+        key: &'a str,
+    },
+    Locate {
+        address: IpAddr,
+    },
+    Respond {
+        status: u16,
+        headers: Lines,
+        stream: Option<BodyId>,
+        gzip: bool,
+    },
 }
 
 /// The answer to `Fetch` or `Body`.

@@ -107,7 +107,7 @@ fn place(
             let (first, last) = (*numbers.start(), *numbers.end());
             let rivals = title.rivals(last);
             if !rivals.is_empty() {
-                let route = quoted(title.route.path.as_str());
+                let route = quoted(&title.route.name());
                 warnings.push(format!("--start is read as on {route}; for {}, use --route", one_of(rivals)));
             }
             let position = |number| title.watermark.position_of_number(number);

@@ -17,7 +17,7 @@ pub struct Title<'a> {
 }
 
 impl<'a> Title<'a> {
-    /// `route` is the path of one of the policy's routes, where several could serve the title.
+    /// `route` is the path, perhaps after the host, of one of the policy's routes, where several could serve the title.
     pub fn find(policy: &'a Policy, name: &'a str, route: Option<&str>) -> Result<Self> {
         let marked = || policy.bundle.routes.iter().filter_map(|route| Some((route, route.watermark.as_ref()?)));
         if marked().next().is_none() {
@@ -25,18 +25,20 @@ impl<'a> Title<'a> {
                 .help("trace with the policy that served the title"));
         }
         let is_chosen = |path: &str| route.is_none_or(|chosen| chosen.trim_matches('/') == path.trim_matches('/'));
-        let fits = |route: &Route| route.could_have_title(name) && is_chosen(route.path.as_str());
+        let fits = |route: &Route| {
+            route.could_have_title(name) && (is_chosen(route.path.as_str()) || is_chosen(&route.name()))
+        };
         let fitting: Vec<_> = marked().filter(|(route, _)| fits(route)).collect();
         let Some(&(first, watermark)) = fitting.first() else {
             let on = route.map(|route| format!(" at {}", quoted(route))).unwrap_or_default();
             return Err(Error::new(format!("no marked route{on} has a title such as {}", quoted(name))).help(format!(
                 "the title is as the log's `watermark.title` has it, on {}",
-                one_of(marked().map(|(route, _)| route.path.as_str()))
+                one_of(marked().map(|(route, _)| route.name()))
             )));
         };
         // Where several routes could serve it, an origin folder shows which one does.
         let has_folder = |route: &Route| {
-            let folder = policy.origin_folder.as_ref().zip(route.folder_of(name));
+            let folder = policy.origin_folder(route).zip(route.folder_of(name));
             folder.is_some_and(|(origin, folder)| origin.join(folder.trim_start_matches('/')).is_dir())
         };
         let (route, watermark) =
@@ -53,12 +55,12 @@ impl<'a> Title<'a> {
     }
 
     /// The other marked routes that could serve the title, and that number its segments in another way.
-    pub(super) fn rivals(&self, number: u64) -> Vec<&'a str> {
+    pub(super) fn rivals(&self, number: u64) -> Vec<String> {
         let differs = |other: &Watermark| other.position_of_number(number) != self.watermark.position_of_number(number);
         let routes = self.policy.bundle.routes.iter();
         let rivals =
             routes.filter(|route| route.could_have_title(self.name) && route.watermark.as_ref().is_some_and(differs));
-        rivals.map(|route| route.path.as_str()).collect()
+        rivals.map(Route::name).collect()
     }
 
     /// The biases of every route that could serve the title.

@@ -1,6 +1,6 @@
 //! What an operator would have set up on Spin.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 
@@ -27,8 +27,8 @@ pub struct Deployment {
     pub store_is_down: bool,
     pub variables: HashMap<String, String>,
     pub allowed_outbound_hosts: Vec<Uri>,
-    /// The folder that stands in for an origin.
-    pub origin_folder: Option<PathBuf>,
+    /// The folders that stand in for origins, by URL.
+    pub origin_folders: BTreeMap<String, PathBuf>,
     /// Where the component looks up addresses.
     pub(crate) geo_url: String,
     /// What answers those look-ups, in place of a real service.
@@ -55,7 +55,7 @@ impl Deployment {
         let mut deployment = Self {
             store: policy.data.clone().into_iter().collect(),
             geo: answers_geo.then(|| Geo::open(&policy.local_geo).map(Arc::new)).transpose()?,
-            origin_folder: policy.origin_folder.clone(),
+            origin_folders: policy.origin_folders.clone(),
             hidden: hidden.collect(),
             ..Self::default()
         };
@@ -84,8 +84,8 @@ impl Deployment {
             let Ok(mut bundle) = serde_json::from_str::<Bundle>(line) else { continue };
             // Spin has no look-up of its own, so the simulator plays a geo service where the policy names none.
             self.geo_url = bundle.geo.get_or_insert_with(|| LocalGeo::service(SIMULATED_GEO)).url.clone();
-            self.allowed_outbound_hosts
-                .extend([&bundle.origin, &self.geo_url].into_iter().filter_map(|url| url.parse().ok()));
+            let urls = bundle.upstreams().map(|origin| origin.url).chain([self.geo_url.as_str()]);
+            self.allowed_outbound_hosts.extend(urls.filter_map(|url| url.parse().ok()));
             choose_key_tables(&mut bundle, |_, key| key.table.is_some());
             *line = serde_json::to_string(&bundle).unwrap_or_default();
         }

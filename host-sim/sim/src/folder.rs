@@ -25,7 +25,8 @@ const MEDIA_TYPES: [(&str, &str); 4] = [
 ];
 
 pub(crate) async fn serve(deployment: Arc<Deployment>, request: Request<Body>) -> Result<Response<Body>, HttpError> {
-    let folder = deployment.origin_folder.as_ref().ok_or(HttpError::DestinationNotFound)?;
+    let url = format!("http://{}", request.uri().host().unwrap_or_default());
+    let folder = deployment.origin_folders.get(&url).ok_or(HttpError::DestinationNotFound)?;
     let path = NormalPath::parse(request.uri().path()).map_err(|_| HttpError::HttpRequestUriInvalid)?;
     let file = folder.join(path.decoded().trim_start_matches('/')).canonicalize();
     let is_hidden = |file: &Path| {

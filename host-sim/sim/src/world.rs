@@ -42,7 +42,7 @@ impl Platform for World {
     }
 
     fn send(&self, request: Request<Body>, patience: Option<Duration>) -> Sending {
-        if request.uri().host() == FOLDER_ORIGIN.strip_prefix("http://") {
+        if request.uri().host().is_some_and(|host| host.ends_with(FOLDER_ORIGIN.trim_start_matches("http://"))) {
             return Box::pin(folder::serve(Arc::clone(&self.deployment), request));
         }
         let url = request.uri().to_string();

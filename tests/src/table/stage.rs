@@ -61,6 +61,9 @@ impl Stage {
         }
         let mut policy: toml::Table = std::fs::read_to_string(path).unwrap().parse().unwrap();
         move_to(&mut policy["origin"], &self.origin);
+        for (_, origin) in policy.get_mut("origins").and_then(toml::Value::as_table_mut).into_iter().flatten() {
+            move_to(&mut origin["url"], &self.origin);
+        }
         if let Some(service) = policy.get_mut("geo").and_then(|geo| geo.get_mut("service")) {
             move_to(service, &self.geo_service);
         }

@@ -34,7 +34,8 @@ fn run() -> Result<Vec<Row>> {
         let file = fixture.path(&format!("media{TITLE}{variant}/seg_7.m4s"));
         files::create(&file, variant.repeat(SEGMENT_BYTES), Access::Public)?;
     }
-    let mut policy = Policy { origin_folder: Some(fixture.path("media")), ..fixture.policy.clone() };
+    let origin_folders = [(FOLDER_ORIGIN.into(), fixture.path("media"))].into();
+    let mut policy = Policy { origin_folders, ..fixture.policy.clone() };
     policy.bundle.origin = FOLDER_ORIGIN.into();
 
     let marked = Arc::new(AtomicU64::new(0));

@@ -101,7 +101,7 @@ fn introduce(service: &Service, mut address: SocketAddr) {
 fn example(policy: &Policy) -> Value {
     let route = policy.bundle.routes.iter().rfind(|route| !route.public);
     let (path, title) = route.map_or(("/vod/*/", ""), |route| (route.path.as_str(), &route.title));
-    let title = policy.route_titles.get(path).map_or(title, String::as_str);
+    let title = route.and_then(|route| policy.route_titles.get(&route.name())).map_or(title, String::as_str);
     let star = if path.contains("/*") { "title_12345" } else { "12345" };
     let title = title.split(['{', '}']).step_by(2).collect::<Vec<_>>().join(star);
     json!({ "account": "alice", "paths": [path.replace('*', star)], "title": if title.is_empty() { "title_12345" } else { &title } })

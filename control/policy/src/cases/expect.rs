@@ -21,6 +21,13 @@ pub struct Expectation {
 }
 
 impl Expectation {
+    /// Whether it is about what an observing edge logs. Any other is about the policy once it enforces.
+    pub fn is_of_observing(&self) -> bool {
+        let flags = self.log.get("flags").and_then(Value::as_array);
+        flags.is_some_and(|flags| flags.contains(&"observed".into()))
+            || ["would_deny", "route", "user_agent"].iter().any(|&field| self.log.contains_key(field))
+    }
+
     /// A line for each way in which a log record and an origin request differ from it.
     pub fn faults(&self, record: &Value, origin_path: Option<&str>) -> Vec<String> {
         let verdict = [("reason", Some(self.reason.to_string().into())), ("status", self.status.map(Value::from))];

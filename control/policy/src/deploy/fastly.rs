@@ -4,20 +4,17 @@ use std::collections::BTreeMap;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
-use catgate_core::url::UrlParts;
 use serde_json::json;
 
+use super::backend::Backend;
 use super::fastly_limits::VALUE_BYTES;
 use super::folder::Folder;
 use super::manifest::Manifest;
 use super::step::Step;
+use crate::Result;
 use crate::files::to_json;
 use crate::policy::Policy;
 use crate::release::Releases;
-use crate::{Error, Result};
-
-/// The names that the module sends to, in the order of `Policy::outbound_sites`.
-const BACKENDS: [&str; 2] = ["origin", "geo"];
 
 pub(super) fn fill(folder: &mut Folder, policy: &Policy, releases: &Releases, module: &[u8]) -> Result<Vec<Step>> {
     folder.add("bin/main.wasm", module);
@@ -30,7 +27,8 @@ pub(super) fn fill(folder: &mut Folder, policy: &Policy, releases: &Releases, mo
     // The same again, in the forms that Viceroy reads.
     folder.add("local/data.json", to_json(&policy.data));
     folder.add("local/config.json", to_json(&entries.iter().cloned().collect::<BTreeMap<_, _>>()));
-    manifest(folder, policy)?.save(folder);
+    let backends = Backend::all(&policy.bundle);
+    manifest(folder, &backends)?.save(folder);
 
     let secrets = "fastly secret-store-entry create --store-id \"$SECRET_STORE\" --name secrets --recreate-allow";
     let data = "fastly kv-store-entry create --store-id \"$KV_STORE\" --file data.ndjson";
@@ -38,33 +36,50 @@ pub(super) fn fill(folder: &mut Folder, policy: &Policy, releases: &Releases, mo
     let publish = ((!policy.data.is_empty()).then(|| data.to_owned()).into_iter())
         .chain([format!("{secrets} --file secrets.json")])
         .chain(entries.iter().map(|(key, _)| format!("{config} --key {key} < config/{key}")));
-    Ok(vec![
+    let adding = |purpose, is_wanted: fn(&Backend) -> bool| {
+        let commands: Vec<_> = backends.iter().filter(|backend| is_wanted(backend)).map(Backend::command).collect();
+        let activate = "fastly service version activate --version latest".to_owned();
+        (!commands.is_empty()).then(|| Step::new(purpose, commands.into_iter().chain([activate])))
+    };
+    let by_hand = [
+        adding("Add these backends once, since a deploy cannot set them up for their ports", |backend| {
+            !backend.suits_setup()
+        }),
+        adding("Only a first deploy makes backends, so add any of these that the service lacks", |backend| {
+            backend.suits_setup() && backend.name.starts_with("origin_")
+        }),
+    ];
+    let mut steps = vec![
         Step::new("Try it on this machine", ["viceroy serve -C fastly.toml bin/main.wasm"]),
         Step::new(
             "Deploy the module, the first time and after upgrading catgate",
             ["fastly compute pack --wasm-binary bin/main.wasm", "fastly compute deploy --status-check-off"],
         ),
-        Step::new(
-            "Publish this release, with the ids from `fastly config-store list`, `secret-store list` and `kv-store list`",
-            publish,
-        ),
-    ])
+    ];
+    steps.extend(by_hand.into_iter().flatten());
+    steps.push(Step::new(
+        "Publish this release, with the ids from `fastly config-store list`, `secret-store list` and `kv-store list`",
+        publish,
+    ));
+    Ok(steps)
 }
 
-fn manifest(folder: &Folder, policy: &Policy) -> Result<Manifest> {
+fn manifest(folder: &Folder, backends: &[Backend]) -> Result<Manifest> {
     let mut manifest = Manifest::open(folder, "fastly.toml", include_str!("../../../../fastly.toml"), &["scripts"])?;
-    let mut sites = policy.outbound_sites().into_iter();
-    for name in BACKENDS {
-        let (local, setup) = (format!("local_server.backends.{name}"), format!("setup.backends.{name}"));
-        let Some(url) = sites.next() else {
-            [local, setup].iter().for_each(|key| manifest.remove(key));
-            continue;
+    for table in ["local_server.backends", "setup.backends"] {
+        let is_ours = |name: &str| ["origin", "geo"].contains(&name) || name.starts_with("origin_");
+        let is_kept = |name: &str| {
+            backends.iter().any(|backend| backend.name == name && (backend.suits_setup() || table.starts_with("local")))
         };
-        let site = UrlParts::split(&url).ok_or_else(|| Error::new(format!("`{url}` is not a URL")))?.site()?;
-        let port = site.port.parse().unwrap_or(if site.scheme == "https" { 443 } else { 80 });
-        manifest.set(&format!("{local}.url"), url)?;
-        manifest.set(&format!("{setup}.address"), site.host.trim_matches(['[', ']']))?;
-        manifest.set(&format!("{setup}.port"), port)?;
+        manifest.retain(table, |name| !is_ours(name) || is_kept(name));
+    }
+    for backend in backends {
+        let name = &backend.name;
+        manifest.set(&format!("local_server.backends.{name}.url"), backend.site.to_string())?;
+        if backend.suits_setup() {
+            manifest.set(&format!("setup.backends.{name}.address"), backend.address())?;
+            manifest.set(&format!("setup.backends.{name}.port"), i64::from(backend.port()))?;
+        }
     }
     manifest
         .set("local_server.config_stores.catgate_config", toml::toml! { format = "json" file = "local/config.json" })?;

@@ -22,7 +22,7 @@ impl Manifest {
         Ok(manifest)
     }
 
-    /// `key` is dotted, and never comes from a user.
+    /// `key` is dotted, and none of its names holds a dot.
     pub fn set(&mut self, key: &str, value: impl Into<Value>) -> Result<()> {
         let mut path: Vec<_> = key.split('.').collect();
         let last = path.pop().unwrap_or_default();
@@ -40,6 +40,14 @@ impl Manifest {
             path.into_iter().try_fold(&mut self.table, |table, name| table.get_mut(name)?.as_table_mut())
         {
             parent.remove(last);
+        }
+    }
+
+    /// Removes the members of a table that are not to be kept.
+    pub fn retain(&mut self, key: &str, keep: impl Fn(&str) -> bool) {
+        if let Some(table) = key.split('.').try_fold(&mut self.table, |table, name| table.get_mut(name)?.as_table_mut())
+        {
+            table.retain(|name, _| keep(name));
         }
     }
 

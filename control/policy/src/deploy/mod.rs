@@ -1,5 +1,6 @@
 //! Turning a policy into a folder that is ready to deploy.
 
+mod backend;
 mod build;
 mod fastly;
 mod fastly_limits;
@@ -12,5 +13,6 @@ mod workers;
 
 pub use platform::Target;
 
+pub use self::backend::Backend;
 pub use self::build::{Built, Modules, build};
 pub use self::step::Step;

@@ -1,8 +1,9 @@
 //! What each platform can hold and knows, and whether that is enough for a policy.
 
-use catgate_core::config::Action;
+use catgate_core::config::{Action, Bundle};
 use serde::{Deserialize, Serialize};
 
+use super::backend::Backend;
 use super::fastly_limits;
 use crate::policy::Policy;
 use crate::release::Releases;
@@ -51,10 +52,37 @@ impl Target {
         self.check_needs(policy)?;
         self.check_sizes(policy, releases)?;
         let mut warnings = Vec::new();
-        if policy.bundle.origin_auth.is_some() && policy.bundle.origin.starts_with("http://") {
-            warnings.push("the origin is http://, so its secret header travels unencrypted".into());
+        for origin in policy.bundle.upstreams() {
+            if origin.has_credential() && origin.url.starts_with("http://") {
+                let credential = if origin.auth.is_some() { "secret header" } else { "credential" };
+                warnings.push(format!("{origin} is http://, so its {credential} travels unencrypted"));
+            }
+            if self == Self::Workers && origin.named.is_some_and(|named| named.sigv4.is_some()) {
+                warnings.push(format!(
+                    "Cloudflare caches a signed request to {origin} only if the object's `Cache-Control` has `public` or `s-maxage`"
+                ));
+            }
         }
         Ok(warnings)
+    }
+
+    /// Refuses a policy that sends to a server which an edge set up for `deployed` may not reach.
+    pub fn check_reach(self, deployed: &Bundle, new: &Bundle) -> Result<()> {
+        let reachable = Backend::all(deployed);
+        let is_reachable = |new: &Backend| match self {
+            Self::Fastly => reachable.iter().any(|old| (&old.name, &old.site) == (&new.name, &new.site)),
+            Self::Spin => reachable.iter().any(|old| old.site == new.site),
+            Self::Workers => true,
+        };
+        let Some(Backend { name, site, .. }) = Backend::all(new).into_iter().find(|new| !is_reachable(new)) else {
+            return Ok(());
+        };
+        let step = match self {
+            Self::Fastly => format!("give the service the backend `{name}` for it, as `catgate build` shows"),
+            _ => "run `catgate build`, and start Spin again with the new `allowed_outbound_hosts`".into(),
+        };
+        Err(Error::new(format!("the policy names a new site, {site}, which {self} may not let the edge reach"))
+            .help(format!("{step}, then publish with `--force policy`")))
     }
 
     /// Each thing that a policy can need and a platform can lack has a row here.
@@ -67,7 +95,7 @@ impl Target {
         // Whether it is needed and lacking, what it is, and what to do.
         let needs = [
             (
-                policy.origin_folder.is_some(),
+                !policy.origin_folders.is_empty(),
                 "a folder as its origin",
                 "only the simulator serves a folder: set `origin` to a URL such as https://origin.example.com",
             ),

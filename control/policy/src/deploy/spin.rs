@@ -2,6 +2,7 @@
 
 use catgate_core::BUNDLE_ENTRY;
 
+use super::backend::Backend;
 use super::folder::Folder;
 use super::manifest::Manifest;
 use super::step::Step;
@@ -28,7 +29,8 @@ pub(super) fn fill(folder: &mut Folder, policy: &Policy, releases: &Releases, mo
     let mut manifest = Manifest::open(folder, "spin.toml", include_str!("../../../../spin.toml"), &checkout_only)?;
     manifest.set("variables.bundle.default", bundle.as_str())?;
     manifest.set("component.catgate.source", MODULE)?;
-    manifest.set("component.catgate.allowed_outbound_hosts", policy.outbound_sites())?;
+    let sites: Vec<_> = Backend::all(&policy.bundle).iter().map(|backend| backend.site.to_string()).collect();
+    manifest.set("component.catgate.allowed_outbound_hosts", sites)?;
     manifest.save(folder);
 
     Ok(vec![

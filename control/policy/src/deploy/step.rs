@@ -1,6 +1,6 @@
 //! What is left for the operator to run.
 
-/// Shell commands to run inside the folder. No text from the policy goes into them.
+/// Shell commands to run inside the folder. Of the policy, only checked names and hosts go into them.
 pub struct Step {
     pub purpose: &'static str,
     pub commands: Vec<String>,

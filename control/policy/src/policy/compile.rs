@@ -37,7 +37,7 @@ fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy> {
         warnings: Vec::new(),
     };
     let cdn_id = compiler.name(&settings.cdn_id)?;
-    let (origin, origin_folder) = compiler.origin(&settings.origin)?;
+    let origins = compiler.origins()?;
     let carriers = compiler.carriers(&settings.token)?;
     let routes = compiler.routes(&carriers)?;
     compiler.warnings.extend(routes.iter().flat_map(super::heights::warnings));
@@ -54,8 +54,11 @@ fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy> {
     let feed = file.feed()?;
     let mut bundle = Bundle {
         v: config::VERSION,
-        origin,
-        origin_auth: settings.origin_auth.as_ref().map(|auth| compiler.origin_auth(auth)).transpose()?,
+        origin: origins.default,
+        origin_auth: origins.default_auth,
+        origins: origins.named,
+        mode: settings.mode,
+        opens_private_origins: settings.danger_observe_opens_private_origins,
         client: settings.client.as_ref().map(|client| compiler.client(client)).transpose()?.unwrap_or_default(),
         routes,
         cors: compiler.cors()?,
@@ -70,6 +73,8 @@ fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy> {
         carriers,
         cdn_id,
     };
+    super::hosts::check(&bundle)?;
+    compiler.warnings.extend(super::mode::warnings(&bundle));
     // Only on request: a module that is already deployed may not know of tables, and would refuse the bundle.
     choose_key_tables(&mut bundle, |issuer, _| settings.issuer[issuer].key_tables);
     let key_rings = settings.issuer.iter().map(|issuer| file.key_ring_of(issuer)).collect();
@@ -82,7 +87,7 @@ fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy> {
         secrets: compiler.secrets,
         data: compiler.data,
         feed,
-        origin_folder,
+        origin_folders: origins.folders,
         local_geo,
         key_rings,
         route_titles: compiler.route_titles,

@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::path::PathBuf;
 
-use catgate_core::config::{Bundle, Issuer, Secrets};
-use catgate_core::url::UrlParts;
+use catgate_core::config::{Bundle, Issuer, Mode, Route, Secrets};
 
 use super::file::choose_issuer;
 use super::geo::LocalGeo;
@@ -22,13 +21,13 @@ pub struct Policy {
     /// Entries for the key-value store: data too large for the bundle.
     pub data: BTreeMap<String, String>,
     pub feed: Feed,
-    /// The origin, where it is a folder.
-    pub origin_folder: Option<PathBuf>,
+    /// The origins that are folders, by the URL that the bundle gives each.
+    pub origin_folders: BTreeMap<String, PathBuf>,
     /// What the simulator answers location look-ups from.
     pub local_geo: LocalGeo,
     /// One for each of the bundle's issuers.
     pub key_rings: Vec<KeyRing>,
-    /// Each `title` that the file gives, by its route's path. The bundle has only those that the edge has a use for.
+    /// Each `title` that the file gives, by its route's name. The bundle has only those that the edge has a use for.
     pub route_titles: BTreeMap<String, String>,
     /// The issuers with `spanning_paths = "deny"`.
     pub denies_spanning_paths: Vec<String>,
@@ -57,14 +56,16 @@ impl Policy {
         (!hops.is_empty()).then(|| (client.header().into(), hops.join(", ")))
     }
 
-    /// Each site that the edge sends requests to.
-    pub fn outbound_sites(&self) -> Vec<String> {
-        let site = |url| Some(UrlParts::split(url)?.site().ok()?.to_string());
-        [&self.bundle.origin]
-            .into_iter()
-            .chain(self.bundle.geo.as_ref().map(|geo| &geo.url))
-            .filter_map(|url| site(url))
-            .collect()
+    /// A route's origin, where it is a folder.
+    pub fn origin_folder(&self, route: &Route) -> Option<&PathBuf> {
+        self.origin_folders.get(self.bundle.origin_of(Some(route))?.url)
+    }
+
+    /// The same policy, once it has stopped observing.
+    pub fn enforcing(mut self) -> Self {
+        self.bundle.mode = Mode::Enforce;
+        self.bundle.routes.iter_mut().for_each(|route| route.mode = Mode::Enforce);
+        self
     }
 
     pub fn bundle_json(&self) -> String {

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
-use std::path::PathBuf;
 
 use catgate_core::config::{self, Carriers, Requirement, Rights, Secrets};
 use catgate_core::url::{NormalPath, UrlParts};
@@ -23,7 +22,7 @@ pub(super) const DEFAULT_CLOCK_SKEW: u32 = 5;
 
 const MOST_CLOCK_SKEW: u32 = 3600;
 
-const SHORTEST_ORIGIN_SECRET: usize = 16;
+pub(super) const SHORTEST_ORIGIN_SECRET: usize = 16;
 
 pub(super) struct Compiler<'a> {
     pub file: &'a PolicyFile,
@@ -72,18 +71,6 @@ impl Compiler<'_> {
             return Ok(text.clone());
         }
         Err(self.file.mistake(name, "a name here takes only letters, digits, `-`, `_` and `.`"))
-    }
-
-    pub fn origin(&mut self, origin: &Text) -> Result<(String, Option<PathBuf>)> {
-        if origin.get_ref().contains("://") {
-            return Ok((self.base_url(origin)?, None));
-        }
-        let folder = self.file.resolve(origin.get_ref());
-        if !folder.is_dir() {
-            self.warnings
-                .push(format!("the origin `{}` is not a folder; a URL starts with https://", folder.display()));
-        }
-        Ok((FOLDER_ORIGIN.into(), Some(folder)))
     }
 
     /// A site and perhaps a base path, with no trailing slash.

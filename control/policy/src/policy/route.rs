@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::HashSet;
 
-use catgate_core::config::{self, Action, Carriers, NetworkRules, Rights, Rule};
+use catgate_core::config::{self, Action, Carriers, Mode, NetworkRules, Rights, Rule};
 use catgate_core::location::NetworkKind;
 use catgate_core::pattern::PathPattern;
 
@@ -34,7 +34,7 @@ impl Compiler<'_> {
         let (mut routes, mut paths) = (Vec::<config::Route>::new(), HashSet::new());
         for written in &self.file.settings.route {
             let route = self.route(written)?;
-            if !paths.insert(route.path.as_str().to_owned()) {
+            if !paths.insert(route.name()) {
                 return Err(self.file.mistake(&written.path, "an earlier route has the same path"));
             }
             if let Some(name) = carriers.path.iter().find(|name| route.path.as_str().split('/').nth(1) == Some(name)) {
@@ -51,22 +51,27 @@ impl Compiler<'_> {
         let index = PrefixIndex::new(routes.iter().map(|route| &route.path));
         for (route, written) in routes.iter().zip(&self.file.settings.route).filter(|(route, _)| !route.public) {
             let nearby = index.candidates(&route.path.fill(&[])).into_iter().map(|number| &routes[number]);
-            for broader in nearby.filter(|broader| broader.path.is_above(&route.path)) {
+            let shares_host = |other: &config::Route| route.host.as_ref().is_none_or(|host| other.is_on(host));
+            for broader in nearby.filter(|broader| broader.path.is_above(&route.path) && shares_host(broader)) {
+                self.check_mode_inside(route, written, broader)?;
+                let is_opened = route.mode == Mode::Observe && written.mode.is_none() && broader.watermark.is_none();
                 let lost = [
+                    ("mode", broader.mode == Mode::Enforce && is_opened),
+                    ("origin", broader.origin.is_some() && route.origin.is_none()),
                     ("rights", broader.rights.is_some() && route.rights.is_none()),
                     ("vpn", broader.networks.strictest() != Action::Allow && written.vpn.is_none()),
                 ];
                 self.warnings.extend(lost.iter().filter(|(_, is_lost)| *is_lost).map(|(rule, _)| {
                     format!(
                         "route `{}` is inside `{}` and does not inherit its `{rule}`: set it there too",
-                        route.path.as_str(),
-                        broader.path.as_str()
+                        route.name(),
+                        broader.name()
                     )
                 }));
             }
         }
         // So that a broad route listed first cannot open up a stricter one below it.
-        routes.sort_by_key(|route| Reverse(route.path.specificity()));
+        routes.sort_by_key(|route| Reverse((route.path.specificity(), route.host.is_some())));
         Ok(routes)
     }
 
@@ -91,17 +96,20 @@ impl Compiler<'_> {
         }
         let offer = Offer { monetization: route.monetization.clone(), platform: route.platform.clone() };
         let needs_title = watermark.is_some() || route.rights.is_some();
+        let host = route.host.as_ref().map(|host| self.host(host)).transpose()?;
         if route.title.is_some() {
+            let name = [host.as_deref().unwrap_or_default(), path.as_str()].concat();
             match self.title(route, &path) {
-                Ok(title) => drop(self.route_titles.insert(path.as_str().into(), title)),
+                Ok(title) => drop(self.route_titles.insert(name, title)),
                 Err(error) if needs_title => return Err(error),
-                Err(error) => {
-                    self.warnings.push(format!("the `title` of route `{}` is ignored: {error}", path.as_str()))
-                }
+                Err(error) => self.warnings.push(format!("the `title` of route `{name}` is ignored: {error}")),
             }
         }
         Ok(config::Route {
             title: if needs_title { self.title(route, &path)? } else { String::new() },
+            host,
+            origin: route.origin.as_ref().map(|name| name.get_ref().clone()),
+            mode: self.mode(route)?,
             public: route.public,
             unmarked: matches!(route.watermark, Some(Either::Short(false))),
             rights: route.rights.as_ref().map(|name| self.rights(name, &offer)).transpose()?,

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::num::NonZeroU64;
 
-use catgate_core::config::{Action, Bias, Delivery, Fallback, Handover, PathSyntax, Requirement, Rule};
+use catgate_core::config::{Action, Bias, Delivery, Fallback, Handover, Mode, PathSyntax, Requirement, Rule};
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -17,8 +17,14 @@ pub(super) struct Settings {
     #[serde(rename = "version")]
     _version: i64,
     pub cdn_id: Text,
-    pub origin: Text,
+    pub origin: Option<Text>,
     pub origin_auth: Option<OriginAuth>,
+    #[serde(default)]
+    pub origins: BTreeMap<Text, Origin>,
+    #[serde(default)]
+    pub mode: Mode,
+    #[serde(default)]
+    pub danger_observe_opens_private_origins: bool,
     pub edge_keys: Option<Text>,
     #[serde(default)]
     pub token: Token,
@@ -42,6 +48,27 @@ pub(super) struct Settings {
 pub(super) struct OriginAuth {
     pub header: Text,
     pub secret_file: Text,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Origin {
+    pub url: Text,
+    pub auth: Option<OriginAuth>,
+    pub query_file: Option<Text>,
+    pub sigv4: Option<SigV4>,
+    #[serde(default)]
+    pub keep_query: Vec<Text>,
+    pub standby: Option<Text>,
+    pub standby_after_ms: Option<Spanned<u32>>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct SigV4 {
+    pub region: Text,
+    pub service: Option<Text>,
+    pub credentials_file: Text,
 }
 
 #[derive(Debug, Default, Deserialize)]
@@ -140,6 +167,9 @@ pub(super) struct Revocation {
 #[serde(deny_unknown_fields)]
 pub(super) struct Route {
     pub path: Text,
+    pub host: Option<Text>,
+    pub origin: Option<Text>,
+    pub mode: Option<Mode>,
     #[serde(default)]
     pub public: bool,
     pub title: Option<Text>,

@@ -1,5 +1,6 @@
 //! Which route serves a path, and which title the path belongs to.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use catgate_core::config::Route;
@@ -31,7 +32,7 @@ impl Atlas {
         let titled = |route: &Route| {
             // A route with no star is given its last folder as a title, though it may be `/vod/` and hold them all.
             let by_star = Some(&route.title).filter(|title| !title.is_empty() && route.path.stars() > 0);
-            let title = policy.route_titles.get(route.path.as_str()).or(by_star)?;
+            let title = policy.route_titles.get(&route.name()).or(by_star)?;
             Some(Route { title: title.clone(), ..route.clone() })
         };
         Self {
@@ -42,15 +43,21 @@ impl Atlas {
         }
     }
 
-    /// The route that serves a decoded path, and how its title is found. `None` where the edge serves no such path.
-    pub(super) fn locate(&self, path: &str) -> Option<(Option<&Route>, Option<Naming<'_>>)> {
-        let (routes, mut numbers) = (&self.policy.bundle.routes, self.index.candidates(path));
+    /// The route that serves a decoded path on each host, and how its title is found. A token's paths name no host.
+    pub(super) fn locate(&self, path: &str) -> Vec<(Option<&Route>, Option<Naming<'_>>)> {
+        let (routes, nearby) = (&self.policy.bundle.routes, self.index.candidates(path));
         if routes.is_empty() {
-            return Some((None, None));
+            return vec![(None, None)];
         }
-        let route = Route::serving(numbers.iter().map(|&number| &routes[number]), path).ok()?;
-        numbers.retain(|&number| routes[number].path.covers_decoded(path));
-        Some((Some(route), self.naming(&numbers)))
+        let named = nearby.iter().filter_map(|&number| routes[number].host.as_deref());
+        let hosts: BTreeSet<_> = named.chain([""]).collect();
+        let on_host = |host| {
+            let mut numbers: Vec<_> = nearby.iter().copied().filter(|&number| routes[number].is_on(host)).collect();
+            let route = Route::serving(numbers.iter().map(|&number| &routes[number]), path).ok()?;
+            numbers.retain(|&number| routes[number].path.covers_decoded(path));
+            Some((Some(route), self.naming(&numbers)))
+        };
+        hosts.into_iter().filter_map(on_host).collect()
     }
 
     /// `covering` is most specific first. A route that does not say where its titles are follows a broader one.

@@ -100,19 +100,21 @@ impl Atlas {
     }
 
     fn spots_at(&self, branch: &Branch, outline: &Outline) -> Vec<Spot<'_>> {
-        let spot = |sample: String| {
-            let (route, naming) = self.locate(&sample).filter(|_| branch.prefix.covers_decoded(&sample))?;
-            Some(Spot { outline: outline.clone(), sample, route, naming })
+        let at = |sample: Option<String>| -> Vec<_> {
+            let Some(sample) = sample.filter(|sample| branch.prefix.covers_decoded(sample)) else { return Vec::new() };
+            let spot = |(route, naming)| Spot { outline: outline.clone(), sample: sample.clone(), route, naming };
+            self.locate(&sample).into_iter().map(spot).collect()
         };
-        let Some(file) = outline.as_file().and_then(spot) else {
-            return outline.in_folder().and_then(spot).into_iter().collect();
-        };
+        let mut files = at(outline.as_file());
+        if files.is_empty() {
+            return at(outline.in_folder());
+        }
         // `/vod/film` is the name of the title's folder, and not a file of some broader route.
-        let folder = Outline { end: End::Folder, ..outline.clone() }.in_folder().and_then(spot);
-        let is_titles_name = file.naming.is_none()
-            && outline.names.last().is_some_and(|name| !name.contains(ANY))
-            && folder.as_ref().is_some_and(|folder| folder.naming.is_some());
-        folder.filter(|_| outline.end != End::File).into_iter().chain((!is_titles_name).then_some(file)).collect()
+        let folders = at(Outline { end: End::Folder, ..outline.clone() }.in_folder());
+        let is_titles_name = outline.names.last().is_some_and(|name| !name.contains(ANY))
+            && folders.iter().any(|folder| folder.naming.is_some());
+        files.retain(|file| file.naming.is_some() || !is_titles_name);
+        folders.into_iter().filter(|_| outline.end != End::File).chain(files).collect()
     }
 }
 
@@ -182,10 +184,12 @@ impl<'a> Reach<'a> {
 
     /// The route that each path itself lies on, without the narrower ones inside it.
     pub fn routes(&self) -> impl Iterator<Item = &'a Route> {
-        let own = |(branch, spots): &(Branch, Vec<Spot<'a>>)| {
-            spots.iter().find(|spot| spot.outline.names == branch.outline.names)?.route
-        };
-        self.branches.iter().filter_map(own)
+        self.branches.iter().flat_map(|(branch, spots)| {
+            let own = || spots.iter().filter(|spot| spot.outline.names == branch.outline.names);
+            // There is one for each host.
+            let sample = own().next().map(|first| &first.sample);
+            own().filter(move |spot| Some(&spot.sample) == sample).filter_map(|spot| spot.route)
+        })
     }
 
     /// Whether any of it may be watermarked.

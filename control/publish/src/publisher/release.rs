@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 
 use catgate_control::deploy::Target;
-use catgate_control::policy::Policy;
 use catgate_control::release::{Releases, stored_bundles};
 use catgate_control::{Error, Result};
 use catgate_core::config::{Bundle, SecretId, Secrets};
@@ -66,14 +65,7 @@ impl Stored {
                 with `--force policy`, viewers may get 503 until the new bundle arrives",
             ));
         }
-        let reachable = Policy { bundle, ..new.policy.clone() }.outbound_sites();
-        match new.policy.outbound_sites().into_iter().find(|site| !reachable.contains(site)) {
-            Some(site) => Err(Error::new(format!(
-                "the policy names a new site, {site}, which {platform} may not let the edge reach"
-            ))
-            .help("set up Fastly's backend or Spin's `allowed_outbound_hosts`, then publish with `--force policy`")),
-            None => Ok(()),
-        }
+        platform.check_reach(&bundle, &new.policy.bundle)
     }
 }
 

@@ -1,9 +1,13 @@
 //! HTTP messages in a form that every platform can fill in.
 
+use std::borrow::Cow;
 use std::net::IpAddr;
 use std::time::Duration;
 
 use super::headers::Headers;
+
+/// Long enough for a blocking LL-HLS playlist reload, which may wait three target durations.
+pub const ORIGIN_TIMEOUT: Duration = Duration::from_secs(25);
 
 /// A viewer's request, as the host received it.
 #[derive(Clone, Debug)]
@@ -25,18 +29,53 @@ pub struct Request {
 pub struct OriginRequest {
     pub destination: Destination,
     pub method: &'static str,
-    /// Absolute. It never holds a token, so it is safe as a cache key.
+    /// Absolute. It may hold a credential, so it must never be logged.
     pub url: String,
     pub headers: Headers,
     /// How long to wait for the response to start.
     pub timeout: Duration,
+    pub cache: Cache,
+}
+
+impl OriginRequest {
+    /// How long to wait for the body. An origin that has started is not hurried for its standby's sake.
+    pub fn body_timeout(&self) -> Duration {
+        if self.destination == Destination::GeoService { self.timeout } else { ORIGIN_TIMEOUT }
+    }
+}
+
+/// What the platform's cache may do with a request.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Cache {
+    /// Share the response among all who ask for the URL, which holds no token.
+    ByUrl,
+    /// Share it under this key, which is the URL without its credential, whatever `Authorization` says.
+    ByKey {
+        key: String,
+        /// It is no manifest, so a default lifetime does it no harm.
+        is_media: bool,
+    },
+    /// Neither answer the request nor keep the response.
+    Bypass,
 }
 
 /// Which server of the policy a request is for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Destination {
     Origin,
+    NamedOrigin(String),
     GeoService,
+}
+
+impl Destination {
+    /// Its name, on a platform that reaches only the servers that were set up by name.
+    pub fn backend(&self) -> Cow<'static, str> {
+        match self {
+            Self::Origin => "origin".into(),
+            Self::NamedOrigin(name) => format!("origin_{name}").into(),
+            Self::GeoService => "geo".into(),
+        }
+    }
 }
 
 /// A response from the origin, or for the viewer.

@@ -4,18 +4,11 @@
 //! `parts <SHA-256> <count>`, for stores with short values. Stores deliver entries and secrets in any order, so a
 //! release is used only once all of it is there.
 
-use std::time::Duration;
-
 use sha2::{Digest, Sha256};
 
 use super::bundle::Bundle;
 use super::keys::{Key, SecretId, Secrets, VERSION};
-use crate::base::headers::Headers;
-use crate::base::http::{Destination, OriginRequest};
 use crate::base::reason::{Reason, Refusal};
-
-/// Long enough for a blocking LL-HLS playlist reload, which may wait three target durations.
-pub const ORIGIN_TIMEOUT: Duration = Duration::from_secs(25);
 
 /// The store entry that loading starts from.
 pub const BUNDLE_ENTRY: &str = "bundle";
@@ -31,6 +24,8 @@ pub struct Edge {
     secrets: Secrets,
     /// The newest release has not all arrived, so this is the one before.
     pub(crate) is_previous: bool,
+    /// Whether any request may be only observed.
+    pub(crate) observes: bool,
 }
 
 /// Why there is no usable configuration. It quotes none of the data, so it is safe to log.
@@ -65,7 +60,7 @@ impl Edge {
             }
             (Err(Fault::Incomplete(cause) | Fault::Broken(cause)), _) => return Err(cause),
         };
-        Ok(Self { bundle, secrets, is_previous })
+        Ok(Self { observes: bundle.observes(), bundle, secrets, is_previous })
     }
 
     pub fn bundle(&self) -> &Bundle {
@@ -125,20 +120,5 @@ fn parse<T: serde::de::DeserializeOwned>(
         other => {
             Err(ConfigError(format!("cannot read the {name}: format version {other}, and this edge reads {VERSION}")))
         }
-    }
-}
-
-impl Edge {
-    pub(crate) fn origin_request(
-        &self,
-        method: &'static str,
-        target: &str,
-        mut headers: Headers,
-    ) -> Result<OriginRequest, Refusal> {
-        if let Some(auth) = &self.bundle.origin_auth {
-            headers.set(&auth.header, self.secret(&auth.secret)?);
-        }
-        let url = [&self.bundle.origin, target].concat();
-        Ok(OriginRequest { destination: Destination::Origin, method, url, headers, timeout: ORIGIN_TIMEOUT })
     }
 }

@@ -13,6 +13,14 @@ use crate::base::url::NormalPath;
 #[serde(deny_unknown_fields)]
 pub struct Route {
     pub path: PathPattern,
+    /// In lower case, with no port or final dot. With none, the route is on every host.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub host: Option<String>,
+    /// One of the bundle's `origins`, in place of the default.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub origin: Option<String>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub mode: Mode,
     #[serde(default, skip_serializing_if = "is_default")]
     pub public: bool,
     /// The content id, where `{1}`, `{2}` and so on are what each `*` of the path matched.
@@ -41,6 +49,16 @@ pub struct Route {
 }
 
 impl Route {
+    /// Its path, after its host if it has one. No two routes have the same.
+    pub fn name(&self) -> String {
+        [self.host.as_deref().unwrap_or_default(), self.path.as_str()].concat()
+    }
+
+    /// `host` has no port.
+    pub fn is_on(&self, host: &str) -> bool {
+        self.host.as_ref().is_none_or(|own| own.eq_ignore_ascii_case(host.strip_suffix('.').unwrap_or(host)))
+    }
+
     pub fn title_of(&self, path: &NormalPath) -> String {
         self.title_of_decoded(path.decoded())
     }
@@ -76,7 +94,7 @@ impl Route {
         in_title.iter().all(is_name).then(|| (0..self.path.stars()).map(captured).collect())
     }
 
-    /// The one of `routes`, which are most specific first, that serves a decoded path. The error has any route from
+    /// The one of `routes`, which are one host's and most specific first, that serves a decoded path. The error has any route from
     /// which the path differs only in case.
     pub fn serving<'r>(
         routes: impl Iterator<Item = &'r Self> + Clone,
@@ -98,6 +116,15 @@ impl Route {
         }
         (Glob(pieces), stars)
     }
+}
+
+/// Whether a refusal is carried out, or only logged.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Mode {
+    #[default]
+    Enforce,
+    Observe,
 }
 
 /// What a restricted route does without the fact that it needs.

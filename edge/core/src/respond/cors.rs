@@ -27,6 +27,25 @@ impl Cors {
         Some(Response { status: 204, headers, body: Body::Bytes(Vec::new()) })
     }
 
+    /// For the preflight of an observed request. The origin's own headers then say whether the page may read the answer.
+    pub(crate) fn let_any_page_ask(request: &Request, headers: &mut Headers) {
+        if let Some(page) = request.headers.joined("origin") {
+            headers.set("access-control-allow-origin", page);
+            headers.set("access-control-allow-credentials", "true");
+            headers.set("vary", "Access-Control-Request-Headers, Origin");
+        }
+    }
+
+    /// Whether the origin's `headers` let a page do what ours would not: read the response, or read it with cookies.
+    pub(crate) fn is_stricter_than(&self, headers: &Headers, request: &Request, carriers: &Carriers) -> bool {
+        let mut ours = Headers::default();
+        self.decorate(request, carriers, &mut ours);
+        let has = |headers: &Headers, name| headers.lines(name).next().is_some();
+        let loses = |name| has(headers, name) && !has(&ours, name);
+        let loses_cookies = has(&request.headers, "cookie") && loses("access-control-allow-credentials");
+        has(&request.headers, "origin") && (loses("access-control-allow-origin") || loses_cookies)
+    }
+
     pub(crate) fn decorate(&self, request: &Request, carriers: &Carriers, headers: &mut Headers) {
         let names_sites = self.origins.iter().any(|origin| origin != "*");
         if names_sites {

@@ -1,35 +1,23 @@
 //! Fetching from the origin: a segment streams through unread, and a document that names other files is edited.
 
+use super::failure::{Failure, received};
 use super::grant::Grant;
-use super::relay;
+use super::{relay, screen};
 use crate::base::headers::Headers;
 use crate::base::host::{FetchError, Host};
-use crate::base::http::{Body, ByteRange, OriginRequest, Request, Response};
+use crate::base::http::{Body, ByteRange, Request, Response};
 use crate::base::limits;
-use crate::base::reason::{Reason, Refusal};
-use crate::config::{Handover, Route};
+use crate::base::reason::Reason;
+use crate::config::{Handover, Route, Upstream};
 use crate::log::LogRecord;
 use crate::request::carrier::Carrier;
 use crate::request::format::Format;
 use crate::respond::manifest::{Cap, Editor, Fault, Links, Ticket};
 use crate::rules::quality::{self, Listing};
+use crate::upstream::errand::Errand;
 
 /// A smaller body fits in one packet as it is.
 const LEAST_COMPRESSED_BYTES: usize = 1024;
-
-pub(crate) enum Failure {
-    Origin(FetchError),
-    /// The origin's answer would give a variant away, so the viewer gets only this status.
-    Withheld(u16),
-    Uneditable(&'static str),
-    Refused(Refusal),
-}
-
-impl From<FetchError> for Failure {
-    fn from(error: FetchError) -> Self {
-        Self::Origin(error)
-    }
-}
 
 /// `named` is what the path's name says that the file is.
 pub(crate) async fn fetch<H: Host>(
@@ -39,43 +27,63 @@ pub(crate) async fn fetch<H: Host>(
     host: &H,
     record: &mut LogRecord,
 ) -> Result<Response<Body<H::Body>>, Failure> {
-    let mut outgoing = grant.origin_request(request).map_err(Failure::Refused)?;
-    let cap = cap(grant);
+    let (edge, cap) = (grant.edge, cap(grant));
+    let origin = grant.origin().ok_or(FetchError::Unreachable)?;
+    if let Some(cause) = grant.mark.as_ref().and_then(|mark| mark.first_failure.as_ref()) {
+        record.fall_back(cause);
+    }
     let must_be_manifest =
         cap.and(grant.route).is_some_and(|route| quality::listing(route, &grant.url.path) == Listing::PerhapsManifest);
-    let edits = grant.mark.is_none() && (grant.edge.bundle.manifests.rewrite || cap.is_some());
-    let asks_for_all = edits && (named.is_some() || must_be_manifest);
-    if asks_for_all {
-        ask_for_all(&mut outgoing, cap.is_some());
-    }
-    let mut response = host.fetch(&outgoing).await?;
-    let typed = Format::by_type(&response.headers);
-    let format = if typed == Some(Format::Manifest) { typed } else { named.or(typed) }.filter(|_| edits);
-    // A document that only its media type gave away may have come in a form that cannot be edited.
-    if format.is_some() && !asks_for_all && !is_editable(&response, outgoing.method) {
-        ask_for_all(&mut outgoing, cap.is_some());
-        response = host.fetch(&outgoing).await?;
-    }
+    let edits = edge.bundle.manifests.rewrite || cap.is_some();
+    let screens = || edge.bundle.servers_of(grant.route).any(|server| screen::reads_documents(&edge.bundle, server));
+    let reads = grant.mark.is_none() && (edits || screens());
+    let (mut origin, mut asks_for_all) = (origin, reads && (named.is_some() || must_be_manifest));
+    let (response, format) = loop {
+        let mut errand = grant.errand(request);
+        if asks_for_all {
+            ask_for_all(&mut errand, cap.is_some());
+        }
+        let response;
+        (origin, response) = received(errand.send(edge, origin, request.now_ms, host).await, record)?;
+        let typed = Format::by_type(&response.headers);
+        let format = if typed == Some(Format::Manifest) { typed } else { named.or(typed) }.filter(|_| reads);
+        // A document that only its media type gave away may have come in a form that cannot be edited.
+        if format.is_none() || asks_for_all || is_editable(&response, grant.method) {
+            break (response, format);
+        }
+        asks_for_all = true;
+    };
 
-    let Response { status, mut headers, body } = response;
-    if let Some(status) = grant.withheld(status, &headers) {
+    if origin.is_bucket() {
+        screen::check_object(response.status, &response.headers, record)?;
+    }
+    if let Some(status) = grant.withheld(response.status, &response.headers) {
         return Err(Failure::Withheld(status));
     }
+    let Response { status, mut headers, body } = match screen::is_needed(&edge.bundle, origin, response.status) {
+        true => Box::pin(screen::screen(edge, origin, response, format.is_some(), host)).await?,
+        false => Response { status: response.status, headers: response.headers, body: Body::Stream(response.body) },
+    };
     let length = || headers.text("content-length").and_then(|length| length.parse::<u64>().ok());
     let is_too_long = format.is_some() && length() > Some(limits::MANIFEST_BYTES as u64);
     if must_be_manifest && status < 300 && (status != 200 || format.is_none() || is_too_long) {
         return Err(Failure::Refused(quality::unlisted()));
     }
-    relay::response_headers(grant, &mut headers);
+    relay::response_headers(grant, origin, &mut headers);
     if ["location", "link"].iter().any(|name| headers.lines(name).next().is_some()) {
-        relay::lead_urls(&Links::new(&grant.edge.bundle, &grant.url, ticket(grant, None)), &mut headers);
+        relay::lead_urls(&Links::new(&edge.bundle, origin, &grant.url, ticket(grant, None)), &mut headers);
     }
     match format.filter(|_| status == 200).map(|format| (format, is_too_long)) {
-        None | Some((Format::Companion, true)) => Ok(Response { status, headers, body: Body::Stream(body) }),
+        None | Some((Format::Companion, true)) => Ok(Response { status, headers, body }),
         Some((Format::Manifest, true)) => Err(FetchError::TooLarge.into()),
         Some((format, false)) => {
-            let original = host.read_body(body, limits::MANIFEST_BYTES).await?;
-            let bytes = edit(grant, format, must_be_manifest, original, &mut headers, record)?;
+            let mut bytes = match body {
+                Body::Bytes(bytes) => bytes,
+                Body::Stream(body) => host.read_body(body, limits::MANIFEST_BYTES).await?,
+            };
+            if edits {
+                bytes = edit(grant, origin, format, must_be_manifest, bytes, &mut headers, record)?;
+            }
             Ok(deliver(request, headers, bytes, host))
         }
     }
@@ -84,7 +92,7 @@ pub(crate) async fn fetch<H: Host>(
 /// The token's `max_height`, where the route enforces it.
 fn cap(grant: &Grant) -> Option<u32> {
     let lines = grant.token.as_ref()?.1.claims().max_height;
-    lines.filter(|_| grant.route.is_some_and(Route::caps_quality))
+    lines.filter(|_| !grant.is_uncapped && grant.route.is_some_and(Route::caps_quality))
 }
 
 /// How the token travels from a document of this format, or from a redirect.
@@ -107,6 +115,7 @@ fn ticket<'g>(grant: &'g Grant, format: Option<Format>) -> Ticket<'g> {
 
 fn edit(
     grant: &Grant,
+    origin: Upstream,
     format: Format,
     must_be_manifest: bool,
     original: Vec<u8>,
@@ -115,7 +124,7 @@ fn edit(
 ) -> Result<Vec<u8>, Failure> {
     let bundle = &grant.edge.bundle;
     let editor = Editor {
-        links: Links::new(bundle, &grant.url, ticket(grant, Some(format))),
+        links: Links::new(bundle, origin, &grant.url, ticket(grant, Some(format))),
         leads: bundle.manifests.rewrite,
         cap: cap(grant).map(|lines| Cap::new(&bundle.routes, lines)),
     };
@@ -153,7 +162,7 @@ fn is_editable<B>(response: &Response<B>, method: &str) -> bool {
 }
 
 /// Editing takes all of a document, in an encoding that we can undo. A copy cached under another cap is stale.
-fn ask_for_all(outgoing: &mut OriginRequest, is_capped: bool) {
+pub(super) fn ask_for_all(outgoing: &mut Errand, is_capped: bool) {
     let encoding = if accepts_gzip(&outgoing.headers) { "gzip" } else { "identity" };
     outgoing.method = "GET";
     outgoing.headers.retain(|name| !(matches!(name, "range" | "if-range") || (is_capped && name.starts_with("if-"))));

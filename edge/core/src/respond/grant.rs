@@ -24,6 +24,8 @@ pub(crate) struct Grant<'e> {
     pub mark: Option<Mark>,
     /// The kind of network that the app is to be told about.
     pub warning: Option<NetworkKind>,
+    /// The request is only observed, so its manifests keep every rendition.
+    pub is_uncapped: bool,
 }
 
 impl Grant<'_> {

@@ -2,12 +2,13 @@
 
 use super::grant::Grant;
 use crate::base::headers::Headers;
-use crate::base::http::{OriginRequest, Request};
-use crate::base::reason::Refusal;
+use crate::base::http::Request;
+use crate::config::Upstream;
 use crate::request::carrier::holds_token;
+use crate::upstream::errand::Errand;
 
 /// An allow-list, since `Referer`, `Cookie` and others can hold the token, and some origins obey `X-Original-URL`.
-const FORWARDED: [&str; 9] = [
+pub(super) const FORWARDED: [&str; 9] = [
     "accept",
     "accept-encoding",
     "if-match",
@@ -19,13 +20,20 @@ const FORWARDED: [&str; 9] = [
     "user-agent",
 ];
 
-impl Grant<'_> {
-    /// Path and query below the policy's `origin`.
+impl<'e> Grant<'e> {
+    /// The route's origin, or its standby if that is where the file's sidecar came from.
+    pub fn origin(&self) -> Option<Upstream<'e>> {
+        let has_failed = self.mark.as_ref().is_some_and(|mark| mark.first_failure.is_some());
+        let origin = self.edge.bundle.origin_of(self.route)?;
+        if has_failed { Some(self.edge.bundle.standby_of(origin)?.0) } else { Some(origin) }
+    }
+
+    /// Path and query below the origin's URL.
     pub fn origin_path(&self) -> String {
         self.mark.as_ref().map_or_else(|| self.url.origin_target(), |mark| mark.target.clone())
     }
 
-    pub fn origin_request(&self, request: &Request) -> Result<OriginRequest, Refusal> {
+    pub fn errand(&self, request: &Request) -> Errand {
         let mut headers: Headers = (request.headers.iter())
             .filter(|(name, value)| FORWARDED.contains(name) && !holds_token(value, &self.candidates))
             .collect();
@@ -37,7 +45,7 @@ impl Grant<'_> {
                 headers.set("range", bytes.to_string());
             }
         }
-        self.edge.origin_request(self.method, &self.origin_path(), headers)
+        Errand::new(self.method, self.origin_path(), headers)
     }
 
     /// The status to answer with, where the origin's response to a marked segment would give something away:

@@ -1,7 +1,7 @@
 //! The responses that the edge writes itself: refusals, failures and redirects.
 
 use super::catif::Reaction;
-use super::documents::Failure;
+use super::failure::Failure;
 use crate::base::headers::Headers;
 use crate::base::host::FetchError;
 use crate::base::http::{Body, Request, Response};

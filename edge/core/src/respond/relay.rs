@@ -3,7 +3,7 @@
 use super::grant::Grant;
 use super::manifest::{lead_link, lead_redirect};
 use crate::base::headers::Headers;
-use crate::config::Action;
+use crate::config::{Action, Upstream};
 use crate::respond::manifest::Links;
 
 /// All that is relayed of a marked segment. Validators, checksums, ages and cache status differ between A and B.
@@ -38,14 +38,13 @@ const OTHERS: [&str; 21] = [
 const FOR_BROWSERS: [&str; 5] = ["immutable", "must-revalidate", "no-cache", "no-store", "no-transform"];
 
 /// Turns the origin's response headers into the viewer's.
-pub(crate) fn response_headers(grant: &Grant, headers: &mut Headers) {
-    let bundle = &grant.edge.bundle;
+pub(crate) fn response_headers(grant: &Grant, origin: Upstream, headers: &mut Headers) {
     let connection = headers.text("connection").map(|listed| listed.to_ascii_lowercase());
     headers.retain(|name| {
         (OF_CONTENT.contains(&name) || (grant.mark.is_none() && (OTHERS.contains(&name) || CHECKSUMS.contains(&name))))
             && !connection.as_ref().is_some_and(|listed| listed.split(',').any(|listed| listed.trim() == name))
     });
-    if let Some(auth) = &bundle.origin_auth {
+    if let Some(auth) = origin.auth {
         headers.remove(&auth.header);
     }
     // Even a public route depends on who asks, once it has rights or rules for networks.
@@ -105,7 +104,7 @@ pub(crate) fn vary_by_encoding(headers: &mut Headers) {
 }
 
 /// A shared cache downstream would hand the response to the next viewer without a check. The browser may keep it.
-fn keep_from_shared_caches(headers: &mut Headers) {
+pub(super) fn keep_from_shared_caches(headers: &mut Headers) {
     let from_origin = headers.text("cache-control").unwrap_or_default();
     let mut kept = String::with_capacity(2 * from_origin.len() + 8) + "private";
     for directive in from_origin.split(',').map(str::trim) {

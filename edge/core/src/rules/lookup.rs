@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::base::headers::Headers;
 use crate::base::host::Host;
-use crate::base::http::{Destination, OriginRequest};
+use crate::base::http::{Cache, Destination, OriginRequest};
 use crate::base::location::Location;
 use crate::base::reason::{Reason, Refusal};
 use crate::base::slot::slot_hash;
@@ -70,7 +70,14 @@ async fn ask(edge: &Edge, host: &impl Host, service: &GeoService, url: String) -
         headers.set(&auth.header, edge.secret(&auth.secret)?);
     }
     let timeout = Duration::from_millis(service.timeout_ms.into());
-    let request = OriginRequest { destination: Destination::GeoService, method: "GET", url, headers, timeout };
+    let request = OriginRequest {
+        destination: Destination::GeoService,
+        method: "GET",
+        url,
+        headers,
+        timeout,
+        cache: Cache::Bypass,
+    };
     let response = host.fetch(&request).await.map_err(|error| outage(error.as_str()))?;
     if response.status != 200 {
         return Err(outage(&format!("the service answered {}", response.status)));

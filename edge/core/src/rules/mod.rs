@@ -3,6 +3,7 @@
 pub(crate) mod claims;
 pub(crate) mod located;
 pub(crate) mod lookup;
+pub(crate) mod observing;
 pub(crate) mod quality;
 pub mod revocation;
 pub(crate) mod route;

@@ -2,23 +2,27 @@
 
 use crate::base::reason::{Reason, Refusal};
 use crate::base::text::{one_of, quoted};
-use crate::base::url::{NormalPath, redact};
+use crate::base::url::redact;
 use crate::config::Route;
+use crate::request::url::Url;
 
 /// The most specific route, or `None` where the policy has no routes.
-pub(crate) fn find<'e>(routes: &'e [Route], path: &NormalPath) -> Result<Option<&'e Route>, Refusal> {
+pub(crate) fn find<'e>(routes: &'e [Route], url: &Url) -> Result<Option<&'e Route>, Refusal> {
+    let (host, path) = (url.site.host.as_str(), &url.path);
     let shown = || quoted(&redact(path.as_str()));
-    match Route::serving(routes.iter(), path.decoded()) {
+    match Route::serving(routes.iter().filter(|route| route.is_on(host)), path.decoded()) {
         Ok(route) => Ok(Some(route)),
         Err(None) if routes.is_empty() => Ok(None),
         Err(None) => {
-            let known = one_of(routes.iter().map(|route| route.path.as_str()).take(8));
-            Err(Reason::NoRoute.because(format!("expected a path under {known}, got {}", shown())))
+            let known = one_of(routes.iter().map(Route::name).take(8));
+            let has_hosts = routes.iter().any(|route| route.host.is_some());
+            let on = if has_hosts { format!(" on {}", quoted(&redact(host))) } else { String::new() };
+            Err(Reason::NoRoute.because(format!("expected a path under {known}, got {}{on}", shown())))
         }
         Err(Some(other)) => Err(Reason::NoRoute.because(format!(
             "{} differs only in case from the route {}",
             shown(),
-            quoted(other.path.as_str())
+            quoted(&other.name())
         ))),
     }
 }

@@ -51,9 +51,11 @@ impl<'a> Cap<'a> {
         if reference.contains("{$") {
             return Ok(Standing::Open);
         }
-        let path = links.target(base, reference)?.and_then(|(_, path)| NormalPath::parse(&path).ok());
-        let Some(path) = path else { return Ok(Standing::Open) };
-        let route = match Route::serving(self.routes.iter(), path.decoded()) {
+        let target =
+            links.target(base, reference)?.and_then(|(party, path)| Some((party, NormalPath::parse(&path).ok()?)));
+        let Some((party, path)) = target else { return Ok(Standing::Open) };
+        let host = &links.site_of(party).host;
+        let route = match Route::serving(self.routes.iter().filter(|route| route.is_on(host)), path.decoded()) {
             Ok(route) if route.caps_quality() => route,
             Err(Some(_)) => return Ok(Standing::Refused),
             _ => return Ok(Standing::Open),

@@ -8,8 +8,8 @@ use std::cell::Cell;
 use super::place::{Party, Place, Sites, is_absolute, relative, tidy};
 use super::splice::Fault;
 use crate::base::limits;
-use crate::base::url::{UrlParts, decode};
-use crate::config::{Bundle, Carriers};
+use crate::base::url::{Site, UrlParts, decode};
+use crate::config::{Bundle, Carriers, Route, Upstream};
 use crate::request::url::{IMPORTS_PARAMETER, Url};
 
 /// Stands for any file of a folder.
@@ -71,6 +71,7 @@ pub(crate) struct Links<'a> {
     pub(super) sites: Sites<'a>,
     pub(super) url: &'a Url,
     pub(super) carriers: &'a Carriers,
+    bundle: &'a Bundle,
     /// The origin's base path, with no trailing slash.
     origin_folder: &'a str,
     ticket: Ticket<'a>,
@@ -80,14 +81,17 @@ pub(crate) struct Links<'a> {
 }
 
 impl<'a> Links<'a> {
-    pub fn new(bundle: &'a Bundle, url: &'a Url, ticket: Ticket<'a>) -> Self {
-        let (origin, site) = (UrlParts::split(&bundle.origin), |url| UrlParts::split(url)?.site().ok());
+    pub fn new(bundle: &'a Bundle, origin: Upstream<'a>, url: &'a Url, ticket: Ticket<'a>) -> Self {
+        let site = |url| UrlParts::split(url)?.site().ok();
+        let several = bundle.upstreams().filter(|_| !bundle.origins.is_empty());
+        let origins = several.filter_map(|origin| Some((site(origin.url)?, origin))).collect();
         let token_hosts = bundle.manifests.token_sites.iter().filter_map(|url| site(url)).collect();
         Self {
-            sites: Sites { edge: &url.site, origin: site(&bundle.origin), token_hosts },
+            sites: Sites { edge: &url.site, origin: site(origin.url), origins, token_hosts },
+            bundle,
             url,
             carriers: &bundle.carriers,
-            origin_folder: origin.map_or("", |origin| origin.target),
+            origin_folder: origin.folder(),
             uses_queries: Cell::new(ticket.sent_under.is_none()),
             ticket,
             work: Cell::new(limits::MANIFEST_WORK),
@@ -186,7 +190,11 @@ impl<'a> Links<'a> {
     /// Whether every plain relative reference arrives as it is.
     pub(super) fn is_settled(&self, base: &Base) -> bool {
         let meant = self.meant(base, ANY_FILE);
-        let may_lead_in = matches!(meant.party, Party::Origin | Party::Home) && self.in_origin(&meant.path).is_none();
+        let may_lead_in = match meant.party {
+            Party::Home => below(self.origin_folder, &meant.path).is_none(),
+            Party::Origin | Party::OtherOrigin(_) => self.at_edge(&meant).is_none(),
+            _ => false,
+        };
         base.seen.party == Party::Unknown || (!may_lead_in && self.arrives(base, ANY_FILE, false, &meant))
     }
 
@@ -200,26 +208,34 @@ impl<'a> Links<'a> {
         let shared = |path: &str| {
             path.split('/').zip(self.url.path.as_str().split('/')).take_while(|(one, other)| one == other).count()
         };
-        match self.in_origin(&meant.path) {
+        match below(self.origin_folder, &meant.path) {
             Some(inside) if shared(&meant.path) > shared(inside) => Place { party: Party::Edge, ..meant },
             _ => meant,
         }
     }
 
-    /// The rest of a path that starts with the origin's base path.
-    fn in_origin<'p>(&self, mut path: &'p str) -> Option<&'p str> {
-        for folder in self.origin_folder.split('/').skip(1) {
-            let rest = path.strip_prefix('/')?;
-            let (name, after) = rest.split_at_checked(rest.find('/')?)?;
-            path = (decode(name) == decode(folder)).then_some(after)?;
+    /// The edge's path for one on an origin's site, if the edge would fetch that very file for it.
+    fn through_edge<'p>(&self, site: &Site, path: &'p str) -> Option<&'p str> {
+        if self.sites.origins.is_empty() {
+            return below(self.origin_folder, path);
         }
-        Some(path)
+        let mut on_site =
+            self.sites.origins.iter().filter(|(its, _)| (&its.host, &its.port) == (&site.host, &site.port));
+        on_site.find_map(|(_, origin)| {
+            let inside = below(origin.folder(), path)?;
+            let routes = self.bundle.routes.iter().filter(|route| route.is_on(&self.url.site.host));
+            let route = Route::serving(routes, &decode(inside)).ok();
+            self.bundle.servers_of(route).any(|server| server.place() == origin.place()).then_some(inside)
+        })
     }
 
     fn at_edge<'p>(&self, meant: &'p Place) -> Option<(Party, &'p str)> {
         Some(match meant.party {
-            Party::Origin => (Party::Edge, self.in_origin(&meant.path)?),
-            Party::Home => (Party::Edge, self.in_origin(&meant.path).unwrap_or(&meant.path)),
+            Party::Origin => (Party::Edge, self.through_edge(self.sites.origin.as_ref()?, &meant.path)?),
+            Party::OtherOrigin(index) => {
+                (Party::Edge, self.through_edge(&self.sites.origins.get(index)?.0, &meant.path)?)
+            }
+            Party::Home => (Party::Edge, below(self.origin_folder, &meant.path).unwrap_or(&meant.path)),
             Party::Edge | Party::NearlyEdge => (Party::Edge, &meant.path),
             Party::TokenHost(_) => (meant.party, &meant.path),
             Party::Stranger | Party::Unknown => return None,
@@ -296,8 +312,13 @@ impl<'a> Links<'a> {
     }
 
     fn absolute(&self, place: &Place) -> String {
-        let site = if let Party::TokenHost(index) = place.party { self.sites.token_hosts.get(index) } else { None };
-        format!("{}{}", site.unwrap_or(self.sites.edge), place.path)
+        format!("{}{}", self.site_of(place.party), place.path)
+    }
+
+    /// The site of the edge, or of a token host.
+    pub(super) fn site_of(&self, party: Party) -> &Site {
+        let site = if let Party::TokenHost(index) = party { self.sites.token_hosts.get(index) } else { None };
+        site.unwrap_or(self.sites.edge)
     }
 
     /// A long base URL with many references, or many of each, must not take quadratic time.
@@ -307,6 +328,16 @@ impl<'a> Links<'a> {
             self.work.get().checked_sub(cost).ok_or(Fault::Uneditable("its references take too long to resolve"));
         left.map(|left| self.work.set(left))
     }
+}
+
+/// The rest of a path that starts with an origin's base path.
+fn below<'p>(base: &str, mut path: &'p str) -> Option<&'p str> {
+    for folder in base.split('/').skip(1) {
+        let rest = path.strip_prefix('/')?;
+        let (name, after) = rest.split_at_checked(rest.find('/')?)?;
+        path = (decode(name) == decode(folder)).then_some(after)?;
+    }
+    Some(path)
 }
 
 /// Adds to the query of a reference, before any fragment.

@@ -5,6 +5,7 @@
 use std::net::Ipv6Addr;
 
 use crate::base::url::{Site, decode, dots};
+use crate::config::Upstream;
 
 /// Whose site a place is on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,7 +15,10 @@ pub(super) enum Party {
     NearlyEdge,
     /// One of `token_hosts`.
     TokenHost(usize),
+    /// The one that the document came from.
     Origin,
+    /// One of `origins`, on another site.
+    OtherOrigin(usize),
     /// The document's own site, which to its author is the origin and to a player is the edge.
     Home,
     Stranger,
@@ -41,6 +45,8 @@ impl Place {
 pub(super) struct Sites<'a> {
     pub edge: &'a Site,
     pub origin: Option<Site>,
+    /// Every origin, where the policy has several.
+    pub origins: Vec<(Site, Upstream<'a>)>,
     pub token_hosts: Vec<Site>,
 }
 
@@ -78,7 +84,11 @@ impl Sites<'_> {
     }
 
     fn all(&self) -> impl Iterator<Item = &Site> {
-        [self.edge].into_iter().chain(&self.origin).chain(&self.token_hosts)
+        [self.edge]
+            .into_iter()
+            .chain(&self.origin)
+            .chain(self.origins.iter().map(|(site, _)| site))
+            .chain(&self.token_hosts)
     }
 
     fn party(&self, is_https: bool, authority: &str) -> Party {
@@ -102,6 +112,8 @@ impl Sites<'_> {
             Party::TokenHost(index)
         } else if self.origin.as_ref().is_some_and(|origin| is_nearly(origin) && !is(self.edge)) {
             Party::Origin
+        } else if let Some(index) = self.origins.iter().position(|(site, _)| is_nearly(site) && !is(self.edge)) {
+            Party::OtherOrigin(index)
         } else if is_nearly(self.edge) {
             Party::NearlyEdge
         } else {

@@ -11,9 +11,10 @@ use crate::base::http::{ByteRange, Request};
 use crate::base::reason::{Reason, Refusal};
 use crate::base::text::{one_of, quoted};
 use crate::base::url::{NormalPath, decode, redact};
-use crate::config::{Bias, Edge, FileKind, Key, Layout, Route, SegmentName, Variant, Watermark, is_default};
+use crate::config::{Bias, Bundle, Edge, FileKind, Key, Layout, Route, SegmentName, Variant, Watermark, is_default};
 use crate::request::url::Url;
 use crate::token::claims::read::Claims;
+use crate::upstream::errand::{Errand, Miss};
 
 /// The origin's side of a marked segment. Only `record` may reach a log or the viewer.
 pub(crate) struct Mark {
@@ -22,6 +23,8 @@ pub(crate) struct Mark {
     /// The only bytes that may be served, in a file that has several positions.
     pub bytes: Option<ByteRange>,
     pub record: MarkRecord,
+    /// Why the sidecar came from the standby, which must then supply the file that it describes.
+    pub first_failure: Option<String>,
 }
 
 /// What the tracer needs to rebuild the pattern. It never holds the variant.
@@ -55,12 +58,15 @@ impl std::fmt::Display for MarkRecord {
 /// The route whose mark applies to `path`. It may be broader than `matched`: a narrower route keeps the mark unless it
 /// opts out. Whatever the route, a path that names a variant or a sidecar is refused.
 pub(crate) fn marking_route<'e>(
-    routes: &'e [Route],
+    bundle: &'e Bundle,
     matched: Option<&Route>,
-    path: &NormalPath,
+    Url { site, path, .. }: &Url,
 ) -> Result<Option<(&'e Route, &'e Watermark)>, Refusal> {
     let refuse = |fault: &str| Err(Reason::Watermark.because(format!("{} {fault}", quoted(&redact(path.as_str())))));
-    let marked = || routes.iter().filter_map(|route| Some((route, route.watermark.as_ref()?)));
+    let marked = || {
+        let all = bundle.routes.iter().filter_map(|route| Some((route, route.watermark.as_ref()?)));
+        all.filter(|(route, _)| bundle.bears_on(route, &site.host, matched))
+    };
     for (route, watermark) in marked() {
         if [&watermark.a, &watermark.b].iter().any(|layout| layout.is_named_by(&route.path, path.decoded())) {
             return refuse("names a variant, and only the edge may choose one");
@@ -88,6 +94,7 @@ pub(crate) fn marking_route<'e>(
 /// `None` for a file that is listed as unmarked.
 pub(crate) async fn mark(
     edge: &Edge,
+    matched: Option<&Route>,
     (route, watermark): (&Route, &Watermark),
     claims: &Claims,
     url: &Url,
@@ -107,11 +114,12 @@ pub(crate) async fn mark(
     let inside = route.path.split(url.path.decoded()).1;
     let position_seconds = if let Source::Token(pattern) = &source { pattern.position_seconds } else { None };
     let (kind, template) = watermark.classify_with(inside, &url.query, position_seconds);
+    let mut first_failure = None;
     let Place { position, bytes } = match kind {
         FileKind::Unmarked => return Ok(None),
         FileKind::Position(position) => Place { position: Some(position), bytes: None },
         FileKind::LeadIn => Place { position: None, bytes: None },
-        FileKind::Sidecar => read_sidecar(edge, &url.path, request, host).await?,
+        FileKind::Sidecar => read_sidecar(edge, matched, &url.path, request, host, &mut first_failure).await?,
         FileKind::Refused => {
             let segments = one_of(watermark.segments.iter().map(|segment| &segment.name));
             let unmarked = one_of(watermark.unmarked.iter().map(|pattern| pattern.as_str()));
@@ -139,7 +147,7 @@ pub(crate) async fn mark(
     };
     let path = watermark.variant_path(variant.unwrap_or(Variant::A), &route.path, url.path.as_str());
     let query = kept_query(watermark, template, &url.query);
-    Ok(Some(Mark { target: crate::base::url::with_query(&path, &query), bytes, record }))
+    Ok(Some(Mark { target: crate::base::url::with_query(&path, &query), bytes, record, first_failure }))
 }
 
 /// The parameters that the template or `keep_query` names. Any other would split the cache, and might steer the origin.
@@ -175,12 +183,25 @@ fn current_key<'e>(edge: &'e Edge, watermark: &Watermark, claims: &Claims, now_m
         .ok_or_else(|| Reason::Unavailable.because("no watermark key is in force"))
 }
 
-async fn read_sidecar(edge: &Edge, path: &NormalPath, request: &Request, host: &impl Host) -> Result<Place, Refusal> {
+async fn read_sidecar(
+    edge: &Edge,
+    route: Option<&Route>,
+    path: &NormalPath,
+    request: &Request,
+    host: &impl Host,
+    first_failure: &mut Option<String>,
+) -> Result<Place, Refusal> {
     let (folder, file) = path.as_str().rsplit_once('/').unwrap_or_default();
-    let fetch = edge.origin_request("GET", &format!("{folder}/{}/{file}", sidecar::FOLDER), Headers::default())?;
+    let errand = Errand::new("GET", format!("{folder}/{}/{file}", sidecar::FOLDER), Headers::default());
     let missing =
         |cause: &str| Reason::Unavailable.because(format!("no WMPaceInfo sidecar came from the origin: {cause}"));
-    let response = host.fetch(&fetch).await.map_err(|error| missing(error.as_str()))?;
+    let origin = edge.bundle.origin_of(route).ok_or_else(|| missing("the route has none"))?;
+    let sent = Box::pin(errand.send(edge, origin, request.now_ms, host)).await;
+    *first_failure = sent.first_failure;
+    let response = sent.outcome.map_err(|miss| match miss {
+        Miss::Fetch(error) => missing(error.as_str()),
+        Miss::NoObject => missing("the path names no file"),
+    })?;
     if response.status != 200 {
         return Err(missing(&format!("status {}", response.status)));
     }

@@ -1,0 +1,77 @@
+//! Passing on a request that is only observed, and the origin's answer to it, with as little changed as is safe.
+
+use super::failure::{Failure, received};
+use super::grant::Grant;
+use super::origin::FORWARDED;
+use super::{relay, screen};
+use crate::base::headers::Headers;
+use crate::base::host::Host;
+use crate::base::http::{Body, Request, Response};
+use crate::config::{Bundle, Edge, Upstream};
+use crate::log::LogRecord;
+use crate::request::as_sent::AsSent;
+use crate::request::format::Format;
+use crate::upstream::errand::Errand;
+
+const OF_CONNECTION: [&str; 7] =
+    ["alt-svc", "connection", "keep-alive", "te", "trailer", "transfer-encoding", "upgrade"];
+/// Each make of cache has headers of its own that override `Cache-Control`.
+const IN_CACHES_NAMES: [&str; 5] = ["-cache", "accel-", "cache-tag", "edge-control", "surrogate-"];
+
+pub(crate) struct Forward<'e> {
+    pub edge: &'e Edge,
+    pub origin: Upstream<'e>,
+    pub method: &'static str,
+    pub as_sent: AsSent,
+    /// What its name says that the file is.
+    pub named: Option<Format>,
+    /// Whether the origin's credential goes with it.
+    pub is_vouched_for: bool,
+    /// Where enforcing would have allowed it.
+    pub grant: Option<Box<Grant<'e>>>,
+}
+
+pub(crate) fn as_sent(request: &Request, bundle: &Bundle, record: &LogRecord) -> AsSent {
+    AsSent::new(request, bundle, record.client_ip, &FORWARDED)
+}
+
+impl Forward<'_> {
+    pub async fn fetch<H: Host>(
+        &self,
+        request: &Request,
+        host: &H,
+        record: &mut LogRecord,
+    ) -> Result<Response<Body<H::Body>>, Failure> {
+        let (edge, AsSent { target, headers, .. }) = (self.edge, &self.as_sent);
+        let usual = Errand::new(self.method, target.clone(), headers.clone());
+        let mut errand = Errand { is_personal: true, is_vouched_for: self.is_vouched_for, ..usual };
+        if self.is_vouched_for && self.named.is_some() && screen::reads_documents(&edge.bundle, self.origin) {
+            super::documents::ask_for_all(&mut errand, false);
+        }
+        let (origin, response) = received(errand.send(edge, self.origin, request.now_ms, host).await, record)?;
+        if self.is_vouched_for && origin.is_bucket() {
+            screen::check_object(response.status, &response.headers, record)?;
+        }
+        let mut response = if self.is_vouched_for && screen::is_needed(&edge.bundle, origin, response.status) {
+            let is_document = self.named.or(Format::by_type(&response.headers)).is_some();
+            screen::screen(edge, origin, response, is_document, host).await?
+        } else {
+            Response { status: response.status, headers: response.headers, body: Body::Stream(response.body) }
+        };
+        relay_headers(origin, &mut response.headers);
+        Ok(response)
+    }
+}
+
+/// Cookies, CORS and the origin's own headers stay. No shared cache may keep what one viewer's token fetched.
+fn relay_headers(origin: Upstream, headers: &mut Headers) {
+    let connection = headers.text("connection").unwrap_or_default().to_ascii_lowercase();
+    headers.retain(|name| {
+        !(OF_CONNECTION.contains(&name)
+            || connection.split(',').any(|listed| listed.trim() == name)
+            || IN_CACHES_NAMES.iter().any(|part| name.contains(part))
+            || ["catgate-", "proxy-"].iter().any(|start| name.starts_with(start))
+            || origin.auth.is_some_and(|auth| auth.header.eq_ignore_ascii_case(name)))
+    });
+    relay::keep_from_shared_caches(headers);
+}
