@@ -62,12 +62,22 @@ function sameAddress(one, other) {
  * @returns {Location}
  */
 function locationOf(cf) {
-  const { country, regionCode, asn } = /** @type {Record<string, unknown>} */ (cf ?? {});
+  const { country, regionCode, asn, latitude, longitude } = /** @type {Record<string, unknown>} */ (cf ?? {});
   return {
     // `XX` is unknown, and `T1` is Tor. Cloudflare says nothing of any other kind of network.
     country: typeof country === "string" && /^(?!XX)[A-Z]{2}$/.test(country) ? country : undefined,
     regions: typeof regionCode === "string" && regionCode ? [regionCode] : [],
     asn: typeof asn === "number" && asn > 0 ? asn : undefined,
     network: country === "T1" ? ["tor"] : undefined,
+    latitude: degrees(latitude),
+    longitude: degrees(longitude),
   };
+}
+
+/**
+ * Cloudflare gives a coordinate as text.
+ * @param {unknown} text
+ */
+function degrees(text) {
+  return typeof text === "string" && /^-?\d+(\.\d+)?$/.test(text) ? Number(text) : undefined;
 }

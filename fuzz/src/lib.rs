@@ -5,6 +5,8 @@ pub mod native;
 
 use std::sync::LazyLock;
 
+use aes_gcm::Aes256Gcm;
+use aes_gcm::aead::{Aead, Payload};
 use catgate_core::Edge;
 use catgate_core::config::Secrets;
 use catgate_core::text::to_base64;
@@ -23,7 +25,8 @@ pub static EDGE: LazyLock<Edge> = LazyLock::new(|| {
     let watermark = json!({"v": 1, "segments": segments, "unmarked": ["*.m3u8"], "a": "unlabelled", "b": {"before_file": "b/"}, "identity": "sub"});
     let bundle = json!({
         "v": 1, "cdn_id": "c", "origin": "https://origin.example.com", "renewal": {"by": ["header", "cookie", "redirect"]},
-        "issuers": [{"name": "i", "audience": "c", "require": [], "max_lifetime": 9999, "clock_skew": 5, "keys": key("k", &id)}],
+        "issuers": [{"name": "i", "audience": "c", "require": [], "max_lifetime": 9999, "clock_skew": 5, "keys": key("k", &id),
+            "decryption_keys": key("d", &id), "unsigned_encrypted": true, "claim_labels": {"or": 41, "nor": 42, "and": 43, "enc": 44, "crit": 45}}],
         "renewal_keys": key("r", &id), "watermark_keys": key("w", &id), "pattern_keys": key("p", &id),
         "routes": [{"path": "/marked/*/", "title": "{1}", "watermark": watermark}, {"path": "/", "heights": [["hd/", 1080], ["sd/", 480]]}],
     });
@@ -34,12 +37,29 @@ fn mac(message: &[u8]) -> Vec<u8> {
     Hmac::<sha2::Sha256>::new_from_slice(&KEY).unwrap().chain_update(message).finalize().into_bytes().to_vec()
 }
 
+fn encode(fields: Vec<Value>) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    ciborium::into_writer(&Value::Array(fields), &mut bytes).unwrap();
+    bytes
+}
+
+/// An untagged COSE_Encrypt0.
+pub fn encrypted(plaintext: &[u8]) -> Vec<u8> {
+    let (iv, empty) = ([0; 12], || Value::Bytes(Vec::new()));
+    let payload = Payload { msg: plaintext, aad: &encode(vec!["Encrypt0".into(), empty(), empty()]) };
+    let ciphertext = Aes256Gcm::new(&KEY.into()).encrypt(&iv.into(), payload).unwrap();
+    encode(vec![empty(), Value::Map(vec![(4.into(), "d".into()), (5.into(), iv.as_slice().into())]), ciphertext.into()])
+}
+
+/// The same claims with the last one encrypted, if they are a map.
+pub fn with_encrypted_claim(payload: &[u8]) -> Option<Vec<u8>> {
+    let mut claims = ciborium::from_reader::<Value, _>(payload).ok()?.into_map().ok()?;
+    let ((key, value), mut bytes) = (claims.pop()?, Vec::new());
+    claims.push((44.into(), Value::Map(vec![(Value::Array(vec![key]), encrypted(&encode(vec![value])).into())])));
+    ciborium::into_writer(&Value::Map(claims), &mut bytes).ok().map(|()| bytes)
+}
+
 pub fn signed_cwt(payload: &[u8]) -> String {
-    let encode = |fields: Vec<Value>| {
-        let mut bytes = Vec::new();
-        ciborium::into_writer(&Value::Array(fields), &mut bytes).unwrap();
-        bytes
-    };
     let empty = || Value::Bytes(Vec::new());
     let tag = mac(&encode(vec!["MAC0".into(), empty(), empty(), payload.into()]));
     to_base64(encode(vec![empty(), Value::Map(vec![(4.into(), "k".into())]), payload.into(), tag.into()]))

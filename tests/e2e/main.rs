@@ -1,6 +1,7 @@
 //! Tests that need only Rust and ffmpeg.
 
 mod brought;
+mod claims;
 mod cli;
 mod completions;
 mod content;

@@ -92,4 +92,11 @@ fn maxmind_addresses_get_the_right_verdicts() {
             ["reason", "country", "asn", "network"].map(|field| record[field].to_string().replace('"', "")).join(" ");
         assert_eq!(format!("{address} {facts} {}", record["flags"].to_string().contains("registered_elsewhere")), row);
     }
+
+    // The City database puts the first in Linköping, and the second in Milton, Washington.
+    let token = project.run(&["token", "mint", "--path", "/vod/", "--claim", "catgeocoord=[[58.41,15.62,5000]]"]).ok();
+    for (address, reason) in [("89.160.20.112", "ok"), ("216.160.83.56", "geo")] {
+        edge.simulator.set_client_ip(address.parse().ok());
+        assert_eq!(edge.reason(&token, SEGMENT), reason);
+    }
 }

@@ -2,6 +2,7 @@
 
 use std::cell::RefCell;
 
+use catgate_core::location::Location;
 use catgate_core::{
     Body, Edge, FetchError, Headers, Host, OriginRequest, Request, Response, StoreError, block_on, serve,
 };
@@ -13,6 +14,8 @@ pub struct Native {
     pub status: Option<u16>,
     pub body: Vec<u8>,
     pub headers: Headers,
+    /// With none, a look-up fails.
+    pub location: Option<Location>,
     asked: RefCell<Vec<OriginRequest>>,
     line: RefCell<String>,
 }
@@ -70,6 +73,10 @@ impl Host for Native {
 
     async fn data(&self, _: &str) -> Result<Option<Vec<u8>>, StoreError> {
         Ok(None)
+    }
+
+    async fn locate(&self, _: std::net::IpAddr) -> Option<Location> {
+        self.location.clone()
     }
 
     fn log(&self, line: &str) {

@@ -77,6 +77,8 @@ struct Target {
 enum Use {
     /// An issuer's, for signing tokens
     Sig,
+    /// An issuer's, for decrypting its tokens and claims
+    Decrypt,
     Watermark,
     Renewal,
     /// A vendor's, for decrypting its watermark patterns
@@ -88,6 +90,7 @@ impl Target {
         let file = PolicyFile::read(&self.policy.path)?;
         let ring = match self.key_use {
             Use::Sig => file.key_ring(self.issuer.as_deref()),
+            Use::Decrypt => file.key_ring(self.issuer.as_deref()).map(|ring| ring.for_decryption()),
             Use::Watermark => file.edge_key_ring(KeyUse::Watermark),
             Use::Renewal => file.edge_key_ring(KeyUse::Renewal),
             Use::Enc => file.edge_key_ring(KeyUse::Pattern),
@@ -138,7 +141,7 @@ impl NewKey {
 
     /// Never that of a withdrawn key, since the edge would refuse each of its tokens. Empty leaves it to the ring.
     fn kid(&self, target: &Target, ring: &KeyRing, now: i64) -> Result<String> {
-        if ring.key_use != KeyUse::Signing {
+        if !matches!(ring.key_use, KeyUse::Signing | KeyUse::Decryption) {
             return Ok(self.kid.clone().unwrap_or_default());
         }
         let revocations = Revocations::read(&Feed::load(&target.policy.path)?);
@@ -198,27 +201,37 @@ fn add(ring: &KeyRing, keys: Vec<Key>, now: i64) -> Result<()> {
     Ok(())
 }
 
+fn algorithm_of(ring: &KeyRing, key: &Key) -> String {
+    let cipher = match &key.material {
+        keys::Material::Shared(secret) if ring.key_use == KeyUse::Decryption => catgate_core::token::cipher_for(secret),
+        _ => None,
+    };
+    cipher.map_or_else(|| key.material.algorithm().to_string(), String::from)
+}
+
 fn list(ring: &KeyRing, now: i64, json: bool) -> Result<()> {
     let keys = ring.list(now)?;
+    let can_sign = |key| ring.key_use != KeyUse::Decryption && ring.can_sign(key);
     if json {
         let keys = keys.iter().map(|(key, status)| {
-            let alg = key.material.algorithm().to_string();
+            let alg = algorithm_of(ring, key);
             serde_json::json!({
-                "kid": key.kid, "alg": alg, "status": status.to_string(), "nbf": key.nbf, "exp": key.exp, "can_sign": ring.can_sign(key),
+                "kid": key.kid, "alg": alg, "status": status.to_string(), "nbf": key.nbf, "exp": key.exp, "can_sign": can_sign(key),
             })
         });
         println!("{:#}", keys.collect::<serde_json::Value>());
         return Ok(());
     }
     let width = keys.iter().map(|(key, _)| key.kid.len()).max().unwrap_or(3);
-    println!("{:width$}  ALG    STATUS    {:20}  {:20}  CAN SIGN", "KID", "FROM", "UNTIL");
+    let alg_width = keys.iter().map(|(key, _)| algorithm_of(ring, key).len()).max().unwrap_or(5);
+    println!("{:width$}  {:alg_width$}  STATUS    {:20}  {:20}  CAN SIGN", "KID", "ALG", "FROM", "UNTIL");
     for (key, status) in &keys {
         let [from, until] = [key.nbf, key.exp].map(|time| time.map_or("-".into(), time::show));
-        let can_sign = if ring.can_sign(key) { "yes" } else { "no" };
+        let can_sign = if can_sign(key) { "yes" } else { "no" };
         println!(
             "{:width$}  {}  {status:8}  {from:20}  {until:20}  {can_sign}",
             key.kid.escape_debug().to_string(),
-            key.material.algorithm()
+            algorithm_of(ring, key)
         );
     }
     if ring.key_use != KeyUse::Signing {

@@ -1,4 +1,6 @@
-use catgate_control::mint::{DEFAULT_LIFETIME, DEFAULT_PORTABILITY, PROGRAMME_GRACE, TokenSpec, parse_network};
+use catgate_control::mint::{
+    DEFAULT_LIFETIME, DEFAULT_PORTABILITY, Encryption, PROGRAMME_GRACE, TokenSpec, parse_network,
+};
 use catgate_control::time::{self, HOUR};
 use catgate_control::{Error, Result, territory};
 use catgate_core::location::has_portability;
@@ -104,6 +106,12 @@ pub struct Mint {
     /// Any other claim, by name or label, with a JSON or text value; null leaves a claim out
     #[arg(long = "claim", value_name = "NAME=VALUE", value_parser = parse_claim, allow_hyphen_values = true)]
     claims: Vec<(String, serde_json::Value)>,
+    /// Encrypt the whole token under the issuer's current decryption key
+    #[arg(long)]
+    encrypt: bool,
+    /// Encrypt one of its claims, by name or label; repeat for several
+    #[arg(long = "encrypt-claim", value_name = "NAME", allow_hyphen_values = true)]
+    encrypted_claims: Vec<String>,
     /// The encoding
     #[arg(long, value_enum, default_value = "cwt")]
     format: Format,
@@ -160,7 +168,14 @@ impl Mint {
                 key.kid
             ));
         }
-        spec.mint(&key)
+        if !self.encrypt && self.encrypted_claims.is_empty() {
+            return spec.mint(&key);
+        }
+        let cipher_key = ring.for_decryption().signer(None, now).map_err(|_| {
+            Error::new("the issuer has no decryption key in force")
+                .help("make one with `catgate keys new --use decrypt`")
+        })?;
+        Encryption { key: &cipher_key, is_whole: self.encrypt, claims: &self.encrypted_claims }.mint(&spec, &key)
     }
 
     /// The claims that have a flag of their own and the same shape in both encodings.

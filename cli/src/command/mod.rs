@@ -64,6 +64,9 @@ pub struct LocationArgs {
     /// The viewer's autonomous system
     #[arg(long, value_name = "NUMBER", value_parser = parse_asn)]
     asn: Option<u32>,
+    /// The viewer's position in degrees, such as 51.5,-0.12
+    #[arg(long, value_name = "LAT,LON", value_parser = parse_position, allow_hyphen_values = true)]
+    position: Option<(f64, f64)>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -86,8 +89,18 @@ impl LocationArgs {
             Network::Proxy => vec![NetworkKind::Proxy],
             Network::Relay => vec![NetworkKind::Relay],
         });
-        Location { network, asn: self.asn, ..catgate_control::territory::location_in(self.country.as_deref()) }
+        let (latitude, longitude) = self.position.unzip();
+        let territory = catgate_control::territory::location_in(self.country.as_deref());
+        Location { network, asn: self.asn, latitude, longitude, ..territory }
     }
+}
+
+fn parse_position(text: &str) -> Result<(f64, f64)> {
+    let degrees =
+        text.split_once(',').and_then(|(north, east)| north.trim().parse().ok().zip(east.trim().parse().ok()));
+    let (latitude, longitude) = degrees
+        .ok_or_else(|| catgate_control::Error::new("expected a latitude and a longitude, such as 51.5,-0.12"))?;
+    catgate_control::territory::check_position(Some(latitude), Some(longitude)).map(|()| (latitude, longitude))
 }
 
 fn parse_asn(text: &str) -> std::result::Result<u32, std::num::ParseIntError> {

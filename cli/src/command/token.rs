@@ -1,10 +1,12 @@
 use std::io::Read;
 
 use anstream::println;
+use catgate_control::policy::Policy;
 use catgate_control::{Error, Result, input, inspect};
+use catgate_core::Edge;
 
-use super::ClockArg;
 use super::mint::Mint;
+use super::{ClockArg, PolicyArg};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -21,6 +23,8 @@ enum Action {
         /// The token, or a URL that carries one [default: standard input]
         token: Vec<String>,
         #[command(flatten)]
+        policy: PolicyArg,
+        #[command(flatten)]
         clock: ClockArg,
     },
 }
@@ -29,14 +33,28 @@ impl Args {
     pub fn run(self) -> Result<()> {
         match self.action {
             Action::Mint(mint) => println!("{}", mint.run()?),
-            Action::Inspect { token, clock } => {
+            Action::Inspect { token, policy, clock } => {
                 let pasted = if token.is_empty() || token == ["-"] { read_standard_input()? } else { token.join(" ") };
-                let inspection = inspect::inspect(&input::clean_token(&pasted), clock.now())?;
+                let token = input::clean_token(&pasted);
+                let inspection = match edge_of(&policy) {
+                    Some(edge) => inspect::inspect_under(&edge, &token, clock.now())?,
+                    None => inspect::inspect(&token, clock.now())?,
+                };
                 println!("{:#}", serde_json::json!(inspection));
             }
         }
         Ok(())
     }
+}
+
+/// Most tokens can be read with no policy, so a missing or broken one is no error.
+fn edge_of(policy: &PolicyArg) -> Option<Edge> {
+    if !policy.path.exists() && policy.path.as_os_str() == catgate_control::init::POLICY_FILE {
+        return None;
+    }
+    let unused = |error: Error| crate::print::warning(&format!("the policy is not used: {}", error.to_line()));
+    let policy = Policy::load(&policy.path).map_err(unused).ok()?;
+    Edge::load(Some(&policy.bundle_json()), Some(&policy.secrets_json()), |_| None).ok()
 }
 
 fn read_standard_input() -> Result<String> {

@@ -48,10 +48,13 @@ impl Geo {
     }
 }
 
-/// Takes from `further` only what `known` lacks. Regions belong with their country.
+/// Takes from `further` only what `known` lacks. Regions and positions belong with their country.
 pub fn fill(known: Location, further: Location) -> Location {
     let is_same_country = known.country.is_none() || known.country == further.country;
+    let placed = if known.position().is_none() && is_same_country { &further } else { &known };
     Location {
+        latitude: placed.latitude,
+        longitude: placed.longitude,
         regions: if known.regions.is_empty() && is_same_country { further.regions } else { known.regions },
         registered_country: known.registered_country.or(further.registered_country.filter(|_| is_same_country)),
         country: known.country.or(further.country),
@@ -122,7 +125,14 @@ impl Record {
             registered_country: self.country(&["registered_country"])?,
             asn,
             network: (knows_vpns || !kinds.is_empty()).then_some(kinds),
+            latitude: self.degrees(&["latitude", "lat"]),
+            longitude: self.degrees(&["longitude", "lng"]),
         })
+    }
+
+    fn degrees(&self, keys: &[&str]) -> Option<f64> {
+        let nested = self.among(&["location"]).flat_map(|location| keys.iter().filter_map(|key| location.get(key)));
+        nested.chain(self.among(keys)).find_map(|degrees| degrees.as_f64().or_else(|| degrees.as_str()?.parse().ok()))
     }
 
     fn country(&self, keys: &[&str]) -> Result<Option<String>> {

@@ -1,7 +1,9 @@
 //! Showing what a token says, without verifying it.
 
+use catgate_core::Edge;
+use catgate_core::config::ClaimLabels;
 use catgate_core::text::relative;
-use catgate_core::token::{UnverifiedToken, label};
+use catgate_core::token::{Encrypted, Revealed, UnverifiedToken, danger_reveal, label};
 use ciborium::Value;
 use serde::Serialize;
 use serde_json::{Map, Value as Json, json};
@@ -21,27 +23,48 @@ pub struct Inspection {
     pub format: String,
     pub alg: Option<String>,
     pub kid: Option<String>,
+    /// The key under which the token, or some of its claims, were encrypted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub decrypted_by: Option<String>,
     pub claims: Map<String, Json>,
     /// Faults that show without a key.
     pub warnings: Vec<String>,
 }
 
 pub fn inspect(token: &str, now: i64) -> Result<Inspection> {
-    let token = UnverifiedToken::parse(token)?;
-    let claims: Map<_, _> = (token.danger_unverified_claims()?.iter())
-        .map(|(key, value)| {
-            let name = label::name_of(key).map_or_else(|| key_text(key, &[], 0), String::from);
-            let shown = match name.as_str() {
-                "catu" => match_maps(value, &COMPONENTS),
-                "cath" => match_maps(value, &[]),
-                _ => to_json(value),
-            };
-            (name, shown)
-        })
-        .collect();
+    if let Some(message) = Encrypted::parse(token) {
+        return Ok(unopened(&message?, "it is encrypted: name the policy that has its key with --policy"));
+    }
+    let (token, labels) = (UnverifiedToken::parse(token)?, ClaimLabels::default());
+    let (claims, fault) = (token.danger_unverified_claims()?, token.check_claims(&labels).err());
+    Ok(show(Revealed { signed: Some(token), claims, labels, decrypted_by: None, fault }, now))
+}
 
-    let mut warnings: Vec<_> =
-        token.signature_fault().into_iter().chain(token.check_claims().err().map(|fault| fault.detail)).collect();
+/// Also decrypts with a policy's keys, and names claims by its issuers' labels.
+pub fn inspect_under(edge: &Edge, token: &str, now: i64) -> Result<Inspection> {
+    match (danger_reveal(edge, token, now * 1000), Encrypted::parse(token)) {
+        (Ok(Some(revealed)), _) => Ok(show(revealed, now)),
+        (Err(fault), Some(Ok(message))) => Ok(unopened(&message, &fault.detail)),
+        _ => inspect(token, now),
+    }
+}
+
+fn unopened(message: &Encrypted, warning: &str) -> Inspection {
+    Inspection {
+        verified: false,
+        format: "cwt".into(),
+        alg: message.algorithm.map(String::from),
+        kid: message.kid.as_deref().map(|kid| String::from_utf8_lossy(kid).into_owned()),
+        decrypted_by: None,
+        claims: Map::new(),
+        warnings: vec![warning.into()],
+    }
+}
+
+fn show(Revealed { signed, claims, labels, decrypted_by, fault }: Revealed, now: i64) -> Inspection {
+    let (token, claims) = (signed.as_ref(), claim_set(&claims, &labels));
+    let signature_fault = token.map_or(Some("it has no signature".into()), UnverifiedToken::signature_fault);
+    let mut warnings: Vec<_> = signature_fault.into_iter().chain(fault.map(|fault| fault.detail)).collect();
     for name in ["exp", "nbf", "iat"] {
         let Some(seconds) = claims.get(name).and_then(Json::as_f64).map(|seconds| seconds as i64) else { continue };
         match crate::time::plausible(seconds) {
@@ -52,14 +75,30 @@ pub fn inspect(token: &str, now: i64) -> Result<Inspection> {
             Ok(_) => {}
         }
     }
-    Ok(Inspection {
+    Inspection {
         verified: false,
-        format: token.encoding.to_string().to_lowercase(),
-        alg: token.algorithm.map(|algorithm| algorithm.to_string()),
-        kid: token.kid.as_deref().map(|kid| String::from_utf8_lossy(kid).into_owned()),
+        format: token.map_or("cwt".into(), |token| token.encoding.to_string().to_lowercase()),
+        alg: token.and_then(|token| token.algorithm).map(|algorithm| algorithm.to_string()),
+        kid: token.and_then(|token| token.kid.as_deref()).map(|kid| String::from_utf8_lossy(kid).into_owned()),
+        decrypted_by,
         claims,
         warnings,
-    })
+    }
+}
+
+fn claim_set(claims: &[(Value, Value)], labels: &ClaimLabels) -> Map<String, Json> {
+    let member = |member: &Value| member.as_map().map_or_else(|| to_json(member), |set| claim_set(set, labels).into());
+    let shown = claims.iter().map(|(key, value)| {
+        let known = label::name_of(key).or_else(|| label::private_name_of(key, labels));
+        let shown = match (known, value.as_array()) {
+            (Some("catu"), _) => match_maps(value, &COMPONENTS),
+            (Some("cath"), _) => match_maps(value, &[]),
+            (Some("or" | "nor" | "and"), Some(members)) => members.iter().map(member).collect(),
+            _ => to_json(value),
+        };
+        (known.map_or_else(|| key_text(key, &[], 0), String::from), shown)
+    });
+    shown.collect()
 }
 
 fn match_maps(value: &Value, subjects: &[&str]) -> Json {

@@ -1,6 +1,6 @@
 //! Country and region codes as people write them.
 
-use catgate_core::location::Location;
+use catgate_core::location::{Location, Position};
 use catgate_core::text::quoted;
 
 use crate::{Error, Result};
@@ -73,6 +73,15 @@ pub fn parse_country(text: &str) -> Result<String> {
 pub fn location_in(territory: Option<&str>) -> Location {
     let mut parts = territory.into_iter().flat_map(|territory| territory.split('-')).map(String::from);
     Location { country: parts.next(), regions: parts.collect(), ..Location::default() }
+}
+
+/// For coordinates that a person wrote, where a slip should be an error and not an unknown position.
+pub fn check_position(latitude: Option<f64>, longitude: Option<f64>) -> Result<()> {
+    match (latitude, longitude) {
+        (None, None) => Ok(()),
+        (Some(latitude), Some(longitude)) if Position::new(latitude, longitude).is_some() => Ok(()),
+        _ => Err(Error::new("a position needs a latitude from -90 to 90, and a longitude from -180 to 180")),
+    }
 }
 
 #[cfg(test)]

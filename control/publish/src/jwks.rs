@@ -116,13 +116,15 @@ impl Jwks {
 
     fn check_nothing_is_lost(&self) -> Result<()> {
         let ours = self.ring.list(0).unwrap_or_default().into_iter().filter(|(key, _)| self.ring.can_sign(key));
-        let ours: Vec<_> = ours.map(|(key, _)| key.kid).collect();
+        let decrypting = self.ring.for_decryption().kids().unwrap_or_default();
+        let signing: Vec<_> = ours.map(|(key, _)| key.kid).collect();
+        let (kind, ours) = if signing.is_empty() { ("decryption", decrypting) } else { ("signing", signing) };
         if ours.is_empty() {
             return Ok(());
         }
         let file = self.ring.key_set.display();
         Err(Error::new(format!(
-            "following a URL would replace `{file}`, which has your own signing key {}",
+            "following a URL would replace `{file}`, which has your own {kind} key {}",
             one_of(ours)
         ))
         .help("give the outside service an [[issuer]] with a `keys` file of its own, or move this file away"))

@@ -14,14 +14,16 @@ use crate::log::LogRecord;
 use crate::request::carrier::{self, Candidate, check_count, no_token};
 use crate::request::stripped::Stripped;
 use crate::request::url::Url;
-use crate::respond::catif::Reaction;
+use crate::respond::catif::{self, Reaction};
+use crate::respond::template;
 use crate::rules::claims::{self, Context, Extent};
 use crate::rules::revocation::{self, HeadEntry};
 use crate::rules::territory::{self, Viewing};
 use crate::rules::watermark::{self, Mark};
-use crate::rules::{located, lookup, quality, route};
+use crate::rules::{composite, located, lookup, quality, route};
+use crate::token::admit::admit;
 use crate::token::claims::read::Claims;
-use crate::token::verify::{VerifiedToken, verify};
+use crate::token::verify::VerifiedToken;
 
 /// One decision in progress.
 pub(crate) struct Decision<'e, 'r, H> {
@@ -209,11 +211,30 @@ impl<'e, 'r, H: Host> Decision<'e, 'r, H> {
         {
             self.record.flag("ip_family");
         }
-        self.reaction = verdict
-            .as_ref()
-            .err()
-            .and_then(|refusal| Reaction::find(token.claims(), refusal.reason, &self.request.url, url));
+        if let Err(refusal) = &verdict {
+            self.reaction = self.react(&token, refusal.reason, url).await;
+        }
         verdict.map(|()| (best.candidate, token))
+    }
+
+    /// What a refused token's `catif` asks for. Its claims failed first, so its revocation may not have been checked.
+    async fn react(&mut self, token: &VerifiedToken<'e>, reason: Reason, url: &Url) -> Option<Reaction> {
+        let place = self.located.iter().flatten().find_map(|location| located::unmet_place(token.claims(), location));
+        let action = catif::Action::find(token.claims(), reason, place)?;
+        let standing = match action.asks_for_token() {
+            true => self.check_revocation(token, &mut Checklist::new(false)).await.map_err(|refusal| refusal.detail),
+            false => Ok(()),
+        };
+        let Self { edge, request, checks, .. } = self;
+        Some(action.react(&request.url, url, &mut |claims| {
+            let minted =
+                standing.clone().and_then(|()| template::mint(edge, token, action.kid, claims, request.now_ms));
+            match &minted {
+                Ok(_) => checks.note("catif", Outcome::Pass, || "the response carries a new token".into()),
+                Err(cause) => checks.note("catif", Outcome::Skipped, || format!("no token is minted: {cause}")),
+            }
+            minted.ok()
+        }))
     }
 
     async fn attempt(&mut self, candidate: &Candidate, url: &Url, work: &Work) -> Attempt<'e> {
@@ -228,7 +249,7 @@ impl<'e, 'r, H: Host> Decision<'e, 'r, H> {
             work,
             extent: Extent::Request,
         };
-        let outcome = match verify(self.edge, candidate, self.request.now_ms, &mut checks) {
+        let outcome = match admit(self.edge, candidate, self.request.now_ms, &mut checks) {
             Ok(token) => {
                 let verdict = self.check_limits(&token, &context, &mut checks).await;
                 Ok((token, verdict))
@@ -238,7 +259,7 @@ impl<'e, 'r, H: Host> Decision<'e, 'r, H> {
         Attempt { candidate: candidate.clone(), outcome, checks }
     }
 
-    /// A verified token's claims, then its revocation, then the claims that need a look-up.
+    /// A verified token's claims, then its revocation, then the claims that need a look-up, then its composites.
     pub async fn check_limits(
         &mut self,
         token: &VerifiedToken<'e>,
@@ -251,6 +272,14 @@ impl<'e, 'r, H: Host> Decision<'e, 'r, H> {
         }
         if (verdict.is_ok() || context.explaining) && located::needs_location(token.claims(), context.client_ip) {
             verdict = verdict.and(located::enforce(token.claims(), context.client_ip, self.location().await, checks));
+        }
+        if (verdict.is_ok() || context.explaining) && !token.claims().composites.is_empty() {
+            if composite::needs_location(token.claims(), context.client_ip) {
+                self.located = Some(self.location().await);
+            }
+            // What serving would have skipped must not cost the next token anything.
+            let work = if verdict.is_ok() { context.work } else { &Work::default() };
+            verdict = verdict.and(composite::enforce(token, context, work, self.located.as_ref(), checks));
         }
         verdict
     }

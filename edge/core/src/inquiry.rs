@@ -19,9 +19,10 @@ use crate::request::client;
 use crate::request::stripped::Stripped;
 use crate::request::url::Url;
 use crate::rules::claims::{self, Context, Extent};
-use crate::rules::{quality, watermark};
+use crate::rules::{composite, quality, watermark};
+use crate::token::admit::admit;
 use crate::token::claims::read::Claims;
-use crate::token::verify::{VerifiedToken, verify};
+use crate::token::verify::VerifiedToken;
 
 /// Questions about the sender of one request. Its URL only carries tokens, and names no content.
 pub struct Inquiry<'e> {
@@ -64,7 +65,7 @@ impl<'e> Inquiry<'e> {
         check_count(&candidates)?;
         let (mut bearers, mut refusal) = (Vec::new(), None);
         for candidate in &candidates {
-            match verify(self.edge, candidate, self.request.now_ms, &mut self.checks) {
+            match admit(self.edge, candidate, self.request.now_ms, &mut self.checks) {
                 Ok(token) => bearers.push(Bearer { token, url: url.clone() }),
                 Err(failure) => refusal = refusal.or(Some(failure)),
             }
@@ -79,7 +80,7 @@ impl<'e> Inquiry<'e> {
     /// Whether the token is still in force, whoever holds it. A revocation is told before an expiry.
     pub async fn is_in_force(&mut self, bearer: &Bearer<'e>, host: &impl Host) -> Result<(), Refusal> {
         self.decision(host).check_revocation(&bearer.token, &mut Checklist::new(false)).await?;
-        claims::enforce(&bearer.token, &self.context(bearer, Extent::Token, &Work::default()), &mut self.checks)
+        check_without_look_up(&bearer.token, &self.context(bearer, Extent::Token, &Work::default()))
     }
 
     /// Whether this viewer may use the token, on the paths and CDNs that it names.
@@ -167,6 +168,11 @@ impl Bearer<'_> {
         &self.token.key().kid
     }
 
+    /// The keys besides that one whose revocation stops it.
+    pub fn other_kids(&self) -> [Option<&str>; 2] {
+        self.token.claims().other_kids()
+    }
+
     pub fn token_id(&self) -> &str {
         self.token.id()
     }
@@ -184,7 +190,7 @@ impl Bearer<'_> {
 pub fn check_token(edge: &Edge, token: &str, request: &Request) -> Result<(), Refusal> {
     let (bundle, mut checks) = (&edge.bundle, Checklist::new(false));
     let url = Stripped::new(&request.url, &bundle.carriers).normalise(bundle.client.scheme.as_deref(), &[])?;
-    let token = verify(edge, &Candidate { carrier: Carrier::Header, text: token.into() }, request.now_ms, &mut checks)?;
+    let token = admit(edge, &Candidate { carrier: Carrier::Header, text: token.into() }, request.now_ms, &mut checks)?;
     let context = Context {
         request,
         url: &url,
@@ -194,5 +200,12 @@ pub fn check_token(edge: &Edge, token: &str, request: &Request) -> Result<(), Re
         work: &Work::default(),
         extent: Extent::Request,
     };
-    claims::enforce(&token, &context, &mut checks)
+    check_without_look_up(&token, &context)
+}
+
+/// A composite that turns on a look-up is refused.
+fn check_without_look_up(token: &VerifiedToken, context: &Context) -> Result<(), Refusal> {
+    let checks = &mut Checklist::new(false);
+    claims::enforce(token, context, checks)?;
+    composite::enforce(token, context, context.work, None, checks)
 }

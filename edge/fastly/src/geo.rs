@@ -33,6 +33,9 @@ fn from_geo(geo: &Geo) -> Location {
         registered_country: None,
         // "No known proxy" means clean only for an address that the database knows.
         network: (country.is_some() || !kinds.is_empty()).then_some(kinds),
+        // The core takes 0, 0 for unknown, as Fastly means it.
+        latitude: country.map(|_| geo.latitude()),
+        longitude: country.map(|_| geo.longitude()),
     }
 }
 

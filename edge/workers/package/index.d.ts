@@ -45,6 +45,9 @@ export interface Location {
   registered_country?: string;
   /** Each kind that applies. An empty list means that the network is known to be clean. */
   network?: ("vpn" | "tor" | "hosting" | "proxy" | "relay")[];
+  /** WGS 84 degrees. Give both or neither; 0, 0 counts as unknown. */
+  latitude?: number;
+  longitude?: number;
 }
 
 export type Awaitable<T> = T | Promise<T>;

@@ -1,20 +1,27 @@
-//! Any bytes as an envelope, and as signed claims.
+//! Any bytes as an envelope, and as claims that are signed or encrypted.
 
 #![no_main]
 
+use catgate_core::location::Location;
 use catgate_core::text::to_base64;
 use catgate_fuzz::native::Native;
-use catgate_fuzz::{EDGE, NOW, signed_cwt, signed_jws};
+use catgate_fuzz::{EDGE, NOW, encrypted, signed_cwt, signed_jws, with_encrypted_claim};
 
 const HEADER: &str = "cta-common-access-token";
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
-    let get = |token: &str, path| Native::default().get(&EDGE, NOW, path, &[(HEADER, token), ("user-agent", "TV")]);
+    let mut host = Native::default();
+    host.location = Some(Location { latitude: Some(51.5), longitude: Some(-0.12), ..Location::default() });
+    let get = |token: &str, path| host.get(&EDGE, NOW, path, &[(HEADER, token), ("user-agent", "TV")]);
     for unsigned in [to_base64(bytes), String::from_utf8_lossy(bytes).into()] {
         assert!(get(&unsigned, "/sd/a.m4s").asked.is_empty());
     }
     let token = if bytes.starts_with(b"{") { signed_jws(bytes) } else { signed_cwt(bytes) };
-    for path in ["/sd/a.m4s?a=1", "/marked/t/t90.m4s"] {
+    let hidden = with_encrypted_claim(bytes).map(|claims| signed_cwt(&claims));
+    let tokens = [token, to_base64(encrypted(bytes))].into_iter().chain(hidden);
+    for (token, path) in
+        tokens.flat_map(|token| ["/sd/a.m4s?a=1", "/marked/t/t90.m4s"].map(|path| (token.clone(), path)))
+    {
         let served = get(&token, path);
         assert!(served.headers.iter().all(|(_, value)| !value.iter().any(u8::is_ascii_control)));
         // Whatever the edge renews, it must accept.

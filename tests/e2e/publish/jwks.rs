@@ -104,6 +104,11 @@ fn a_key_set_with_our_own_signing_key_is_never_replaced() {
     let (project, (site, _)) = (Project::sample(), site());
     let error = Jwks::new(&site.url(), &project.path("policy.toml"), None).err().unwrap().to_line();
     assert!(error.contains("your own signing key"), "{error}");
+
+    project.write("keys.jwks.json", "[]");
+    project.run(&["keys", "new", "--use", "decrypt"]).ok();
+    let error = Jwks::new(&site.url(), &project.path("policy.toml"), None).err().unwrap().to_line();
+    assert!(error.contains("your own decryption key"), "{error}");
 }
 
 /// Each sleep lasts until the test sends a message. With no test left, it never ends.

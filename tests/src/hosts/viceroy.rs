@@ -49,7 +49,8 @@ fn record(location: &Location) -> serde_json::Value {
         "proxy_type": if kinds.contains(&NetworkKind::Hosting) { "hosting" } else { proxy_type },
         "proxy_description": description,
         "as_name": "?", "area_code": 0, "city": "?", "conn_speed": "?", "conn_type": "?", "continent": "?",
-        "country_code3": "?", "country_name": "?", "latitude": 0.0, "longitude": 0.0, "metro_code": 0,
+        "country_code3": "?", "country_name": "?", "metro_code": 0,
+        "latitude": location.latitude.unwrap_or(0.0), "longitude": location.longitude.unwrap_or(0.0),
         "postal_code": "?", "utc_offset": 9999,
     })
 }

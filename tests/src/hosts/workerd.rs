@@ -61,7 +61,11 @@ pub fn cloudflare_headers(address: IpAddr, location: Option<&Location>) -> [(Str
     let location = location.cloned().unwrap_or_default();
     let is_tor = location.network.is_some_and(|kinds| kinds.contains(&NetworkKind::Tor));
     let country = if is_tor { "T1" } else { location.country.as_deref().unwrap_or("XX") };
-    let cf = json!({ "colo": "TST", "country": country, "regionCode": location.regions.first(), "asn": location.asn });
+    let [latitude, longitude] = [location.latitude, location.longitude].map(|degrees| Some(format!("{:.5}", degrees?)));
+    let cf = json!({
+        "colo": "TST", "country": country, "regionCode": location.regions.first(), "asn": location.asn,
+        "latitude": latitude, "longitude": longitude,
+    });
     [(CF_HEADER.into(), cf.to_string()), ("cf-connecting-ip".into(), address.to_string())]
 }
 

@@ -159,6 +159,7 @@ impl Wanted {
             });
             kids.extend(listed.into_iter().filter(|(key, _)| ring.can_sign(key)).map(|(key, _)| key.kid));
             kids.extend(ring.private_kids());
+            kids.extend(ring.for_decryption().kids().unwrap_or_default());
         }
         // Issuers may share a private folder.
         kids.retain(|kid| self.complete(Target::new(Kind::Key, kid)).check(feed).is_ok());

@@ -68,14 +68,18 @@ fn location<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Locatio
         asn: Option<u32>,
         registered_country: Option<String>,
         network: Option<Vec<NetworkKind>>,
+        latitude: Option<f64>,
+        longitude: Option<f64>,
     }
 
-    let Facts { country, regions, asn, registered_country, network } = Facts::deserialize(deserializer)?;
+    let Facts { country, regions, asn, registered_country, network, latitude, longitude } =
+        Facts::deserialize(deserializer)?;
     let is_code = |code: &&String| code.len() == 2 && code.bytes().all(|byte| byte.is_ascii_uppercase());
     if let Some(code) = country.iter().chain(&registered_country).find(|code| !is_code(code)) {
         return Err(de::Error::custom(format!("`{code}` is not a country code such as SE")));
     }
-    Ok(Some(Location { country, regions, asn, registered_country, network }))
+    crate::territory::check_position(latitude, longitude).map_err(de::Error::custom)?;
+    Ok(Some(Location { country, regions, asn, registered_country, network, latitude, longitude }))
 }
 
 fn moment<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<i64>, D::Error> {

@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use super::texts::Texts;
 use crate::keys::Key;
-use crate::mint::{DEFAULT_LIFETIME, TokenSpec, parse_network};
+use crate::mint::{DEFAULT_LIFETIME, Encryption, TokenSpec, parse_network};
 use crate::policy::{Policy, choose_key_tables};
 use crate::{Error, Result, time};
 
@@ -36,6 +36,8 @@ pub(super) struct TokenPlan {
     #[serde(default)]
     claims: BTreeMap<String, Value>,
     omit: Option<Texts>,
+    encrypt: Option<bool>,
+    encrypt_claims: Option<Texts>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
@@ -96,7 +98,13 @@ impl TokenPlan {
             cdn: self.cdn.or(usual.cdn),
             claims: usual.claims.into_iter().chain(self.claims).collect(),
             omit: self.omit.or(usual.omit),
+            encrypt: self.encrypt.or(usual.encrypt),
+            encrypt_claims: self.encrypt_claims.or(usual.encrypt_claims),
         }
+    }
+
+    fn encrypts(&self) -> bool {
+        self.encrypt == Some(true) || self.encrypt_claims.is_some()
     }
 
     fn algorithm(&self) -> Algorithm {
@@ -149,12 +157,15 @@ fn with_times(value: &Value, now: i64) -> Result<Value> {
 pub(super) struct Signers {
     cdn_id: String,
     issuers: Vec<(Issuer, Vec<Key>)>,
+    /// By issuer, where a case encrypts.
+    decryption_keys: BTreeMap<String, Key>,
 }
 
 impl Signers {
     pub fn trusted_by<'a>(policy: &mut Policy, plans: impl Iterator<Item = &'a TokenPlan>) -> Result<Self> {
+        let (plans, mut decryption_keys) = (Vec::from_iter(plans), BTreeMap::new());
         let mut algorithms = vec![Algorithm::Es256];
-        algorithms.extend(plans.map(TokenPlan::algorithm).find(|&algorithm| algorithm == Algorithm::Hs256));
+        algorithms.extend(plans.iter().map(|plan| plan.algorithm()).find(|&algorithm| algorithm == Algorithm::Hs256));
         let mut issuers = Vec::new();
         for (index, issuer) in policy.bundle.issuers.iter_mut().enumerate() {
             let keys = algorithms.iter().map(|&algorithm| {
@@ -162,11 +173,16 @@ impl Signers {
             });
             let keys = keys.collect::<Result<Vec<_>>>()?;
             issuer.keys.extend(keys.iter().map(|key| key.for_bundle(&mut policy.secrets)));
+            if plans.iter().any(|plan| plan.encrypts()) {
+                let key = Key::generate(&format!("catgate-test-{}-enc", index + 1), Algorithm::Hs256)?;
+                issuer.decryption_keys.push(key.for_bundle(&mut policy.secrets));
+                decryption_keys.insert(issuer.name.clone(), key);
+            }
             issuers.push((issuer.clone(), keys));
         }
         let is_ours = |issuer: usize, kid: &str| issuers[issuer].1.iter().any(|key| key.kid == kid);
         choose_key_tables(&mut policy.bundle, |issuer, key| key.table.is_some() || is_ours(issuer, &key.kid));
-        Ok(Self { cdn_id: policy.bundle.cdn_id.clone(), issuers })
+        Ok(Self { cdn_id: policy.bundle.cdn_id.clone(), issuers, decryption_keys })
     }
 
     pub fn mint(&self, plan: &TokenPlan, now: i64) -> Result<String> {
@@ -183,7 +199,16 @@ impl Signers {
             Some(key) if plan.flaw != Some(Flaw::UnknownKey) => key.clone(),
             _ => Key::generate("catgate-test-unknown", plan.algorithm())?,
         };
-        let token = plan.spec(issuer, &self.cdn_id, now)?.danger_mint_unchecked(&key)?;
+        let spec = plan.spec(issuer, &self.cdn_id, now)?;
+        let encryption = self.decryption_keys.get(&issuer.name).filter(|_| plan.encrypts()).map(|key| Encryption {
+            key,
+            is_whole: plan.encrypt == Some(true),
+            claims: plan.encrypt_claims.as_ref().map(Texts::as_slice).unwrap_or_default(),
+        });
+        let token = match encryption {
+            Some(encryption) => encryption.danger_mint_unchecked(&spec, &key)?,
+            None => spec.danger_mint_unchecked(&key)?,
+        };
         Ok(if plan.flaw == Some(Flaw::Tampered) { tampered(&token) } else { token })
     }
 }

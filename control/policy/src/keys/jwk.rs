@@ -30,6 +30,9 @@ pub(super) fn text<'a>(jwk: &'a Jwk, member: &str) -> Option<&'a str> {
 pub(super) fn foreign(jwk: &Jwk, key_use: KeyUse) -> Option<String> {
     if key_use != KeyUse::Signing {
         let is_ours = text(jwk, "kty") == Some("oct") && text(jwk, "use") == Some(key_use.as_str());
+        if is_ours && key_use == KeyUse::Decryption {
+            return unfit_for_gcm(jwk);
+        }
         return (!is_ours).then(|| format!("it is not an oct key whose `use` is {}", key_use.as_str()));
     }
     let algorithm = match (text(jwk, "kty"), text(jwk, "crv")) {
@@ -43,6 +46,17 @@ pub(super) fn foreign(jwk: &Jwk, key_use: KeyUse) -> Option<String> {
             Some(format!("its `alg` is {other}, and not {algorithm}"))
         }
         (_, Some(other)) if other != "sig" => Some(format!("its `use` is {other}, and not sig")),
+        _ => None,
+    }
+}
+
+fn unfit_for_gcm(jwk: &Jwk) -> Option<String> {
+    let secret = text(jwk, "k").and_then(|secret| from_base64(secret.trim())).unwrap_or_default();
+    match (catgate_core::token::cipher_for(&secret), text(jwk, "alg")) {
+        (None, _) => Some(format!("the secret has {} bytes, and AES-GCM needs 16 or 32", secret.len())),
+        (Some(cipher), Some(other)) if other != cipher && other != "dir" => {
+            Some(format!("its `alg` is {other}, and not {cipher}"))
+        }
         _ => None,
     }
 }

@@ -18,6 +18,8 @@ pub enum KeyUse {
     Renewal,
     /// A vendor's AES key, for the watermark patterns in its tokens.
     Pattern,
+    /// An issuer's AES key, for its encrypted tokens and claims.
+    Decryption,
 }
 
 impl KeyUse {
@@ -27,7 +29,7 @@ impl KeyUse {
             Self::Signing => "sig",
             Self::Watermark => "watermark",
             Self::Renewal => "renewal",
-            Self::Pattern => "enc",
+            Self::Pattern | Self::Decryption => "enc",
         }
     }
 }

@@ -65,6 +65,11 @@ impl KeyRing {
         Ok(keys.iter().enumerate().map(|(index, key)| (key.clone(), status(index, key))).collect())
     }
 
+    /// The same issuer's decryption keys, which lie in the same key set.
+    pub fn for_decryption(&self) -> Self {
+        Self { key_use: KeyUse::Decryption, ..self.clone() }
+    }
+
     /// The ids in the key set.
     pub fn kids(&self) -> Result<Vec<String>> {
         Ok(self.list(0)?.into_iter().map(|(key, _)| key.kid).collect())

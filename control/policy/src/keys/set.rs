@@ -76,6 +76,13 @@ impl KeySet {
         Ok((keys, skipped))
     }
 
+    /// As [`Self::verifiers`], and leaves only the keys for other uses.
+    pub fn take(&mut self, key_use: KeyUse) -> Result<Vec<Key>> {
+        let (keys, _) = self.verifiers(key_use)?;
+        self.keys.retain(|member| jwk::foreign(member, key_use).is_some());
+        Ok(keys)
+    }
+
     /// The keys for one use in a set of the edge's own. That set is ours, so a key with no known use is a mistake.
     pub fn edge_keys(&self, key_use: KeyUse) -> Result<Vec<Key>> {
         let is_unused = |key| {

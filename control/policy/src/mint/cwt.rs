@@ -19,7 +19,11 @@ const MATCH_REGEX: i64 = 4;
 const MATCH_SHA256: i64 = -1;
 
 pub(super) fn mint(spec: &TokenSpec, key: &Key) -> Result<String> {
-    let payload = to_cbor(&claims(spec)?)?;
+    sign(&claims(spec)?, key)
+}
+
+pub(super) fn sign(claims: &Value, key: &Key) -> Result<String> {
+    let payload = to_cbor(claims)?;
     let header = |algorithm| HeaderBuilder::new().algorithm(algorithm).build();
     // Unprotected, where every CAT library looks for it. A changed `kid` only picks a key that fails.
     let kid = HeaderBuilder::new().key_id(key.kid.clone().into_bytes()).build();
@@ -44,7 +48,7 @@ pub(super) fn mint(spec: &TokenSpec, key: &Key) -> Result<String> {
     Ok(to_base64(to_cbor(&Value::Tag(iana::CborTag::Cwt as u64, Box::new(message)))?))
 }
 
-fn claims(spec: &TokenSpec) -> Result<Value> {
+pub(super) fn claims(spec: &TokenSpec) -> Result<Value> {
     let list = |members: Vec<Value>| (!members.is_empty()).then_some(Value::Array(members));
     let texts = |texts: &[String]| list(texts.iter().map(|text| text.as_str().into()).collect());
     let map = |entries: Vec<(Value, Value)>| (!entries.is_empty()).then(|| sorted(entries));
@@ -73,13 +77,19 @@ fn claims(spec: &TokenSpec) -> Result<Value> {
     ];
     let mut claims: Vec<_> = standard.into_iter().filter_map(|(name, value)| Some((cwt_key(name), value?))).collect();
     for (name, value) in &spec.claims {
-        let key = name.parse::<i64>().map_or_else(|_| cwt_key(name), Value::from);
+        let key = key_of(spec, name);
         claims.retain(|(other, _)| *other != key);
         if !value.is_null() {
             claims.push((key, from_json(value)));
         }
     }
     Ok(sorted(claims))
+}
+
+/// The key of a claim that is given by its name or its label.
+pub(super) fn key_of(spec: &TokenSpec, name: &str) -> Value {
+    let private = spec.claim_labels.named().find(|&(private, _)| private == name).map(|(_, label)| label);
+    name.parse().ok().or(private).map_or_else(|| cwt_key(name), Value::from)
 }
 
 /// RFC 9164: the length, then the bytes without trailing zeros.
@@ -167,7 +177,7 @@ fn from_json(json: &serde_json::Value) -> Value {
 }
 
 /// Strict verifiers want deterministic CBOR: keys in the order of their encodings.
-fn sorted(mut entries: Vec<(Value, Value)>) -> Value {
+pub(super) fn sorted(mut entries: Vec<(Value, Value)>) -> Value {
     entries.sort_by_cached_key(|(key, _)| to_cbor(key).unwrap_or_default());
     Value::Map(entries)
 }
@@ -176,12 +186,12 @@ fn entry(key: impl Into<Value>, value: Value) -> Value {
     Value::Map(vec![(key.into(), value)])
 }
 
-fn to_cbor(value: &Value) -> Result<Vec<u8>> {
+pub(super) fn to_cbor(value: &Value) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     ciborium::into_writer(value, &mut bytes).map_err(unwritable)?;
     Ok(bytes)
 }
 
-fn unwritable(cause: impl std::fmt::Display) -> Error {
+pub(super) fn unwritable(cause: impl std::fmt::Display) -> Error {
     Error::new(format!("cannot encode the token: {cause}"))
 }

@@ -21,7 +21,7 @@ impl TokenSpec {
             RegexBudget::shared_by(self.scopes()?.iter().filter(|scope| matches!(scope, Scope::Regex(_))).count())?;
         }
         let token = self.danger_mint_unchecked(key)?;
-        UnverifiedToken::parse(&token)?.check_claims()?;
+        UnverifiedToken::parse(&token)?.check_claims(&self.claim_labels)?;
         Ok(token)
     }
 

@@ -1,6 +1,6 @@
 //! What a token is to say.
 
-use catgate_core::config::{Issuer, PathSyntax};
+use catgate_core::config::{ClaimLabels, Issuer, PathSyntax};
 use catgate_core::limits;
 use catgate_core::pattern::{PathPattern, RegexBudget};
 use catgate_core::token::Encoding;
@@ -36,6 +36,7 @@ pub struct TokenSpec {
     /// Prefixes, or regular expressions that start with `^`.
     pub paths: Vec<String>,
     pub path_syntax: PathSyntax,
+    pub claim_labels: ClaimLabels,
     pub methods: Vec<String>,
     pub networks: Vec<IpNet>,
     /// Autonomous systems, as alternatives to `networks`.
@@ -65,6 +66,7 @@ impl TokenSpec {
             id: random::<12>()?.into(),
             paths: Vec::new(),
             path_syntax: issuer.paths,
+            claim_labels: issuer.claim_labels,
             methods: Vec::new(),
             networks: Vec::new(),
             asns: Vec::new(),

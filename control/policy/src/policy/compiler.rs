@@ -156,15 +156,18 @@ impl Compiler<'_> {
             }
             issuers.push(issuer);
         }
+        self.check_decryption_keys(&issuers)?;
         Ok(issuers)
     }
 
     fn issuer(&mut self, issuer: &settings::Issuer, cdn_id: &str) -> Result<config::Issuer> {
         let max_lifetime = self.number(&issuer.max_lifetime, DEFAULT_MAX_LIFETIME, 1..=u32::MAX)?;
         let clock_skew = self.number(&issuer.clock_skew, DEFAULT_CLOCK_SKEW, 0..=MOST_CLOCK_SKEW)?;
-        let (keys, skipped) = self.read(&issuer.keys, |path| KeySet::read(path)?.verifiers(KeyUse::Signing))?;
+        let mut set = self.read(&issuer.keys, KeySet::read)?;
+        let decryption_keys = self.read(&issuer.keys, |_| set.take(KeyUse::Decryption))?;
+        let (keys, skipped) = self.read(&issuer.keys, |_| set.verifiers(KeyUse::Signing))?;
         self.warnings.extend(skipped);
-        if keys.is_empty() {
+        if keys.is_empty() && !issuer.unsigned_encrypted {
             return Err(self
                 .file
                 .mistake(&issuer.keys, "the key set has no ES256 or HS256 key")
@@ -183,6 +186,9 @@ impl Compiler<'_> {
             paths: issuer.paths,
             kid_optional: issuer.kid_optional,
             keys,
+            decryption_keys: decryption_keys.iter().map(|key| key.for_bundle(&mut self.secrets)).collect(),
+            unsigned_encrypted: issuer.unsigned_encrypted,
+            claim_labels: self.claim_labels(issuer)?,
         })
     }
 }

@@ -91,7 +91,11 @@ impl Compiler<'_> {
             name => (serde_json::from_value::<NetworkKind>(name.into()).map(|kind| vec![kind]))
                 .map_err(|_| self.file.mistake(kind, "expected `clean`, `vpn`, `tor`, `hosting`, `proxy` or `relay`")),
         });
+        territory::check_position(entry.latitude, entry.longitude)
+            .map_err(|error| self.file.locate(error, &entry.ip))?;
         let location = Location {
+            latitude: entry.latitude,
+            longitude: entry.longitude,
             registered_country: code(&entry.registered_country, territory::parse_country)?,
             asn: entry.asn,
             network: network.transpose()?,

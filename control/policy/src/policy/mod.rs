@@ -14,6 +14,7 @@ mod mode;
 mod origins;
 mod overlap;
 mod players;
+mod private_claims;
 mod revocation;
 mod route;
 mod settings;

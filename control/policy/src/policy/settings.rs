@@ -106,6 +106,9 @@ pub(super) struct Issuer {
     #[serde(default)]
     pub key_tables: bool,
     pub spanning_paths: Option<Fallback>,
+    pub claim_labels: Option<Spanned<Either<String, catgate_core::config::ClaimLabels>>>,
+    #[serde(default)]
+    pub unsigned_encrypted: bool,
 }
 
 #[derive(Debug, Deserialize)]
@@ -153,6 +156,8 @@ pub(super) struct Override {
     pub registered_country: Option<Text>,
     pub asn: Option<u32>,
     pub network: Option<Text>,
+    pub latitude: Option<f64>,
+    pub longitude: Option<f64>,
 }
 
 #[derive(Debug, Default, Deserialize)]

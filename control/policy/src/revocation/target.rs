@@ -2,7 +2,7 @@
 
 use catgate_core::revocation::{Kind, Scope};
 use catgate_core::text::{one_of, quoted};
-use catgate_core::token::UnverifiedToken;
+use catgate_core::token::{Encrypted, UnverifiedToken};
 
 use super::feed::{Feed, IssuerTerms};
 use crate::time::HOUR;
@@ -39,7 +39,7 @@ impl Target {
         if self.id.is_empty() || self.id.len() > MOST_ID_BYTES {
             return Err(Error::new(format!("the {}'s id must have 1 to {MOST_ID_BYTES} bytes", self.kind)));
         }
-        if UnverifiedToken::parse(&self.id).is_ok() {
+        if UnverifiedToken::parse(&self.id).is_ok() || Encrypted::parse(&self.id).is_some() {
             return Err(Error::new("that is a whole token, and not an id")
                 .help("`catgate check --json URL` prints its `token_id`, `sub` and `acct`"));
         }
@@ -51,7 +51,8 @@ impl Target {
     }
 
     fn check_key(&self, feed: &Feed) -> Result<()> {
-        let kids_of = |name| feed.issuers(name).map(|issuer| issuer.ring.kids()).collect::<Result<Vec<_>>>();
+        let rings = |name| feed.issuers(name).flat_map(|issuer| [issuer.ring.clone(), issuer.ring.for_decryption()]);
+        let kids_of = |name| rings(name).map(|ring| ring.kids()).collect::<Result<Vec<_>>>();
         // A key set that cannot be read may well hold the key.
         let Ok(kids) = kids_of(self.issuer.as_deref()).map(|kids| kids.concat()) else { return Ok(()) };
         // An edge may still trust a key that has left its set.

@@ -107,7 +107,8 @@ impl Service {
             (Kind::Session, bearer.sub()),
             (Kind::Account, acct.as_deref()),
         ];
-        let entries = ids.into_iter().filter_map(|(kind, id)| Some((kind, id?, journal.scopes(kind, id?, now))));
+        let ids = ids.into_iter().chain(bearer.other_kids().map(|kid| (Kind::Key, kid)));
+        let entries = ids.filter_map(|(kind, id)| Some((kind, id?, journal.scopes(kind, id?, now))));
         let entries: Vec<_> = entries.filter(|(.., scopes)| !scopes.is_empty()).collect();
         let listed = entries.iter().map(|(kind, id, scopes)| (*kind, *id, scopes.iter().collect()));
         Ok((!entries.is_empty()).then(|| Snapshot::new(journal.sequence(), listed)))

@@ -14,6 +14,14 @@ pub const NESTING: usize = 16;
 pub const MAP_ENTRIES: usize = 64;
 /// Members of any list in a token.
 pub const LIST_MEMBERS: usize = 256;
+/// Levels of `or`, `nor` and `and` inside each other.
+pub const COMPOSITE_LEVELS: usize = 4;
+/// Members of all of a token's composites together.
+pub const COMPOSITE_MEMBERS: usize = 32;
+/// Entries in a token's `enc` claim.
+pub const ENCRYPTED_VALUES: usize = 16;
+/// Tokens minted for one `catif` response.
+pub const CATIF_TOKENS: usize = 4;
 /// Characters in one regular expression or `paths` entry.
 pub const PATTERN_CHARS: usize = 4096;
 /// Regular expressions in one token.

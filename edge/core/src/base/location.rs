@@ -1,9 +1,11 @@
 //! What is known about an address. As JSON, it is also the answer of a geo service.
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
+
+pub use super::position::Position;
 
 /// Each fact may be unknown, and unknown is never the same as clean.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Location {
     /// ISO 3166-1 alpha-2.
@@ -20,9 +22,25 @@ pub struct Location {
     /// Each kind that applies. Empty means known to be clean.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub network: Option<Vec<NetworkKind>>,
+    /// Degrees. Rules read both through [`Self::position`].
+    #[serde(skip_serializing_if = "Option::is_none", deserialize_with = "degrees")]
+    pub latitude: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none", deserialize_with = "degrees")]
+    pub longitude: Option<f64>,
+}
+
+/// Anything but a number is unknown, and no outage: a service may have had these names for something else.
+fn degrees<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<f64>, D::Error> {
+    Ok(serde_json::Value::deserialize(deserializer)?.as_f64())
 }
 
 impl Location {
+    /// Fastly and several databases write an unknown position as 0, 0, which is open sea.
+    pub fn position(&self) -> Option<Position> {
+        let (latitude, longitude) = self.latitude.zip(self.longitude).filter(|&degrees| degrees != (0.0, 0.0))?;
+        Position::new(latitude, longitude)
+    }
+
     /// Reads a geo service's answer. `None` where it breaks the contract.
     pub(crate) fn from_json(json: &[u8]) -> Option<Self> {
         let mut fields: serde_json::Map<_, _> = serde_json::from_slice(json).ok()?;

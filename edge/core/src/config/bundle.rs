@@ -65,7 +65,7 @@ pub struct Bundle {
 impl Bundle {
     /// The secrets that this bundle cannot work without.
     pub fn secret_ids(&self) -> impl Iterator<Item = &SecretId> {
-        let of_issuers = self.issuers.iter().flat_map(|issuer| &issuer.keys);
+        let of_issuers = self.issuers.iter().flat_map(|issuer| issuer.keys.iter().chain(&issuer.decryption_keys));
         let keys = of_issuers
             .chain(&self.watermark_keys)
             .chain(&self.pattern_keys)

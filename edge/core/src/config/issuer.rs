@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::defaults::is_default;
 use super::keys::Key;
+use super::labels::ClaimLabels;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -21,6 +22,14 @@ pub struct Issuer {
     #[serde(default, skip_serializing_if = "is_default")]
     pub kid_optional: bool,
     pub keys: Vec<Key>,
+    /// AES keys, apart from `keys` so that none can verify a MAC.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub decryption_keys: Vec<Key>,
+    /// An encrypted token needs no signature inside it, so whoever has a decryption key can mint.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub unsigned_encrypted: bool,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub claim_labels: ClaimLabels,
 }
 
 /// Something that every token of an issuer must state.

@@ -14,4 +14,5 @@ pub(crate) mod own;
 mod relay;
 pub(crate) mod renewal;
 mod screen;
+pub(crate) mod template;
 pub(crate) mod verdict;

@@ -20,6 +20,9 @@ pub(crate) fn refuse<S>(
     let mut response = error_response(request, status, &refusal.reason.for_viewer());
     if let Some(reaction) = reaction {
         record.flag("catif");
+        if reaction.has_new_token {
+            record.flag("catif_minted");
+        }
         reaction.headers.iter().for_each(|(name, value)| response.headers.set(name, value));
     }
     response

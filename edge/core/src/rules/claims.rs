@@ -4,16 +4,16 @@ use std::net::IpAddr;
 
 use sha2::{Digest, Sha256};
 
+use super::required;
 use super::scope::Scope;
 use crate::base::checks::{Checklist, Outcome};
 use crate::base::http::Request;
 use crate::base::pattern::Work;
 use crate::base::reason::{Reason, Refusal};
 use crate::base::text::{duration, one_of, quoted, relative, timestamp};
-use crate::config::{Issuer, Requirement};
+use crate::config::Issuer;
 use crate::request::url::Url;
-use crate::token::Encoding;
-use crate::token::claims::matcher::{Component, Matcher};
+use crate::token::claims::matcher::Matcher;
 use crate::token::claims::network::Network;
 use crate::token::claims::read::Claims;
 use crate::token::verify::VerifiedToken;
@@ -42,7 +42,6 @@ pub(crate) enum Extent {
 
 /// Runs each check, and returns the first failure. When explaining it goes on, so that all faults show at once.
 pub(crate) fn enforce(token: &VerifiedToken, context: &Context, checks: &mut Checklist) -> Result<(), Refusal> {
-    type Rule<'a> = fn(&Limits<'a>) -> Verdict;
     let rules: [(&str, Extent, Rule); 11] = [
         ("issuer", Extent::Token, Limits::issuer),
         ("expiry", Extent::Token, Limits::expiry),
@@ -56,13 +55,7 @@ pub(crate) fn enforce(token: &VerifiedToken, context: &Context, checks: &mut Che
         ("user_agent", Extent::Viewer, Limits::user_agent),
         ("header", Extent::Viewer, Limits::headers),
     ];
-    let mut limits = Limits {
-        claims: token.claims(),
-        issuer: token.issuer(),
-        encoding: token.encoding(),
-        context,
-        work: context.work,
-    };
+    let mut limits = Limits { claims: token.claims(), token, issuer: token.issuer(), context, work: context.work };
     // Limits that serving would have skipped must not cost the next token anything.
     let (mut verdict, spare) = (Ok(()), Work::default());
     for (name, _, rule) in rules.into_iter().filter(|(_, extent, _)| *extent <= context.extent) {
@@ -79,13 +72,43 @@ pub(crate) fn enforce(token: &VerifiedToken, context: &Context, checks: &mut Che
     verdict
 }
 
+/// The result of each test in a member of a composite that needs no look-up, with the reason that is its own.
+pub(super) fn tests<'a>(
+    member: &'a Claims,
+    token: &'a VerifiedToken<'a>,
+    context: &'a Context<'a>,
+    work: &'a Work,
+) -> impl Iterator<Item = (Reason, Result<(), Refusal>)> {
+    let rules: [(Reason, Extent, Rule); 9] = [
+        (Reason::WrongIssuer, Extent::Token, Limits::issuer),
+        (Reason::Expired, Extent::Token, Limits::expiry),
+        (Reason::NotYetValid, Extent::Token, Limits::start),
+        (Reason::WrongCdn, Extent::Request, Limits::cdn),
+        (Reason::Path, Extent::Request, Limits::path),
+        (Reason::Method, Extent::Request, Limits::method),
+        (Reason::Ip, Extent::Viewer, Limits::ip),
+        (Reason::UserAgent, Extent::Viewer, Limits::user_agent),
+        (Reason::Header, Extent::Viewer, Limits::headers),
+    ];
+    let limits = Limits { claims: member, token, issuer: token.issuer(), context, work };
+    rules.into_iter().filter_map(move |(reason, extent, rule)| {
+        let result = rule(&limits).transpose()?.map(drop);
+        // At the top of a token such a limit is passed over. Here the answer of the whole may turn on it.
+        let unasked = || Reason::UnsupportedClaim.because("it has a test that only a request for a file can settle");
+        Some((reason, if extent <= context.extent { result } else { Err(unasked()) }))
+    })
+}
+
+type Rule<'a> = fn(&Limits<'a>) -> Verdict;
+
 /// A pass with its wording, or `None` where the token has no such claim.
 type Verdict = Result<Option<String>, Refusal>;
 
 struct Limits<'a> {
+    /// The token's own, or those of a member of one of its composites.
     claims: &'a Claims,
+    token: &'a VerifiedToken<'a>,
     issuer: &'a Issuer,
-    encoding: Encoding,
     context: &'a Context<'a>,
     work: &'a Work,
 }
@@ -160,35 +183,8 @@ impl Limits<'_> {
     }
 
     fn required(&self) -> Verdict {
-        let claims = self.claims;
-        let limits_path = |(component, matcher): &(Component, Matcher)| {
-            matches!(component, Component::Path | Component::ParentPath) && *matcher != Matcher::Present
-        };
-        // CTA-5007 lets a CWT leave out `iss`. Our JWS profile does not.
-        let by_profile = (self.encoding == Encoding::Jws).then_some(&Requirement::Iss);
-        let missing = self.issuer.require.iter().chain(by_profile).filter_map(|requirement| {
-            let (is_met, claim) = match requirement {
-                Requirement::Exp => (claims.exp_ms.is_some(), "an expiry (`exp`)"),
-                Requirement::Iat => (claims.iat_ms.is_some(), "a time of issue (`iat`)"),
-                Requirement::Path => {
-                    (claims.paths.is_some() || claims.catu.iter().any(limits_path), "a path limit (`catu` or `paths`)")
-                }
-                Requirement::Cdn => (claims.aud.is_some() || claims.cdnid.is_some(), "a CDN (`aud` or `cdnid`)"),
-                Requirement::Iss => (claims.iss.is_some(), "an issuer (`iss`)"),
-                Requirement::Sub => {
-                    (claims.sub.as_ref().is_some_and(|sub| !sub.is_empty()), "a playback session (`sub`)")
-                }
-                Requirement::Ip => (!claims.networks.is_empty(), "a network (`catnip` or `ip`)"),
-                Requirement::Ua => {
-                    (claims.ua.is_some() || self.header_rules(true).next().is_some(), "a User-Agent (`cath` or `ua`)")
-                }
-            };
-            (!is_met).then_some(claim)
-        });
-        match missing.collect::<Vec<_>>().as_slice() {
-            [] => self.pass(|| "the token has each claim that the policy requires".into()),
-            missing => Err(Reason::MissingClaim.because(format!("the token lacks {}", missing.join(" and ")))),
-        }
+        required::check(self.claims, self.issuer, self.token.encoding())?;
+        self.pass(|| "the token has each claim that the policy requires".into())
     }
 
     fn cdn(&self) -> Verdict {
@@ -211,7 +207,7 @@ impl Limits<'_> {
     }
 
     fn scope(&self) -> Scope<'_> {
-        Scope { claims: self.claims, syntax: self.issuer.paths, work: self.work }
+        Scope { claims: self.claims, token: self.token.claims(), syntax: self.issuer.paths, work: self.work }
     }
 
     fn path(&self) -> Verdict {

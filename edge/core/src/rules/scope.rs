@@ -11,6 +11,8 @@ use crate::token::claims::read::Claims;
 
 pub(super) struct Scope<'a> {
     pub claims: &'a Claims,
+    /// The whole token, of which `claims` may be a member of a composite.
+    pub token: &'a Claims,
     pub syntax: PathSyntax,
     pub work: &'a Work,
 }
@@ -27,32 +29,43 @@ impl<'a> Scope<'a> {
     /// `catu` and regular expressions compare text, in which `(` and `%28` differ. To the origin they do not, so a path
     /// is covered if it would have been with such characters spelt as the token spells them, or with none escaped.
     pub fn check(&self, url: &Url) -> Result<Option<Cover<'a>>, Refusal> {
-        let refusal = match self.check_as_spelt(url) {
+        let mut refusal = match self.check_as_spelt(url) {
             Err(refusal) if refusal.reason == Reason::Path => refusal,
             verdict => return verdict,
         };
         let operands = self.claims.catu.iter().filter_map(|(_, matcher)| matcher.operand());
-        let written: String = operands.chain(self.regexes()).collect();
+        let written: String = operands.chain(self.regexes(self.claims)).collect();
         let mut spellings = vec![respelt(url.path.as_str(), &written), respelt(url.path.as_str(), "")];
         spellings.dedup();
         let others = spellings.iter().filter(|spelling| *spelling != url.path.as_str());
-        let covered = others.filter_map(|spelling| NormalPath::parse(spelling).ok()).find_map(|path| {
+        for path in others.filter_map(|spelling| NormalPath::parse(spelling).ok()) {
             // A further try comes out of the request's allowance, as a further token would.
             self.work.end_token();
-            self.check_as_spelt(&Url { path, ..url.clone() }).ok()
-        });
-        covered.ok_or(refusal)
+            match self.check_as_spelt(&Url { path, ..url.clone() }) {
+                Err(mismatch) if mismatch.reason == Reason::Path => {}
+                // A try that could not be made is no mismatch, which a `nor` would take for a pass.
+                Err(fault) => refusal = fault,
+                covered => return covered,
+            }
+        }
+        Err(refusal)
     }
 
     pub fn budget(&self) -> Result<RegexBudget, Refusal> {
-        let Claims { catu, cath, .. } = self.claims;
-        let matchers = catu.iter().map(|(_, matcher)| matcher).chain(cath.iter().map(|(_, matcher)| matcher));
-        let in_matchers = matchers.filter(|matcher| matches!(matcher, Matcher::Regex(..))).count();
-        RegexBudget::shared_by(self.regexes().count() + in_matchers)
+        RegexBudget::shared_by(self.count_regexes(self.token))
     }
 
-    fn regexes(&self) -> impl Iterator<Item = &str> {
-        self.claims.paths.iter().flatten().map(String::as_str).filter(|entry| self.syntax.is_regex(entry))
+    fn count_regexes(&self, claims: &Claims) -> usize {
+        let Claims { catu, cath, .. } = claims;
+        let matchers = catu.iter().map(|(_, matcher)| matcher).chain(cath.iter().map(|(_, matcher)| matcher));
+        let in_matchers = matchers.filter(|matcher| matches!(matcher, Matcher::Regex(..))).count();
+        let in_members: usize = claims.members().map(|member| self.count_regexes(member)).sum();
+        self.regexes(claims).count() + in_matchers + in_members
+    }
+
+    fn regexes<'c>(&self, claims: &'c Claims) -> impl Iterator<Item = &'c str> + use<'c> {
+        let syntax = self.syntax;
+        claims.paths.iter().flatten().map(String::as_str).filter(move |entry| syntax.is_regex(entry))
     }
 
     fn check_as_spelt(&self, url: &Url) -> Result<Option<Cover<'a>>, Refusal> {

@@ -13,10 +13,10 @@ use crate::config::Algorithm;
 
 const TAG_MAC0: u64 = 17;
 const TAG_SIGN1: u64 = 18;
-const TAG_CWT: u64 = 61;
-const ALG: i64 = 1;
+pub(super) const TAG_CWT: u64 = 61;
+pub(super) const ALG: i64 = 1;
 const CRIT: i64 = 2;
-const KID: i64 = 4;
+pub(super) const KID: i64 = 4;
 const ES256: i64 = -7;
 const HS256: i64 = 5;
 
@@ -35,15 +35,8 @@ pub(super) fn parse(text: &str) -> Result<UnverifiedToken, Refusal> {
         _ => return Err(malformed("expected a COSE array: protected header, unprotected header, payload, signature")),
     };
 
-    let signed_header =
-        if protected.is_empty() { Vec::new() } else { value::cbor_map(&protected, "the protected header")? };
-    // RFC 9052, section 3: where both headers have a label, the protected one counts.
-    let header = |label| by_label(&signed_header, label).or_else(|| by_label(&unprotected, label));
-    let is_understood = |label: &Value| matches!(integer(label), Some(ALG | KID));
-    if header(CRIT).is_some_and(|crit| !crit.as_array().is_some_and(|labels| labels.iter().all(is_understood))) {
-        return Err(malformed("`crit` lists a header parameter that this edge does not handle"));
-    }
-    let by_header = match header(ALG).map(integer) {
+    let header = Header::read(&protected, &unprotected, &[ALG, KID])?;
+    let by_header = match header.get(ALG).map(integer) {
         None => None,
         Some(Some(ES256)) => Some(Algorithm::Es256),
         Some(Some(HS256)) => Some(Algorithm::Hs256),
@@ -55,13 +48,42 @@ pub(super) fn parse(text: &str) -> Result<UnverifiedToken, Refusal> {
     if by_tag.zip(by_header).is_some_and(|(by_tag, by_header)| by_tag != by_header) {
         return Err(Reason::BadSignature.because("the COSE tag and `alg` disagree"));
     }
-    let kid = match header(KID) {
-        None => None,
-        Some(Value::Bytes(kid)) => Some(kid.clone()),
-        Some(Value::Text(kid)) => Some(kid.clone().into_bytes()),
-        Some(_) => return Err(malformed("`kid` is neither bytes nor text")),
-    };
+    let kid = header.kid()?;
     Ok(UnverifiedToken { encoding: Encoding::Cwt, algorithm: by_tag.or(by_header), kid, protected, payload, signature })
+}
+
+/// A message's two maps of header parameters.
+pub(super) struct Header<'m> {
+    protected: value::Map,
+    unprotected: &'m value::Map,
+}
+
+impl<'m> Header<'m> {
+    /// Refuses a `crit` that lists any but the `handled` parameters.
+    pub fn read(protected: &[u8], unprotected: &'m value::Map, handled: &[i64]) -> Result<Self, Refusal> {
+        let protected =
+            if protected.is_empty() { Vec::new() } else { value::cbor_map(protected, "the protected header")? };
+        let header = Self { protected, unprotected };
+        let is_handled = |label: &Value| integer(label).is_some_and(|label| handled.contains(&label));
+        if header.get(CRIT).is_some_and(|crit| !crit.as_array().is_some_and(|labels| labels.iter().all(is_handled))) {
+            return Err(malformed("`crit` lists a header parameter that this edge does not handle"));
+        }
+        Ok(header)
+    }
+
+    /// RFC 9052, section 3: where both maps have a label, the protected one counts.
+    pub fn get(&self, label: i64) -> Option<&Value> {
+        by_label(&self.protected, label).or_else(|| by_label(self.unprotected, label))
+    }
+
+    pub fn kid(&self) -> Result<Option<Vec<u8>>, Refusal> {
+        match self.get(KID) {
+            None => Ok(None),
+            Some(Value::Bytes(kid)) => Ok(Some(kid.clone())),
+            Some(Value::Text(kid)) => Ok(Some(kid.clone().into_bytes())),
+            Some(_) => Err(malformed("`kid` is neither bytes nor text")),
+        }
+    }
 }
 
 fn untag(value: Value) -> Result<(Option<Algorithm>, Value), Refusal> {

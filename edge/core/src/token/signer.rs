@@ -24,7 +24,7 @@ impl Signer<'_> {
         self.renewal_key.unwrap_or(self.key).material.algorithm()
     }
 
-    fn check_windows(&self, now_ms: i64) -> Result<(), Refusal> {
+    pub(super) fn check_windows(&self, now_ms: i64) -> Result<(), Refusal> {
         let in_ms = |seconds: Option<i64>| seconds.map(|seconds| seconds.saturating_mul(1000));
         [self.key].into_iter().chain(self.renewal_key).try_for_each(|key| {
             let refuse = |event, ms| {
@@ -85,7 +85,11 @@ impl UnverifiedToken {
             };
         };
         let (renewal_key, kid) = split_kid(edge, kid).map_or((None, kid), |(key, kid)| (Some(key), kid));
-        let signer = all().find(|signer| signer.key.kid.as_bytes() == kid).ok_or_else(|| {
+        // A decryption key verifies nothing, but the edge may have renewed the bare claims that it vouched for.
+        let vouching = edge.bundle.issuers.iter().filter(|issuer| issuer.unsigned_encrypted && renewal_key.is_some());
+        let vouching = vouching
+            .flat_map(|issuer| issuer.decryption_keys.iter().map(move |key| Signer { issuer, key, renewal_key }));
+        let signer = all().chain(vouching).find(|signer| signer.key.kid.as_bytes() == kid).ok_or_else(|| {
             let held = one_of(all().map(|signer| &signer.key.kid).take(8));
             Reason::UnknownKey
                 .because(format!("expected the key {held}, got {}", quoted(&String::from_utf8_lossy(kid))))

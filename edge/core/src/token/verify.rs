@@ -6,16 +6,16 @@ use sha2::{Digest, Sha256};
 use super::claims::read::Claims;
 use super::envelope::{Encoding, UnverifiedToken};
 use super::signer::Signer;
-use super::{cose, jws, signature, value};
+use super::{cose, decryption, jws, signature, value};
 use crate::base::checks::Checklist;
 use crate::base::limits;
 use crate::base::reason::{Reason, Refusal};
 use crate::base::text::quoted;
-use crate::config::{Algorithm, Edge, Issuer, Key};
+use crate::config::{Algorithm, ClaimLabels, Edge, Issuer, Key};
 use crate::request::carrier::Candidate;
 
 /// Parses a token, finds its key, checks its signature, and only then reads its claims.
-pub(crate) fn verify<'e>(
+pub(super) fn verify<'e>(
     edge: &'e Edge,
     candidate: &Candidate,
     now_ms: i64,
@@ -29,7 +29,7 @@ pub(crate) fn verify<'e>(
     })?;
     let authentic =
         checks.check("signature", token.authenticate(edge, &signers), |authentic| authentic.algorithm().to_string())?;
-    checks.check("claims", authentic.read_claims(), |token| match &token.claims().sub {
+    checks.check("claims", authentic.read_claims(edge, now_ms), |token| match &token.claims().sub {
         Some(sub) => format!("playback session {}", quoted(sub)),
         None => "well formed".into(),
     })
@@ -53,8 +53,8 @@ impl UnverifiedToken {
     }
 
     /// Whether the edge could read and enforce the claims, were the token to verify.
-    pub fn check_claims(&self) -> Result<(), Refusal> {
-        Claims::read(self.danger_unverified_claims()?).map(drop)
+    pub fn check_claims(&self, labels: &ClaimLabels) -> Result<(), Refusal> {
+        Claims::read_labelled(self.danger_unverified_claims()?, labels).map(drop)
     }
 
     /// What is wrong with the signature's shape, which can be seen without a key.
@@ -102,8 +102,9 @@ impl<'e> AuthenticToken<'e> {
         self.signer.algorithm()
     }
 
-    pub fn read_claims(self) -> Result<VerifiedToken<'e>, Refusal> {
-        let claims = Box::new(Claims::read(self.token.danger_unverified_claims()?)?);
+    pub fn read_claims(self, edge: &Edge, now_ms: i64) -> Result<VerifiedToken<'e>, Refusal> {
+        let written = self.token.danger_unverified_claims()?;
+        let claims = Box::new(decryption::read_claims(edge, self.signer.issuer, written, now_ms)?);
         // Not a hash of the text: anyone can re-encode a token, or swap `s` for its negative.
         let id = claims.id.clone().unwrap_or_else(|| crate::base::text::to_hex(&Sha256::digest(&self.signed)));
         Ok(VerifiedToken { encoding: self.token.encoding, signer: self.signer, id, claims })
@@ -119,7 +120,16 @@ pub(crate) struct VerifiedToken<'e> {
     claims: Box<Claims>,
 }
 
-impl VerifiedToken<'_> {
+impl<'e> VerifiedToken<'e> {
+    /// Bare claims, which the decryption key `by` has authenticated.
+    pub(super) fn vouched_for(by: Signer<'e>, id: String, claims: Claims) -> Self {
+        Self { encoding: Encoding::Cwt, signer: by, id, claims: Box::new(claims) }
+    }
+
+    pub(super) fn note_decrypted_by(&mut self, key: &Key) {
+        self.claims.decrypted_by = Some(key.kid.clone());
+    }
+
     pub fn encoding(&self) -> Encoding {
         self.encoding
     }

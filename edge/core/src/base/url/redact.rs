@@ -4,7 +4,7 @@
 pub(crate) const SHORTEST_TOKEN: usize = 56;
 
 /// How a JWS, and each wire form of a CWT, starts in base64.
-const TOKEN_STARTS: [&str; 6] = ["eyJ", "2D3", "0oR", "0YR", "hE", "hF"];
+const TOKEN_STARTS: [&str; 9] = ["eyJ", "2D3", "0oR", "0YR", "hE", "hF", "0IN", "g0Oh", "g0C"];
 
 /// Replaces whatever has the look of a token.
 pub(crate) fn redact(text: &str) -> String {

@@ -5,7 +5,7 @@ use ciborium::Value;
 use crate::base::http::{is_name, is_settable};
 use crate::config::{Carriers, Delivery, Renewal};
 use crate::request::carrier::Carrier;
-use crate::token::claims::label::RENEW_UNTIL;
+use crate::token::claims::label::{self, RENEW_UNTIL};
 use crate::token::claims::read::Claims;
 use crate::token::value::integer;
 
@@ -65,7 +65,7 @@ impl Plan {
             _ => return None,
         };
         if !fields.iter().all(|(key, _)| {
-            label(key).is_some_and(|key| [TYPE, LIFETIME, DEADLINE].contains(&key) || allowed.contains(&key))
+            label::of(key).is_some_and(|key| [TYPE, LIFETIME, DEADLINE].contains(&key) || allowed.contains(&key))
         }) {
             return None;
         }
@@ -107,12 +107,7 @@ impl Plan {
 }
 
 fn field(catr: &Value, wanted: i64) -> Option<&Value> {
-    catr.as_map()?.iter().find(|(key, _)| label(key) == Some(wanted)).map(|(_, value)| value)
-}
-
-/// In a JWS the keys are text.
-fn label(key: &Value) -> Option<i64> {
-    integer(key).or_else(|| key.as_text()?.parse().ok())
+    catr.as_map()?.iter().find(|(key, _)| label::of(key) == Some(wanted)).map(|(_, value)| value)
 }
 
 fn parameter(value: &Value) -> Option<String> {

@@ -5,6 +5,7 @@ use ciborium::Value;
 use crate::config::{Edge, Key};
 use crate::token::claims::label;
 use crate::token::cose::mac0;
+use crate::token::decryption::conceal;
 use crate::token::renewed::{KID_PREFIX, mac_key};
 use crate::token::verify::VerifiedToken;
 
@@ -28,5 +29,5 @@ pub(super) fn mint(edge: &Edge, renewal_key: &Key, first: &VerifiedToken, starte
         return None;
     }
     let kid = format!("{KID_PREFIX}{}:{}", renewal_key.kid, first.key().kid);
-    Some(mac0(&kid, &mac_key(edge, renewal_key, first.key()).ok()?, written))
+    conceal(edge, first.issuer(), claims, mac0(&kid, &mac_key(edge, renewal_key, first.key()).ok()?, written))
 }

@@ -80,7 +80,7 @@ async fn search(
         (Kind::Account, account.as_deref()),
         (Kind::Token, Some(token.id())),
     ];
-    for (kind, id) in ids {
+    for (kind, id) in ids.into_iter().chain(claims.other_kids().map(|kid| (Kind::Key, kid))) {
         let Some(id) = id else { continue };
         let scopes = head.scopes(kind, id, host).await.unwrap_or_else(|failure| {
             *doubt = Some(failure);

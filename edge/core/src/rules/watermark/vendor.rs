@@ -1,19 +1,12 @@
 //! A vendor's own pattern in the token: the direct mode of ETSI TS 104 002.
 
-use aes_gcm::aead::{Aead, Payload};
-use aes_gcm::{Aes128Gcm, Aes256Gcm, KeyInit};
 use ciborium::Value;
 
 use crate::base::reason::{Reason, Refusal};
 use crate::config::{Edge, Variant};
 use crate::token::claims::read::Claims;
-use crate::token::value::{self, by_label, integer};
-
-const TAG_ENCRYPT0: u64 = 16;
-const ALG: i64 = 1;
-const IV: i64 = 5;
-const A128GCM: i64 = 1;
-const A256GCM: i64 = 3;
+use crate::token::encrypt0::{Encrypted, TAG_ENCRYPT0};
+use crate::token::value::{self, integer};
 
 pub(super) struct Pattern {
     bytes: Vec<u8>,
@@ -62,26 +55,7 @@ impl Pattern {
 }
 
 fn decrypt(message: &Value, edge: &Edge) -> Option<Vec<u8>> {
-    let fields = match message {
-        Value::Tag(TAG_ENCRYPT0, fields) => fields,
-        bare => bare,
-    };
-    let [Value::Bytes(protected), Value::Map(unprotected), Value::Bytes(sealed)] = fields.as_array()?.as_slice() else {
-        return None;
-    };
-    let signed_header = if protected.is_empty() { Vec::new() } else { value::cbor_map(protected, "").ok()? };
-    let header = |label| by_label(&signed_header, label).or_else(|| by_label(unprotected, label));
-    let nonce = <[u8; 12]>::try_from(header(IV)?.as_bytes()?.as_slice()).ok()?.into();
-    let aad =
-        value::to_cbor(&Value::Array(vec!["Encrypt0".into(), protected.as_slice().into(), Value::Bytes(Vec::new())]));
-    let algorithm = header(ALG).and_then(integer)?;
+    let message = Encrypted::read(message).ok()?;
     // GCM tells the right key from the wrong ones, so no `kid` is needed.
-    edge.bundle.pattern_keys.iter().find_map(|key| {
-        let (key, payload) = (edge.secret_of(key).ok()?, Payload { msg: sealed, aad: &aad });
-        match algorithm {
-            A128GCM => Aes128Gcm::new_from_slice(&key).ok()?.decrypt(&nonce, payload).ok(),
-            A256GCM => Aes256Gcm::new_from_slice(&key).ok()?.decrypt(&nonce, payload).ok(),
-            _ => None,
-        }
-    })
+    edge.bundle.pattern_keys.iter().find_map(|key| message.decrypt(&edge.secret_of(key).ok()?))
 }

@@ -2,6 +2,7 @@
 
 use ciborium::Value;
 
+use crate::config::ClaimLabels;
 use crate::token::value::integer;
 
 /// From the IANA CWT claims registry.
@@ -44,12 +45,25 @@ const REGISTERED: [(i64, &str); 33] = [
 /// The time past which no renewal may run. It refuses no request, so only renewal reads it.
 pub const RENEW_UNTIL: &str = "renew_until";
 
+/// In a token that the edge minted from a `catif` template: the key that had signed the template.
+pub(crate) const MINTED_FROM: &str = "minted_from";
+
+/// A key as a number. In a JWS a label can only be text.
+pub(crate) fn of(key: &Value) -> Option<i64> {
+    integer(key).or_else(|| key.as_text()?.parse().ok())
+}
+
 /// The name of the registered claim under `key`, which is a label or the name itself.
 pub fn name_of(key: &Value) -> Option<&'static str> {
     let Some(text) = key.as_text() else { return by_label(integer(key)?) };
     // In a JWS a label can only be text.
     text.parse()
         .map_or_else(|_| REGISTERED.iter().map(|&(_, name)| name).chain(["jti"]).find(|&name| name == text), by_label)
+}
+
+/// The name of the claim under `key`, if it is one that the issuer gives a label.
+pub fn private_name_of(key: &Value, labels: &ClaimLabels) -> Option<&'static str> {
+    labels.named().find(|&(name, label)| key.as_text() == Some(name) || of(key) == Some(label)).map(|(name, _)| name)
 }
 
 fn by_label(wanted: i64) -> Option<&'static str> {

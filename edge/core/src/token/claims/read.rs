@@ -4,16 +4,22 @@ use std::net::IpAddr;
 
 use ciborium::Value;
 
-use super::label;
+use super::composite::{self, Operator};
+use super::label::{self, MINTED_FROM, RENEW_UNTIL};
 use super::matcher::{self, Component, Matcher};
 use super::network::Network;
-use super::shape::{describe, expected, text, unsupported};
-use crate::base::reason::{Refusal, malformed};
+use super::place::{self, Circle};
+use super::shape::{describe, expected, number, text, unsupported};
+use crate::base::limits;
+use crate::base::reason::{Reason, Refusal, malformed};
 use crate::base::text::to_hex;
+use crate::config::ClaimLabels;
 use crate::token::value::{Map, integer};
 
 /// Our own claims, which have a text key in both encodings. A claim that is neither here nor registered is ignored.
-const OWN: [&str; 7] = ["cdnid", "paths", "ip", "ua", "market", "market_exp", "max_height"];
+const OWN: [&str; 8] = ["cdnid", "paths", "ip", "ua", "market", "market_exp", "max_height", MINTED_FROM];
+/// Those of ours that are read only where they are used.
+const READ_LATER: [&str; 2] = ["acct", RENEW_UNTIL];
 
 /// What a token states. A list that is present and empty admits nothing.
 #[derive(Default)]
@@ -34,23 +40,47 @@ pub(crate) struct Claims {
     pub networks: Vec<Vec<Network>>,
     pub ua: Option<Vec<[u8; 32]>>,
     pub territories: Option<Vec<String>>,
+    /// From `geohash`.
+    pub cells: Option<Vec<String>>,
+    pub circles: Option<Vec<Circle>>,
+    pub composites: Vec<(Operator, Vec<Claims>)>,
     pub market: Option<String>,
     pub market_exp_ms: Option<i64>,
     pub max_height: Option<u32>,
-    /// Every claim as written, known or not.
+    pub minted_from: Option<String>,
+    /// The id of the key under which the token, or some of its claims, came encrypted.
+    pub decrypted_by: Option<String>,
+    /// Every claim as written, known or not, and decrypted.
     pub written: Map,
 }
 
 impl Claims {
     pub fn read(map: Map) -> Result<Self, Refusal> {
+        Self::read_labelled(map, &ClaimLabels::default())
+    }
+
+    pub fn read_labelled(map: Map, labels: &ClaimLabels) -> Result<Self, Refusal> {
+        let claims = Self::read_set(map, labels, 0)?;
+        if claims.count_members() > limits::COMPOSITE_MEMBERS {
+            let detail = format!("the composites have more than {} members", limits::COMPOSITE_MEMBERS);
+            return Err(Reason::TooLarge.because(detail));
+        }
+        Ok(claims)
+    }
+
+    /// `depth` counts the composites that it lies inside.
+    fn read_set(map: Map, labels: &ClaimLabels, depth: usize) -> Result<Self, Refusal> {
         let mut claims = Self::default();
         let mut seen: Vec<(&str, &Value)> = Vec::with_capacity(map.len());
         for (key, value) in &map {
-            let own = || OWN.into_iter().find(|&name| key.as_text() == Some(name));
-            let Some(name) = label::name_of(key).or_else(own) else {
-                if integer(key).is_some_and(label::is_foreign_restriction) {
+            let name = name_of(key, labels);
+            if depth > 0 {
+                composite::check_is_test(key, name)?;
+            }
+            let Some(name) = name else {
+                if label::of(key).is_some_and(label::is_foreign_restriction) {
                     return Err(unsupported(format!(
-                        "claim {} is a restriction in another vendor's numbering",
+                        "claim {} is a restriction in another vendor's numbering, and not in the issuer's `claim_labels`",
                         describe(key)
                     )));
                 }
@@ -62,10 +92,29 @@ impl Claims {
                 Some(_) => return Err(malformed(format!("`{name}` appears twice with different values"))),
                 None => seen.push((name, value)),
             }
-            claims.add(name, value).map_err(|fault| fault.reason.because(format!("`{name}`: {fault}")))?;
+            let added = match Operator::named(name) {
+                Some(operator) => claims.add_composite(operator, value, labels, depth),
+                None if name == "crit" => check_critical(value, &map, labels),
+                None => claims.add(name, value),
+            };
+            added.map_err(|fault| fault.reason.because(format!("`{name}`: {fault}")))?;
         }
         claims.written = map;
         Ok(claims)
+    }
+
+    /// The members of its own composites, without those of the composites inside them.
+    pub fn members(&self) -> impl Iterator<Item = &Self> {
+        self.composites.iter().flat_map(|(_, members)| members)
+    }
+
+    fn count_members(&self) -> usize {
+        self.members().map(|member| 1 + member.count_members()).sum()
+    }
+
+    /// The keys besides its signer's whose revocation stops it.
+    pub fn other_kids(&self) -> [Option<&str>; 2] {
+        [self.decrypted_by.as_deref(), self.minted_from.as_deref()]
     }
 
     /// When the token's life began, if it says.
@@ -105,6 +154,21 @@ impl Claims {
         self.networks.iter().any(|networks| !networks.is_empty() && networks.iter().all(is_other))
     }
 
+    fn add_composite(
+        &mut self,
+        operator: Operator,
+        value: &Value,
+        labels: &ClaimLabels,
+        depth: usize,
+    ) -> Result<(), Refusal> {
+        if depth == limits::COMPOSITE_LEVELS {
+            return Err(Reason::TooLarge.because(format!("more than {depth} levels of composites")));
+        }
+        let members = composite::members(value)?.into_iter().map(|member| Self::read_set(member, labels, depth + 1));
+        self.composites.push((operator, members.collect::<Result<_, _>>()?));
+        Ok(())
+    }
+
     fn add(&mut self, name: &str, value: &Value) -> Result<(), Refusal> {
         match name {
             "iss" => self.iss = Some(text(value)?),
@@ -125,6 +189,10 @@ impl Claims {
             "catnip" | "ip" => self.networks.push(one_or_many(value, Network::read)?),
             "ua" => self.ua = Some(one_or_many(value, user_agent_digest)?),
             "catgeoiso3166" => self.territories = Some(one_or_many(value, text)?),
+            "geohash" => self.cells = Some(one_or_many(value, place::cell)?),
+            "catgeocoord" => self.circles = Some(one_or_many(value, Circle::read)?),
+            MINTED_FROM => self.minted_from = Some(text(value)?),
+            "enc" => return Err(unsupported("it has not been decrypted")),
             "market" => self.market = Some(text(value)?.to_ascii_uppercase()),
             "market_exp" => self.market_exp_ms = Some(time(value)?),
             "max_height" => {
@@ -148,12 +216,22 @@ impl Claims {
     }
 }
 
-fn number(value: &Value) -> Option<f64> {
-    value
-        .as_float()
-        .or_else(|| integer(value).map(|whole| whole as f64))
-        .or_else(|| value.as_integer().map(|whole| i128::from(whole) as f64))
-        .filter(|number| number.is_finite())
+/// The name of a claim that this edge reads.
+fn name_of(key: &Value, labels: &ClaimLabels) -> Option<&'static str> {
+    let own = || OWN.into_iter().find(|&name| key.as_text() == Some(name));
+    label::name_of(key).or_else(own).or_else(|| label::private_name_of(key, labels))
+}
+
+/// Each claim that `crit` lists must be there, and be one that this edge reads.
+fn check_critical(crit: &Value, claims: &Map, labels: &ClaimLabels) -> Result<(), Refusal> {
+    let name =
+        |key: &Value| name_of(key, labels).or_else(|| READ_LATER.into_iter().find(|&name| key.as_text() == Some(name)));
+    crit.as_array().ok_or_else(|| expected("a list of claims", crit))?.iter().try_for_each(|key| match name(key) {
+        None => Err(unsupported(format!("this edge does not read claim {}", describe(key)))),
+        // What `enc` held has taken its place.
+        Some(listed) if listed == "enc" || claims.iter().any(|(key, _)| name(key) == Some(listed)) => Ok(()),
+        Some(listed) => Err(Reason::MissingClaim.because(format!("the token lacks `{listed}`"))),
+    })
 }
 
 /// Seconds, whole or not, as milliseconds. The cast saturates.

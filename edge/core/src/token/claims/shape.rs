@@ -4,9 +4,18 @@ use ciborium::Value;
 
 use crate::base::reason::{Reason, Refusal, malformed};
 use crate::base::text::quoted;
+use crate::token::value::integer;
 
 pub(super) fn text(value: &Value) -> Result<String, Refusal> {
     value.as_text().map(str::to_owned).ok_or_else(|| expected("text", value))
+}
+
+pub(super) fn number(value: &Value) -> Option<f64> {
+    value
+        .as_float()
+        .or_else(|| integer(value).map(|whole| whole as f64))
+        .or_else(|| value.as_integer().map(|whole| i128::from(whole) as f64))
+        .filter(|number| number.is_finite())
 }
 
 pub(super) fn expected(wanted: &str, value: &Value) -> Refusal {
