@@ -25,6 +25,8 @@ enum Command {
     Token(command::token::Args),
     /// Explain the edge's verdict on one request; exits 0 for allow, 1 for deny, 2 if it could not run
     Check(command::check::Args),
+    /// Walk a stream as a player would; exits 0 if all of it would play, 1 if not, 2 if it could not run
+    Doctor(command::doctor::Args),
     /// Test a policy against files of cases
     Policy(command::policy::Args),
     /// Serve requests through the compiled edge module
@@ -59,6 +61,7 @@ fn main() -> ExitCode {
         Command::Keys(args) => args.run().map(|()| true),
         Command::Token(args) => args.run().map(|()| true),
         Command::Check(args) => args.run(),
+        Command::Doctor(args) => args.run(),
         Command::Policy(args) => args.run(),
         Command::Sim(args) => args.run().map(|()| true),
         Command::Build(args) => args.run().map(|()| true),

@@ -11,5 +11,6 @@ pub mod prepare;
 mod read;
 mod variants;
 
+pub use playlist::attribute;
 pub use read::{Marks, read};
 pub use variants::{MarkedTitle, Variants};

@@ -84,7 +84,7 @@ impl Playlist {
 }
 
 /// The value of one attribute of a tag, without its quotes.
-fn attribute<'a>(list: &'a str, name: &str) -> Option<&'a str> {
+pub fn attribute<'a>(list: &'a str, name: &str) -> Option<&'a str> {
     let mut is_quoted = false;
     let mut items = list.split(|character| {
         is_quoted ^= character == '"';

@@ -17,6 +17,7 @@ const ORDER: &[&str] = &[
     "host-sim/runtime",
     "host-sim/sim",
     "media",
+    "doctor",
     "forensics",
     "traffic",
     "control/service",

@@ -7,6 +7,7 @@ mod completions;
 mod content;
 mod crates;
 mod deploy;
+mod doctor;
 mod envelopes;
 mod formats;
 mod manual;

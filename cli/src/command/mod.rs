@@ -6,6 +6,7 @@ pub mod check;
 pub mod completions;
 pub mod content;
 pub mod demo;
+pub mod doctor;
 pub mod init;
 pub mod keys;
 pub mod logs;

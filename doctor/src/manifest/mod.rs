@@ -1,0 +1,21 @@
+//! Reading a manifest for the files that a player would ask for.
+
+mod dash;
+mod hls;
+mod listing;
+mod sidx;
+mod timeline;
+mod xml;
+
+pub(crate) use listing::{Listing, Reading, Reference, Rendition, Role, Track, Variables};
+pub(crate) use sidx::subsegments;
+
+/// The error says what is wrong, and quotes nothing from the manifest.
+pub(crate) fn read(body: &[u8], reading: &Reading) -> Result<Listing, String> {
+    let text = String::from_utf8_lossy(body);
+    match text.trim_start_matches('\u{feff}').trim_start() {
+        text if text.starts_with("#EXTM3U") => hls::read(text, reading),
+        text if text.starts_with('<') => dash::read(&xml::parse(text)?, reading),
+        _ => Err("it starts as neither an HLS playlist nor a DASH manifest".into()),
+    }
+}
