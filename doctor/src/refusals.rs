@@ -13,7 +13,7 @@ pub(crate) fn explain(reason: &str, is_first_request: bool) -> (&'static str, &'
         "no_token" => (
             "the token was lost between the manifest and these files",
             "Put the token in the path, as in /cat/TOKEN/…. Under [manifests], leave `rewrite` on, and do not set \
-             `handover = \"none\"`.",
+             `handover = \"none\"`. For another CDN's signed URL, set `renew = true` on its issuer.",
         ),
         "no_route" => ("no route of the policy covers these paths", "Add a [[route]] for their folder."),
         "path" => (
