@@ -112,25 +112,6 @@ fn depth_breadth_and_regular_expressions_are_bounded_over_the_whole_token() {
 }
 
 #[test]
-fn a_spent_budget_on_another_spelling_of_the_path_does_not_pass_a_nor() {
-    let rig = Rig::new("");
-    // The first token spends the request's allowance, and the second is tried on what is left.
-    let path = format!("{TITLE}%28{}.m4s", "a".repeat(1900));
-    let excluded = json!({ "paths": ["^.*[(]a{20}"] });
-    let barring = rig.token(json!({ "nor": [excluded] }));
-    assert_eq!(rig.get(10, &barring, SEGMENT).reason, "ok");
-    let mut reasons = std::collections::BTreeSet::new();
-    for count in 0..20 {
-        let members: Vec<_> =
-            std::iter::repeat_n(json!({ "paths": ["^/x"] }), count).chain([excluded.clone()]).collect();
-        let spending = rig.token(json!({ "nor": members }));
-        let tokens = [spending.clone(), format!("{spending}="), barring.clone()].join(",");
-        reasons.extend([rig.get(10, &spending, &path).reason, rig.get(10, &tokens, &path).reason]);
-    }
-    assert!(reasons.contains("too_large") && !reasons.contains("ok"), "{reasons:?}");
-}
-
-#[test]
 fn a_requirement_is_met_in_a_composite_only_if_no_request_escapes_it() {
     let (rig, here, other) = (Rig::new(""), json!({ "paths": TITLE }), json!({ "catm": "GET" }));
     for (composite, members, reason) in [

@@ -115,3 +115,28 @@ impl std::fmt::Display for Cover<'_> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use ciborium::cbor;
+
+    use super::*;
+    use crate::base::limits::REQUEST_WORK;
+    use crate::config::Carriers;
+    use crate::request::stripped::Stripped;
+
+    #[test]
+    fn a_path_that_another_spelling_covers_is_never_a_mismatch_however_little_work_is_left() {
+        let claims = Claims::read(cbor!({ 312 => { 3 => { 1 => "/a(" } } }).unwrap().into_map().unwrap()).unwrap();
+        let url = Stripped::new("https://cdn.example.com/a%28", &Carriers::default()).normalise(None, &[]).unwrap();
+        let reason = |left: usize| {
+            let work = Work::default();
+            work.spend(REQUEST_WORK - left, 1).unwrap();
+            let scope = Scope { claims: &claims, token: &claims, syntax: PathSyntax::Prefix, work: &work };
+            scope.check(&url).err().map(|refusal| refusal.reason)
+        };
+        let mut reasons: Vec<_> = (0..100).map(reason).collect();
+        reasons.dedup();
+        assert_eq!(reasons, [Some(Reason::TooLarge), None]);
+    }
+}
