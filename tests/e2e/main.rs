@@ -1,5 +1,6 @@
 //! Tests that need only Rust and ffmpeg.
 
+mod advice;
 mod brought;
 mod claims;
 mod cli;

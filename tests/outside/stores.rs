@@ -35,7 +35,8 @@ fn thousands_of_entries_survive_each_import_format() {
     policy.data.insert("it's é".into(), "');\r\n\"$3\\ ÿ>?".into());
     for (target, name) in [(Target::Fastly, "fastly"), (Target::Spin, "spin"), (Target::Workers, "workers")] {
         let built = hosts::build(&policy, target, &project.path(name)).unwrap();
-        assert_eq!(built.warnings.len(), usize::from(target == Target::Spin), "only Spin's default store has a cap");
+        let is_capped = built.warnings.iter().any(|warning| warning.contains("data entries"));
+        assert_eq!(is_capped, target == Target::Spin, "only Spin's default store has a cap");
     }
 
     let output = Command::new("python3").args(["-c", READ_BACK]).current_dir(project.path("")).output().unwrap();

@@ -12,6 +12,7 @@ pub mod logs;
 pub mod native;
 pub mod origin;
 pub mod project;
+pub mod publish;
 pub mod service;
 pub mod table;
 pub mod tools;

@@ -10,12 +10,15 @@ pub struct Credential(String);
 impl Credential {
     /// From `file` if there is one, and otherwise from the environment variable.
     pub fn find(file: Option<&Path>, variable: &str) -> Result<Self> {
-        if let Some(file) = file {
-            return Self::read(file);
+        match file {
+            Some(file) => Self::read(file),
+            None if std::env::var_os(variable).is_some() => Self::from_environment(variable),
+            None => Err(unset(variable).help("set it, or name a file with --credential-file")),
         }
-        let value = std::env::var_os(variable).ok_or_else(|| {
-            Error::new(format!("{variable} is not set")).help("set it, or name a file with --credential-file")
-        })?;
+    }
+
+    pub fn from_environment(variable: &str) -> Result<Self> {
+        let value = std::env::var_os(variable).ok_or_else(|| unset(variable))?;
         Self::new(&value.to_string_lossy()).map_err(|error| error.context(variable))
     }
 
@@ -33,4 +36,8 @@ impl Credential {
     pub(crate) fn reveal(&self) -> &str {
         &self.0
     }
+}
+
+fn unset(variable: &str) -> Error {
+    Error::new(format!("{variable} is not set"))
 }

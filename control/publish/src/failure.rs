@@ -27,6 +27,10 @@ impl Failure {
         Self { error: Error::new(format!("waiting: {why}")), retry: Retry::Wait(until) }
     }
 
+    pub fn is_wait(&self) -> bool {
+        matches!(self.retry, Retry::Wait(_))
+    }
+
     /// A compare-and-swap was lost.
     pub fn overtaken() -> Self {
         Self::passing("something else wrote to the store meanwhile")

@@ -4,7 +4,7 @@ use catgate_control::{Error, Result, time};
 
 use crate::clock::SECOND;
 use crate::failure::{Attempt, Failure, Retry};
-use crate::schedule::Schedule;
+use crate::schedule::{Job, Schedule};
 use crate::{Event, Publisher};
 
 /// How often the files are looked at.
@@ -13,25 +13,6 @@ const TICK: i64 = 250;
 const REMINDER: i64 = 300 * SECOND;
 /// For a single run.
 const MOST_FAILURES: u32 = 5;
-const PATIENCE: i64 = 120 * SECOND;
-
-#[derive(Clone, Copy)]
-enum Job {
-    Revocations,
-    Policy,
-}
-
-impl Job {
-    /// Revocations first: they are urgent, and a policy may insist on having them.
-    const ALL: [Self; 2] = [Self::Revocations, Self::Policy];
-
-    fn name(self) -> &'static str {
-        match self {
-            Self::Revocations => "revocations",
-            Self::Policy => "policy",
-        }
-    }
-}
 
 impl Publisher {
     /// Brings the store up to date, with a few retries.
@@ -47,7 +28,7 @@ impl Publisher {
         loop {
             let start = self.store.pace().next_round.max(self.schedule.jobs[job as usize].not_before);
             waited += (start - self.clock.now()).max(0);
-            if waited > PATIENCE {
+            if waited > self.store.pace().patience {
                 return Err(last.help(format!("try again after {}, or use --watch", time::show(start / SECOND))));
             }
             self.clock.sleep_until(start);
@@ -80,6 +61,7 @@ impl Publisher {
             self.schedule.next_look = now + pace.between_looks;
         }
         let is_all_due = self.source.refresh(&self.report) || is_time_to_look;
+        self.health.set("files", self.source.is_broken);
         let has_news = self.journal.refresh(&self.source.feed);
         let [revocations, policy] = &mut self.schedule.jobs;
         revocations.is_due |= is_all_due || has_news;
@@ -106,6 +88,7 @@ impl Publisher {
     fn conclude<T>(&mut self, job: Job, attempt: Attempt<T>) -> Option<T> {
         match &attempt {
             Ok(_) => {
+                self.health.succeed(job);
                 let progress = std::mem::take(&mut self.schedule.jobs[job as usize]);
                 if progress.failures > 0 {
                     (self.report)(Event::Done(format!("{}: publishing works again", job.name())));
@@ -117,6 +100,9 @@ impl Publisher {
     }
 
     fn complain(&mut self, job: Job, failure: &Failure) {
+        if !failure.is_wait() {
+            self.health.fail(job);
+        }
         let (progress, now) = (&mut self.schedule.jobs[job as usize], self.clock.now());
         progress.back_off(failure.retry, now);
         let message = format!("{}: {}", job.name(), failure.error.to_line());

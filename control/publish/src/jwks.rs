@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use catgate_control::files::{self, Access};
@@ -13,6 +14,7 @@ use serde_json::{Value, json};
 use ureq::http::Request;
 
 use crate::clock::{Clock, SECOND};
+use crate::health::Health;
 use crate::web::Site;
 use crate::{Event, Report};
 
@@ -27,6 +29,7 @@ pub struct Jwks {
     site: Site,
     policy: PathBuf,
     ring: KeyRing,
+    is_failing: Arc<AtomicBool>,
 }
 
 impl Jwks {
@@ -34,7 +37,7 @@ impl Jwks {
     pub fn new(url: &str, policy: &Path, issuer: Option<&str>) -> Result<Self> {
         let site = Site::of(url.trim(), TIMEOUT).map_err(|error| error.context("the JWKS URL"))?;
         let ring = PolicyFile::read(policy)?.key_ring(issuer)?;
-        let jwks = Self { url: url.trim().into(), site, policy: policy.into(), ring };
+        let jwks = Self { url: url.trim().into(), site, policy: policy.into(), ring, is_failing: Arc::default() };
         jwks.check_nothing_is_lost()?;
         Ok(jwks)
     }
@@ -42,8 +45,15 @@ impl Jwks {
     /// After an error the key set is as it was.
     pub fn fetch(&self, clock: &dyn Clock, report: &Report) -> Result<()> {
         let kept = |error: Error| error.context(format!("the keys of {} stay as they were", quoted(&self.ring.issuer)));
-        self.replace_keys(clock.now() / SECOND).map_err(kept)?.into_iter().for_each(|news| report(Event::Done(news)));
+        let news = self.replace_keys(clock.now() / SECOND);
+        self.is_failing.store(news.is_err(), Ordering::Relaxed);
+        news.map_err(kept)?.into_iter().for_each(|news| report(Event::Done(news)));
         Ok(())
+    }
+
+    /// Has a fetch that fails count as a fault, until one succeeds.
+    pub fn count_in(&self, health: &Health) {
+        health.include_url(Arc::clone(&self.is_failing));
     }
 
     /// Fetches once a minute, on a thread of its own, so that a slow site never holds up a revocation.

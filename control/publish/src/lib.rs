@@ -7,6 +7,7 @@ mod clock;
 mod credential;
 mod event;
 mod failure;
+mod health;
 mod jobs;
 mod jwks;
 mod ledger;
@@ -15,13 +16,16 @@ mod publisher;
 mod schedule;
 mod source;
 mod store;
+mod vault;
 mod web;
 
 pub use clock::{Clock, SystemClock};
 pub use credential::Credential;
+pub use health::{Health, listen};
 pub use jwks::Jwks;
 pub use publisher::{Force, Publisher};
-pub use store::{Destination, FastlyStores};
+pub use store::{Destination, FastlyStores, Worker};
+pub use vault::Vault;
 pub use web::tls;
 
 pub use self::event::{Event, Report};

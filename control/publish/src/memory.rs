@@ -38,6 +38,15 @@ impl Memory {
     }
 }
 
+/// Makes it, if there is none.
+pub(crate) fn store_folder(policy: &Path, store: &str) -> Result<PathBuf> {
+    let stores = receipt::stores_folder(policy);
+    let name = store.replace(|character: char| !character.is_ascii_alphanumeric() && character != '.', "-");
+    let path = stores.join(name);
+    [files::folder_of(&stores), &path].into_iter().try_for_each(files::private_folder)?;
+    Ok(path)
+}
+
 /// One store's files, which one process has at a time.
 pub(crate) struct Folder {
     pub path: PathBuf,
@@ -47,10 +56,7 @@ pub(crate) struct Folder {
 impl Folder {
     /// `None` while another process has it.
     pub fn take(policy: &Path, store: &str) -> Result<Option<Self>> {
-        let stores = receipt::stores_folder(policy);
-        let name = store.replace(|character: char| !character.is_ascii_alphanumeric() && character != '.', "-");
-        let path = stores.join(name);
-        [files::folder_of(&stores), &path].into_iter().try_for_each(files::private_folder)?;
+        let path = store_folder(policy, store)?;
         Ok(Lock::take(&path.join("lock"))?.map(|_lock| Self { path, _lock }))
     }
 

@@ -7,6 +7,24 @@ use crate::failure::Retry;
 
 const LONGEST_BACK_OFF: i64 = 16 * SECOND;
 
+#[derive(Clone, Copy)]
+pub(crate) enum Job {
+    Revocations,
+    Policy,
+}
+
+impl Job {
+    /// Revocations first: they are urgent, and a policy may insist on having them.
+    pub const ALL: [Self; 2] = [Self::Revocations, Self::Policy];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Revocations => "revocations",
+            Self::Policy => "policy",
+        }
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct Schedule {
     pub jobs: [Progress; 2],

@@ -41,7 +41,7 @@ fn storm(rig: &Rig, edits_policy: bool) -> (i64, usize) {
 #[test]
 fn a_revocation_every_second_stays_inside_the_limits_and_inside_the_minute() {
     for (edits_policy, most_seconds) in [(false, 20), (true, 45)] {
-        let (longest, writes) = storm(&Rig::new(), edits_policy);
+        let (longest, writes) = storm(&Rig::fastly(), edits_policy);
         println!("edits: {edits_policy}; longest wait: {longest} s; writes in the first hour: {writes}");
         assert!(longest <= most_seconds && writes <= 860, "{longest} s, {writes} writes");
     }
@@ -49,7 +49,7 @@ fn a_revocation_every_second_stays_inside_the_limits_and_inside_the_minute() {
 
 #[test]
 fn calls_that_other_programs_have_left_are_spread_over_the_hour() {
-    let rig = Rig::new();
+    let rig = Rig::fastly();
     rig.mock.stores().other_writes = 500;
     let (longest, writes) = storm(&rig, false);
     assert!(writes <= 500 && longest < 600, "{longest} s, {writes} writes");
@@ -58,7 +58,7 @@ fn calls_that_other_programs_have_left_are_spread_over_the_hour() {
 #[test]
 fn the_head_is_stamped_before_it_goes_stale_and_no_more_often_than_it_needs() {
     for (max_age, most_stamps) in [(60, 31), (300, 7), (0, 1)] {
-        let (rig, project) = (Rig::new(), project(ORIGIN));
+        let (rig, project) = (Rig::fastly(), project(ORIGIN));
         project.extend_policy(&format!("[revocation]\nmax_age = {max_age}"));
         let mut watcher = rig.publisher(&project);
         for _ in 0..600 {

@@ -55,7 +55,7 @@ fn the_command_fills_the_stores_and_an_edge_runs_from_them() {
 
 #[test]
 fn only_what_changed_is_sent_even_by_a_new_process() {
-    let (rig, project) = (Rig::new(), project(ORIGIN));
+    let (rig, project) = (Rig::fastly(), project(ORIGIN));
     revoke(&project, 0..500);
     rig.publish(&project);
     assert_eq!(names(&rig.publish(&project)), ["published", "revocations", "published"], "only a fresh stamp");
@@ -73,7 +73,7 @@ fn only_what_changed_is_sent_even_by_a_new_process() {
 
 #[test]
 fn the_release_before_stays_across_restarts_and_unnamed_parts_go() {
-    let (rig, project) = (Rig::new(), project(ORIGIN));
+    let (rig, project) = (Rig::fastly(), project(ORIGIN));
     rig.mock.stores().config.insert("bundle_notes".into(), "the operator's own".into());
     project.add_routes("channel", 300);
     let mut bundles = Vec::new();
@@ -96,7 +96,7 @@ fn the_release_before_stays_across_restarts_and_unnamed_parts_go() {
 
 #[test]
 fn a_step_that_would_stop_the_picture_is_refused_and_revocations_still_go() {
-    let (rig, deployed) = (Rig::new(), project(ORIGIN));
+    let (rig, deployed) = (Rig::fastly(), project(ORIGIN));
     deployed.build("fastly").ok();
     rig.load_build(&deployed);
     let refused = |edit: &dyn Fn(&Project), words: &str| {
@@ -125,7 +125,7 @@ fn a_step_that_would_stop_the_picture_is_refused_and_revocations_still_go() {
 
 #[test]
 fn a_large_list_goes_in_batches_and_a_failed_upload_goes_on_from_where_it_was() {
-    let (rig, project) = (Rig::new(), project(ORIGIN));
+    let (rig, project) = (Rig::fastly(), project(ORIGIN));
     let line = |index| format!(r#"{{"sequence":{index},"at":0,"kind":"token","id":"{index:01000}"}}"#) + "\n";
     project.write("revocations.jsonl", "{\"version\":1}\n".to_owned() + &(1..=5000).map(line).collect::<String>());
     let mut batches = 0;
@@ -138,4 +138,24 @@ fn a_large_list_goes_in_batches_and_a_failed_upload_goes_on_from_where_it_was() 
         writes.iter().filter(|call| call.name() == "batch").map(|call| call.body.lines().count()).collect();
     assert_eq!((sent.len(), sent[0] + sent[2] + sent[3], sent[1]), (5, 256, sent[2]), "{sent:?}");
     rig.assert_has(&project);
+}
+
+#[test]
+fn readers_are_spared_the_wait_for_a_write_only_where_an_old_copy_does_no_harm() {
+    let lagging = |writes: Vec<super::mock::Call>| {
+        let lags = |call: &&super::mock::Call| {
+            call.target.contains("background_fetch") || call.body.contains(r#""background_fetch":true"#)
+        };
+        writes.iter().filter(lags).map(|call| call.name().to_owned()).collect::<Vec<_>>()
+    };
+    let (rig, project) = (Rig::fastly(), project(ORIGIN));
+    rig.publish(&project);
+    revoke(&project, 0..200);
+    assert_eq!(lagging(rig.publish(&project)), [""; 0], "the head names new shards");
+    revoke(&project, 200..201);
+    assert_eq!(lagging(rig.publish(&project)), ["batch", "revocations"]);
+    project.extend_policy("[revocation]\non_stale = \"deny\"");
+    revoke(&project, 201..202);
+    assert_eq!(lagging(rig.publish(&project)), [""; 0], "an old stamp would refuse a viewer");
+    assert!(!rig.said.all().iter().any(|line| line.contains("something other")), "{:#?}", rig.said.all());
 }

@@ -9,7 +9,7 @@ use super::rig::{Rig, names, revoke};
 const MEMORY: &str = "private/published/fastly-kv1/memory.json";
 
 fn restored() -> (Rig, Project) {
-    let (rig, project) = (Rig::new(), Project::empty());
+    let (rig, project) = (Rig::fastly(), Project::empty());
     let read =
         |name: &str| std::fs::read_to_string(tools::workspace().join("tests/formats/publish-v1").join(name)).unwrap();
     for name in ["policy.toml", "keys.jwks.json", "rights.json", "secret", "revocations.jsonl"] {

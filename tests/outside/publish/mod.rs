@@ -1,19 +1,20 @@
-//! `catgate publish --target spin`, against a real Redis on loopback.
+//! `catgate publish` beside real servers on loopback. This file has Spin's Redis.
 
 mod server;
 mod tls;
+mod vault;
+mod workers;
 
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use catgate_control::revocation::{Kind, Revocations, Target};
-use catgate_control::time;
 use catgate_publish::{Clock, Credential, Destination, Force, Publisher, SystemClock};
 use catgate_sim::{Deployment, Options};
 use catgate_tests::edge::Edge;
 use catgate_tests::hosts::wait_for;
 use catgate_tests::origin::Origin;
 use catgate_tests::project::{Project, SEGMENT};
+use catgate_tests::publish::rig::revoke;
 use catgate_tests::tools::Process;
 
 use self::server::{PASSWORD, Redis};
@@ -24,12 +25,6 @@ fn project(origin: &Origin, redis: &Redis) -> Project {
     let project = Project::with_origin(&origin.url());
     project.write("redis.url", redis.url());
     project
-}
-
-fn revoke(project: &Project, viewers: std::ops::Range<usize>) {
-    let (policy, targets) =
-        (project.policy(), viewers.map(|index| Target::new(Kind::Session, format!("viewer-{index}"))));
-    Revocations::open(&policy).unwrap().revoke(&policy, &targets.collect::<Vec<_>>(), time::now()).unwrap();
 }
 
 /// The component, with the store as Spin would read it, and the secrets that Spin was started with.

@@ -85,3 +85,21 @@ fn clickhouse_rules_refuse_newer_records_and_a_newer_table() {
         assert!(error.contains("FUNCTION_THROW_IF_VALUE_IS_NON_ZERO") && error.contains("newer catgate"), "{error}");
     }
 }
+
+#[test]
+fn the_manuals_insert_reads_times_where_clickhouse_by_default_does_not() {
+    let manual = std::fs::read_to_string(tools::workspace().join("docs/reference/findings.md")).unwrap();
+    let (_, setting) =
+        manual.lines().find(|line| line.contains("INSERT INTO")).unwrap().split_once("-client --").unwrap();
+    let (name, value) = setting.split(' ').next().unwrap().split_once('=').unwrap();
+    let project = Project::empty();
+    project.write("log", logs::example_log());
+    let load = |value| {
+        let statements =
+            [&sql(&project, "schema"), &format!("SET {name} = '{value}';"), LOAD, "SELECT ts FROM catgate_log"];
+        clickhouse(&project, &statements)
+    };
+    // The default of ClickHouse 25.8.
+    assert!(load("basic").is_err());
+    assert!(!load(value).unwrap().is_empty());
+}

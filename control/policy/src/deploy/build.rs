@@ -33,8 +33,9 @@ pub fn build(policy: &Policy, target: Target, modules: &Modules, out: &Path) -> 
     let policy =
         &Policy { data: revocations.entries().into_iter().chain(policy.data.clone()).collect(), ..policy.clone() };
     let (mut folder, earlier) = Folder::open(out, target, &revocations)?;
+    let advice = target.advice(policy, &folder, earlier.is_none())?;
     let releases = Releases::after(earlier, policy);
-    let warnings = target.check(policy, &releases)?;
+    let warnings = [target.check(policy, &releases)?, advice].concat();
     let steps = match target {
         Target::Fastly => fastly::fill(&mut folder, policy, &releases, modules.fastly)?,
         Target::Spin => spin::fill(&mut folder, policy, &releases, modules.spin)?,

@@ -1,5 +1,6 @@
 //! Turning a policy into a folder that is ready to deploy.
 
+mod advice;
 mod backend;
 mod build;
 mod fastly;
@@ -15,4 +16,5 @@ pub use platform::Target;
 
 pub use self::backend::Backend;
 pub use self::build::{Built, Modules, build};
+pub use self::spin::SPIN_TABLE;
 pub use self::step::Step;

@@ -2,6 +2,7 @@
 
 use catgate_core::BUNDLE_ENTRY;
 
+use super::advice;
 use super::backend::Backend;
 use super::folder::Folder;
 use super::manifest::Manifest;
@@ -13,7 +14,7 @@ use crate::release::Releases;
 const MODULE: &str = "catgate.wasm";
 
 /// The table that Spin makes for its default store.
-const SCHEMA: &str = "CREATE TABLE IF NOT EXISTS spin_key_value \
+pub const SPIN_TABLE: &str = "CREATE TABLE IF NOT EXISTS spin_key_value \
     (store TEXT NOT NULL, key TEXT NOT NULL, value BLOB NOT NULL, PRIMARY KEY (store, key));";
 
 pub(super) fn fill(folder: &mut Folder, policy: &Policy, releases: &Releases, module: &[u8]) -> Result<Vec<Step>> {
@@ -32,6 +33,7 @@ pub(super) fn fill(folder: &mut Folder, policy: &Policy, releases: &Releases, mo
     let sites: Vec<_> = Backend::all(&policy.bundle).iter().map(|backend| backend.site.to_string()).collect();
     manifest.set("component.catgate.allowed_outbound_hosts", sites)?;
     manifest.save(folder);
+    advice::add_spin_settings(folder);
 
     Ok(vec![
         Step::new(
@@ -41,7 +43,10 @@ pub(super) fn fill(folder: &mut Folder, policy: &Policy, releases: &Releases, mo
         Step::new("Or to Redis, if your runtime configuration names it", ["redis-cli --pipe < store.resp"]),
         Step::new(
             "Start Spin, and again whenever secrets.json or spin.toml's outbound hosts change",
-            ["SPIN_VARIABLE_SECRETS=\"$(cat secrets.json)\" spin up"],
+            [
+                "ulimit -n \"$(ulimit -Hn)\"",
+                "SPIN_VARIABLE_SECRETS=\"$(cat secrets.json)\" spin up --runtime-config-file runtime.toml 2>> edge.log",
+            ],
         ),
     ])
 }
@@ -52,7 +57,7 @@ fn sql(entries: &[(&str, &str)]) -> String {
         let (key, value) = (key.replace('\'', "''"), hex::encode(value));
         format!("INSERT OR REPLACE INTO spin_key_value (store, key, value) VALUES ('default', '{key}', X'{value}');\n")
     });
-    format!("PRAGMA busy_timeout = 5000;\nBEGIN;\n{SCHEMA}\n{}COMMIT;\n", rows.collect::<String>())
+    format!("PRAGMA busy_timeout = 5000;\nBEGIN;\n{SPIN_TABLE}\n{}COMMIT;\n", rows.collect::<String>())
 }
 
 /// One `MSET`, for the same reason.

@@ -2,6 +2,7 @@
 
 mod policy;
 mod release;
+mod restart;
 mod revocations;
 mod state;
 

@@ -6,7 +6,8 @@ use catgate_control::deploy::Target;
 use catgate_control::{Error, Result, receipt};
 use catgate_core::config::Fallback;
 
-use super::release::Stored;
+use super::release::{Stored, secret_ids};
+use super::restart::Restart;
 use super::state::{Publisher, View, is_ahead, sent, write};
 use crate::Event;
 use crate::clock::SECOND;
@@ -15,12 +16,16 @@ use crate::ledger::Digest;
 use crate::memory::{Folder, Memory};
 use crate::source::Compiled;
 use crate::store::{Change, config_digest};
+use crate::vault::Vault;
+
+/// A third of it passes before a new stamp, which can then wait 75 seconds for new shards, and take a minute to arrive.
+const LEAST_MAX_AGE_ON_WORKERS: u32 = 240;
 
 impl Publisher {
     pub(crate) fn publish_policy(&mut self, view: &View) -> Attempt<()> {
         let good = self.source.good()?;
         let agreement = (view.found.name.clone(), good.digest.clone());
-        if self.agreed.as_ref() == Some(&agreement) && is_published(&good, view) {
+        if self.agreed.as_ref() == Some(&agreement) && is_published(&good, view) && self.are_secrets_as_before(&good)? {
             return Ok(());
         }
         if view.found.head.is_none() && good.policy.bundle.revocation.on_stale == Fallback::Deny {
@@ -43,16 +48,38 @@ impl Publisher {
             receipt::expect(&folder.path)?;
         }
         self.release(&good, &view, &folder)?;
-        if is_deployed {
+        self.restart = Some(Restart::of(&folder)).filter(Restart::is_awaited);
+        self.health.set("restart", self.restart.is_some());
+        // Until Spin restarts, it runs an earlier release, with the keys that the receipt already has.
+        if is_deployed && self.restart.is_none() {
             receipt::confirm(&folder.path, &good.policy.bundle)?;
         }
         (self.agreed, self.force.policy) = (Some((view.found.name, good.digest.clone())), false);
         Ok(())
     }
 
+    /// Whether Vault still has them, and no one has reported the restart that Spin was waiting for.
+    fn are_secrets_as_before(&self, good: &Compiled) -> Attempt<bool> {
+        let held = self.vault.as_ref().map(Vault::read).transpose()?;
+        let is_held = held.is_none_or(|held| good.policy.bundle.secret_ids().all(|id| held.secrets.get(id).is_some()));
+        Ok(is_held && self.restart.as_ref().is_none_or(Restart::is_awaited))
+    }
+
     fn release(&mut self, good: &Compiled, view: &View, folder: &Folder) -> Attempt<()> {
         let (stored, mut memory) = (Stored::of(&view.found), folder.recall()?);
-        let releases = stored.after(good, &memory.secrets, self.platform);
+        let held = self.vault.as_ref().map(Vault::read).transpose()?;
+        held.iter().for_each(|held| stored.recover(&mut memory.secrets, &held.secrets));
+        let needs_restarts = self.platform == Some(Target::Spin) && held.is_none();
+        let restart = Restart::of(folder);
+        if std::mem::take(&mut self.has_restarted) || !needs_restarts {
+            restart.clear()?;
+        }
+        let current_secrets = stored.current().map(|bundle| secret_ids(bundle)).filter(|_| needs_restarts);
+        let is_current_unused = match &current_secrets {
+            Some(secrets) => stored.awaits_restart(good) || restart.lacks(secrets)?,
+            None => false,
+        };
+        let releases = stored.after(good, &memory.secrets, is_current_unused);
         let warnings = self.platform.map(|platform| platform.check_release(&good.policy, &releases)).transpose()?;
         let is_new = stored.current() != Some(&good.bundle);
         if !self.force.policy {
@@ -74,6 +101,7 @@ impl Publisher {
             secrets: (!are_secrets_there).then_some(&secrets),
             config: differing.map(|(key, value)| (key.as_str(), value.as_str())).collect(),
             unnamed_parts: unnamed.map(String::as_str).collect(),
+            may_lag: !is_new && ledger.rights.keys().eq(good.rights.digests.keys()),
             ledger,
             head: None,
         };
@@ -86,14 +114,25 @@ impl Publisher {
             }
         }
 
+        let has_work = self.force.policy || change.is_release() || !is_published(good, view);
+        if has_work {
+            // Or the folder could come to agree with a policy that a stale read only seemed to let it replace.
+            self.store.reserve()?;
+        }
+
         // First, so that whatever a crash leaves in the store is something that this folder knows.
         memory.policies = view.ledger.policy.iter().chain([&good.digest]).cloned().collect();
         memory.secrets = stored.secrets_with(good, &memory.secrets);
         stored.current().into_iter().chain([&good.bundle]).for_each(|bundle| memory.note(bundle));
         folder.remember(&memory)?;
-        let handed_over = (self.platform == Some(Target::Spin)).then(|| folder.hand_over(&secrets)).transpose()?;
+        let handed_over = needs_restarts.then(|| folder.hand_over(&secrets)).transpose()?;
+        if let Some(current) = current_secrets {
+            restart.note(current, &secret_ids(&good.bundle))?;
+        }
+        if let Some((vault, held)) = self.vault.as_ref().zip(held).filter(|(_, held)| held.text != secrets) {
+            vault.replace(&held, &secrets)?;
+        }
 
-        let has_work = self.force.policy || change.is_release() || !is_published(good, view);
         if has_work {
             change.ledger.secrets = change.secrets.map(Digest::of).or(change.ledger.secrets);
             (change.ledger.policy, change.ledger.rights) = (Some(good.digest.clone()), good.rights.digests.clone());
@@ -112,10 +151,21 @@ impl Publisher {
         let bundle = if is_new { "new bundle" } else { "same bundle" };
         (self.report)(Event::Done(format!("policy: {bundle}{}", sent(change.data.len(), "rights shard"))));
         warnings.into_iter().flatten().for_each(|warning| self.warn(warning));
-        if let Some(file) = handed_over.filter(|_| stored.lacks_secrets_of(good)) {
+        if self.platform == Some(Target::Workers)
+            && good.policy.feed.max_age.is_some_and(|age| age < LEAST_MAX_AGE_ON_WORKERS)
+        {
+            self.warn(format!(
+                "Workers KV is too slow for a `max_age` under {LEAST_MAX_AGE_ON_WORKERS}: edges will find the revocations stale"
+            ));
+        }
+        if let Some(file) = handed_over.filter(|_| restart.is_awaited() || stored.lacks_secrets_of(good)) {
+            let then = match restart.is_awaited() {
+                true => ", and then publish with --restarted; until then it has no later change, and no key rotates",
+                false => "",
+            };
             let file = file.display();
             self.warn(format!(
-                "Spin uses this policy only once it has its secrets: start it with `{file}` as the variable `secrets`"
+                "Spin uses this policy only once it has its secrets: start it with `{file}` as the variable `secrets`{then}"
             ));
         }
         Ok(())

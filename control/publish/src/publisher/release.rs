@@ -22,16 +22,16 @@ impl Stored {
         self.0.first()
     }
 
-    pub fn after(&self, new: &Compiled, known: &Secrets, platform: Option<Target>) -> Releases {
-        let keeps_fallback =
-            self.current() == Some(&new.bundle) || platform == Some(Target::Spin) && self.awaits_restart(new);
+    /// With `is_current_unused`, the edges are still on the fallback, which therefore stays.
+    pub fn after(&self, new: &Compiled, known: &Secrets, is_current_unused: bool) -> Releases {
+        let keeps_fallback = self.current() == Some(&new.bundle) || is_current_unused;
         let previous = self.0.iter().skip(usize::from(keeps_fallback)).find(|bundle| **bundle != new.bundle);
         Releases::over(previous.map(String::as_str), &self.secrets_with(new, known), &new.policy)
     }
 
     /// Spin takes secrets when it starts, which no publisher sees. If the current release brought a secret and the new
     /// one needs it too, then the current one is no use as a fallback.
-    fn awaits_restart(&self, new: &Compiled) -> bool {
+    pub fn awaits_restart(&self, new: &Compiled) -> bool {
         let [current, previous] = &self.0[..] else { return false };
         let (current, previous, new) = (secret_ids(current), secret_ids(previous), secret_ids(&new.bundle));
         new.is_subset(&current) && !new.is_subset(&previous)
@@ -41,17 +41,26 @@ impl Stored {
         !secret_ids(&new.bundle).is_subset(&self.current().map(|bundle| secret_ids(bundle)).unwrap_or_default())
     }
 
+    /// Adds to `known` those of `held` that the store's releases name.
+    pub fn recover(&self, known: &mut Secrets, held: &Secrets) {
+        for secret in self.0.iter().flat_map(|bundle| secret_ids(bundle)).filter_map(|id| held.get(&id)) {
+            known.insert(&secret);
+        }
+    }
+
     /// The new release's secrets, and those of `known` that the store's releases name.
     pub fn secrets_with(&self, new: &Compiled, known: &Secrets) -> Secrets {
         let mut secrets = new.policy.secrets.clone();
-        for secret in self.0.iter().flat_map(|bundle| secret_ids(bundle)).filter_map(|id| known.get(&id)) {
-            secrets.insert(&secret);
-        }
+        self.recover(&mut secrets, known);
         secrets
     }
 
     /// Refuses a step that would stop the picture.
     pub fn check_succession(&self, new: &Compiled, known: &Secrets, platform: Option<Target>) -> Result<()> {
+        if let Some(site) = platform.and_then(|platform| platform.unreachable_site(&new.policy)) {
+            return Err(Error::new(format!("the policy names {site}, and a Worker cannot fetch an IP address"))
+                .help("give that server a DNS name"));
+        }
         let current = self.current().filter(|bundle| **bundle != new.bundle);
         let (Some(platform), Some(current)) = (platform, current) else { return Ok(()) };
         let bundle: Bundle = serde_json::from_str(current).map_err(|_| {
@@ -59,7 +68,7 @@ impl Stored {
                 .help("upgrade catgate, or overwrite it with `--force policy`")
         })?;
         let secrets = self.secrets_with(new, known);
-        if platform == Target::Fastly && bundle.secret_ids().any(|id| secrets.get(id).is_none()) {
+        if platform != Target::Spin && bundle.secret_ids().any(|id| secrets.get(id).is_none()) {
             return Err(Error::new("the store's bundle needs a secret that this folder does not have").help(
                 "publish the policy that is deployed, and then this one; \
                 with `--force policy`, viewers may get 503 until the new bundle arrives",
@@ -69,6 +78,6 @@ impl Stored {
     }
 }
 
-fn secret_ids(bundle: &str) -> BTreeSet<SecretId> {
+pub(super) fn secret_ids(bundle: &str) -> BTreeSet<SecretId> {
     serde_json::from_str::<Bundle>(bundle).map(|bundle| bundle.secret_ids().cloned().collect()).unwrap_or_default()
 }

@@ -56,9 +56,12 @@ impl Publisher {
         let head = built.snapshot.head(fresh_until);
         (ledger.sequence, ledger.last_change) = (sequence, change_at(revocations, sequence));
         (ledger.shards, ledger.marks.head) = (built.shards.digests.clone(), Some(Digest::of(&head)));
-        let change = Change { data, head: Some(&head), ledger, ..Change::default() };
+        // An old stamp would refuse a viewer under `deny`, and a shard that is new to the head must not be missed.
+        let may_lag = feed.on_stale == Fallback::Allow && view.ledger.shards.keys().eq(ledger.shards.keys());
+        let change = Change { data, head: Some(&head), ledger, may_lag, ..Change::default() };
         write(&mut *self.store, &mut self.doubt, &*self.clock, &view, &change)?;
         self.force.revocations = false;
+        self.health.note_head(Some((sequence, fresh_until)));
         if view.writer == Writer::Other {
             self.warn("something other than `catgate publish` wrote to the store, so everything is sent again");
         }

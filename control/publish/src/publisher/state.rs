@@ -6,14 +6,18 @@ use std::sync::Arc;
 
 use catgate_control::deploy::Target;
 use catgate_control::{Result, random};
+use catgate_core::revocation::Head;
 use catgate_core::text::to_base64;
 
+use super::restart::Restart;
 use crate::clock::{Clock, SECOND};
 use crate::failure::{Attempt, Failure};
+use crate::health::Health;
 use crate::ledger::{Digest, Ledger, Writer};
 use crate::schedule::Schedule;
 use crate::source::{Journal, PolicySource};
 use crate::store::{Change, Destination, Found, Store};
+use crate::vault::Vault;
 use crate::{Event, Report};
 
 /// A time in a ledger that is further ahead than this came from a wrong clock, and must not block anyone.
@@ -33,6 +37,11 @@ pub struct Publisher {
     pub(crate) source: PolicySource,
     pub(crate) journal: Journal,
     pub(crate) schedule: Schedule,
+    pub(crate) health: Health,
+    pub(super) vault: Option<Vault>,
+    /// The restart that Spin was waiting for at the last release.
+    pub(super) restart: Option<Restart>,
+    pub(super) has_restarted: bool,
     pub(super) platform: Option<Target>,
     pub(super) holder: String,
     pub(super) force: Force,
@@ -78,10 +87,14 @@ impl Publisher {
             journal: Journal::read(&source.feed),
             source,
             platform: destination.platform(),
-            store: destination.store(&holder, &clock)?,
+            store: destination.store(policy, &holder, &clock)?,
             schedule: Schedule::default(),
             doubt: Doubt::default(),
             agreed: None,
+            health: Health::new(Arc::clone(&clock)),
+            vault: None,
+            restart: None,
+            has_restarted: false,
             holder,
             force,
             clock,
@@ -89,8 +102,24 @@ impl Publisher {
         })
     }
 
+    /// Sends Spin's secrets there, so that a new one needs no restart.
+    pub fn keep_secrets_in(&mut self, vault: Vault) {
+        self.vault = Some(vault);
+    }
+
+    /// Takes the operator's word that Spin now has the secrets that were last published.
+    pub fn note_restart(&mut self) {
+        self.has_restarted = true;
+    }
+
+    pub fn health(&self) -> Health {
+        self.health.clone()
+    }
+
     pub(crate) fn look(&mut self) -> Attempt<View> {
         let found = self.store.read()?;
+        let head = found.head.as_ref().and_then(|head| Head::read(head.as_bytes()));
+        self.health.note_head(head.map(|head| (head.sequence, head.fresh_until)));
         let (mut ledger, writer) = Ledger::of(found.ledger.as_deref(), found.marks(), |key| self.store.entry(key))?;
         let now = self.clock.now();
         if ledger.claim.take().is_some_and(|claim| claim.holder != self.holder && is_ahead(claim.until, now)) {
@@ -129,7 +158,7 @@ pub(super) fn write(
         // The ledger now lists these only where they have been sent again.
         doubt.0.retain(|_, due| *due > view.read_at);
     }
-    if written.is_err() || view.writer == Writer::Other {
+    if written.as_ref().is_err_and(|failure| !failure.is_wait()) || view.writer == Writer::Other {
         doubt.add(change.data.iter().map(|&(key, _)| key), store, clock.now());
     }
     written

@@ -1,6 +1,7 @@
 //! Which store to publish to.
 
 use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use catgate_control::Result;
@@ -8,7 +9,8 @@ use catgate_control::deploy::Target;
 
 use super::fastly::{self, FastlyStores};
 use super::interface::Store;
-use super::{redis, sim};
+use super::workers::{Worker, Workers};
+use super::{redis, sim, sqlite};
 use crate::clock::Clock;
 use crate::credential::Credential;
 
@@ -16,6 +18,8 @@ pub enum Destination {
     Simulator { admin: SocketAddr, token: Credential },
     Fastly { api: String, token: Credential, stores: FastlyStores },
     Spin { redis_url: Credential },
+    SpinSqlite { file: PathBuf },
+    Workers { api: String, token: Credential, worker: Worker },
 }
 
 impl Destination {
@@ -24,16 +28,19 @@ impl Destination {
         match self {
             Self::Simulator { .. } => None,
             Self::Fastly { .. } => Some(Target::Fastly),
-            Self::Spin { .. } => Some(Target::Spin),
+            Self::Spin { .. } | Self::SpinSqlite { .. } => Some(Target::Spin),
+            Self::Workers { .. } => Some(Target::Workers),
         }
     }
 
     /// Opens no connection yet. `holder` names this publisher to others.
-    pub(crate) fn store(self, holder: &str, clock: &Arc<dyn Clock>) -> Result<Box<dyn Store>> {
+    pub(crate) fn store(self, policy: &Path, holder: &str, clock: &Arc<dyn Clock>) -> Result<Box<dyn Store>> {
         Ok(match self {
             Self::Simulator { admin, token } => Box::new(sim::Simulator::new(admin, token)?),
             Self::Fastly { api, token, stores } => Box::new(fastly::Fastly::new(&api, token, stores, holder, clock)?),
             Self::Spin { redis_url } => Box::new(redis::Redis::new(&redis_url)?),
+            Self::SpinSqlite { file } => Box::new(sqlite::Sqlite::new(&file, policy)),
+            Self::Workers { api, token, worker } => Box::new(Workers::new(&api, token, worker, policy, holder, clock)?),
         })
     }
 }

@@ -9,11 +9,18 @@ use crate::clock::SECOND;
 use crate::failure::Attempt;
 use crate::ledger::{Digest, LEDGER_ENTRY, Ledger, Marks};
 
+pub(super) const PATIENCE: i64 = 120 * SECOND;
+
 pub(crate) trait Store: Send {
     fn read(&mut self) -> Attempt<Found>;
 
     /// One more key-value entry, after a read.
     fn entry(&mut self, key: &str) -> Attempt<Option<String>>;
+
+    /// Fails until the last read is one to act on. Before that, its entries may be of different ages.
+    fn reserve(&mut self) -> Attempt<()> {
+        Ok(())
+    }
 
     /// Fails if the store has changed since the last read.
     fn write(&mut self, change: &Change) -> Attempt<()>;
@@ -26,6 +33,7 @@ pub(crate) trait Store: Send {
             between_releases: 0,
             between_looks: 2 * SECOND,
             settles_in: None,
+            patience: PATIENCE,
         }
     }
 
@@ -47,6 +55,8 @@ pub(crate) struct Pace {
     pub between_looks: i64,
     /// Without transactions: how long after it seems to have ended a write might still land.
     pub settles_in: Option<i64>,
+    /// The most that a single run waits, for each job.
+    pub patience: i64,
 }
 
 /// What a store says of itself.
@@ -87,11 +97,24 @@ pub(crate) struct Change<'a> {
     pub unnamed_parts: Vec<&'a str>,
     /// As it stands once all of the above is there.
     pub ledger: Ledger,
+    /// An edge comes to no harm if it reads the old `data` and `head` once more.
+    pub may_lag: bool,
 }
 
 impl Change<'_> {
     pub fn is_release(&self) -> bool {
         !self.config.is_empty() || !self.unnamed_parts.is_empty()
+    }
+
+    /// The ledger while these entries, and any secrets, are still to be sent.
+    pub(super) fn ledger_without(&self, unsent: &[(&str, &str)]) -> Ledger {
+        let mut ledger = self.ledger.clone();
+        for (key, _) in unsent {
+            ledger.shards.remove(*key);
+            ledger.rights.remove(*key);
+        }
+        ledger.secrets.take_if(|_| self.secrets.is_some());
+        ledger
     }
 
     /// For a store that keeps everything in one place, and so never has parts.

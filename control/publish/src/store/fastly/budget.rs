@@ -1,28 +1,12 @@
 //! Staying inside Fastly's write limits: 1,000 an hour for a user, and 100 an hour for a Config Store.
 
 use crate::clock::SECOND;
+use crate::store::bucket::Bucket;
 
 /// The calls of one usual write of revocations, and one of a policy.
 const CALLS_IN_A_ROUND: i64 = 9;
 /// With fewer calls than this left to the user, they are spread over the rest of the hour.
 const SCARCE: i64 = 100;
-
-/// A token bucket: in any stretch of time it allows `burst` calls, and one more for each `interval`.
-pub(super) struct Bucket {
-    burst: i64,
-    interval: i64,
-    full_at: i64,
-}
-
-impl Bucket {
-    pub fn has(&self, calls: i64) -> i64 {
-        self.full_at - (self.burst - calls) * self.interval
-    }
-
-    pub fn take(&mut self, now: i64) {
-        self.full_at = self.full_at.max(now) + self.interval;
-    }
-}
 
 pub(super) struct Budget {
     /// At most 860 an hour, which leaves some for people and deploys.
@@ -38,8 +22,8 @@ pub(super) struct Budget {
 impl Budget {
     pub fn new() -> Self {
         Self {
-            writes: Bucket { burst: 60, interval: 4500, full_at: 0 },
-            config_writes: Bucket { burst: 5, interval: 40 * SECOND, full_at: 0 },
+            writes: Bucket::new(60, 4500),
+            config_writes: Bucket::new(5, 40 * SECOND),
             not_before: 0,
             paused_until: 0,
         }

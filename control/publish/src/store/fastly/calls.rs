@@ -48,22 +48,27 @@ impl Api {
     }
 
     /// Writes only over this generation, or with `None` only where there is no item.
-    pub fn swap(&mut self, store: &str, key: &str, generation: Option<u64>, value: &str) -> Attempt<()> {
+    ///
+    /// With `may_lag`, a location answers with the copy that it has while it fetches this one, and no viewer waits.
+    pub fn swap(&mut self, store: &str, key: &str, generation: Option<u64>, value: &str, may_lag: bool) -> Attempt<()> {
         let path = format!("kv/{store}/keys/{key}");
+        let query = if may_lag { "?background_fetch=true" } else { "" };
         let request = match generation {
-            Some(generation) => self.request(Method::PUT, &path).header("if-generation-match", generation),
+            Some(generation) => self.request(Method::PUT, &(path + query)).header("if-generation-match", generation),
             None => self.request(Method::PUT, &format!("{path}?add=true")),
         };
         self.write(request, BYTES, value).map(drop)
     }
 
-    pub fn put_batch(&mut self, store: &str, entries: &[(&str, &str)]) -> Attempt<()> {
+    pub fn put_batch(&mut self, store: &str, entries: &[(&str, &str)], may_lag: impl Fn(&str) -> bool) -> Attempt<()> {
         #[derive(Deserialize)]
         struct Outcome {
             errors: Option<Vec<Value>>,
         }
 
-        let line = |(key, value): &(&str, &str)| json!({ "key": key, "value": STANDARD.encode(value) }).to_string();
+        let line = |(key, value): &(&str, &str)| {
+            json!({ "key": key, "value": STANDARD.encode(value), "background_fetch": may_lag(key) }).to_string()
+        };
         let body = entries.iter().map(line).collect::<Vec<_>>().join("\n");
         let answer =
             self.write(self.request(Method::PUT, &format!("kv/{store}/batch")), "application/x-ndjson", &body)?;

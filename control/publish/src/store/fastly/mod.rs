@@ -16,6 +16,7 @@ use self::api::Api;
 pub use self::read::FastlyStores;
 use self::read::Read;
 use self::writing::Writing;
+use super::interface::PATIENCE;
 use super::{Change, Found, Pace, Store};
 use crate::clock::{Clock, SECOND};
 use crate::credential::Credential;
@@ -96,6 +97,7 @@ impl Store for Fastly {
             between_releases: BETWEEN_RELEASES,
             between_looks: 15 * SECOND,
             settles_in: Some(60 * SECOND),
+            patience: PATIENCE,
         }
     }
 

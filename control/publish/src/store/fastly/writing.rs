@@ -11,13 +11,12 @@ use crate::clock::SECOND;
 use crate::failure::{Attempt, Failure};
 use crate::ledger::{Claim, LEDGER_ENTRY};
 use crate::store::Change;
+use crate::store::bucket::batch_length;
 
 const SECRETS_ENTRY: &str = "secrets";
 const CLAIM_LASTS: i64 = 30 * SECOND;
 /// A call starts only with this much of the claim left: its own timeout, and some for clocks that differ.
 const CLAIM_NEEDED: i64 = TIMEOUT + 5 * SECOND;
-/// Of keys and values. With base64 it goes well within the timeout at 3 Mbit/s.
-const BATCH_BYTES: usize = 2 << 20;
 
 pub(super) struct Writing<'a> {
     api: &'a mut Api,
@@ -42,11 +41,17 @@ impl<'a> Writing<'a> {
             // A claim for each batch, so that a long upload that fails goes on from where it was.
             self.claim()?;
             let (batch, rest) = self.unsent.split_at(batch_length(self.unsent));
-            self.claimed()?.put_batch(&ids.kv, batch)?;
+            // The witness is read back, and must then be as it was written.
+            let may_lag = |key: &str| change.may_lag && change.ledger.witness.as_deref() != Some(key);
+            self.claimed()?.put_batch(&ids.kv, batch, may_lag)?;
             self.unsent = rest;
         }
         if let Some(head) = change.head {
-            self.claimed()?.swap(&ids.kv, HEAD_ENTRY, read.head, head)?;
+            self.claimed()?.swap(&ids.kv, HEAD_ENTRY, read.head, head, change.may_lag)?;
+            if change.may_lag {
+                // The API may be a reader like any other, whose first read is the stale one.
+                self.api.item(&ids.kv, HEAD_ENTRY)?;
+            }
         }
         if let Some(secrets) = change.secrets {
             self.claimed()?.put_secret(&ids.secret, SECRETS_ENTRY, secrets)?;
@@ -60,12 +65,7 @@ impl<'a> Writing<'a> {
     }
 
     fn claim(&mut self) -> Attempt<()> {
-        let mut ledger = self.change.ledger.clone();
-        for (key, _) in self.unsent {
-            ledger.shards.remove(*key);
-            ledger.rights.remove(*key);
-        }
-        ledger.secrets.take_if(|_| self.change.secrets.is_some());
+        let mut ledger = self.change.ledger_without(self.unsent);
         self.wait();
         let until = self.api.clock.now() + CLAIM_LASTS;
         if self.change.is_release() {
@@ -111,17 +111,8 @@ impl<'a> Writing<'a> {
                 Some(item.ok_or_else(Failure::overtaken)?.generation)
             }
         };
-        self.api.swap(store, LEDGER_ENTRY, generation, text)?;
+        self.api.swap(store, LEDGER_ENTRY, generation, text, false)?;
         self.touched_at = self.api.clock.now();
         Ok(())
     }
-}
-
-/// At least one entry.
-fn batch_length(entries: &[(&str, &str)]) -> usize {
-    let totals = entries.iter().scan(0, |total, (key, value)| {
-        *total += key.len() + value.len();
-        Some(*total)
-    });
-    totals.take_while(|&total| total <= BATCH_BYTES).count().max(1)
 }

@@ -1,17 +1,19 @@
-//! Fastly's API on loopback. It takes only the calls in Fastly's own clients, and holds them to Fastly's limits.
+//! Fastly's API and Cloudflare's, on loopback. It takes only the calls in their own clients, and holds them to their limits.
 
 mod stores;
+mod workers;
 
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::{TcpListener, TcpStream};
 use std::sync::{Arc, Mutex, MutexGuard};
 
+use crate::origin::response;
 use catgate_publish::Clock;
-use catgate_tests::origin::response;
 pub use stores::Stores;
+pub use workers::{ACCOUNT, LAG, NAMESPACE};
 
-pub const TOKEN: &str = "mock-fastly-token-5f1d";
+pub const TOKEN: &str = "mock-api-token-5f1d";
 
 #[derive(Clone)]
 pub struct Call {
@@ -23,9 +25,20 @@ pub struct Call {
 }
 
 impl Call {
-    /// `published`, `batch`, `revocations`, `secrets` or `items`.
+    /// `published`, `batch`, `revocations`, `secrets` or `items`, which is the bundle. On Workers, also `publisher`.
     pub fn name(&self) -> &str {
-        self.target.split('?').next().unwrap().rsplit('/').next().unwrap()
+        match self.target.split('?').next().unwrap().rsplit('/').next().unwrap() {
+            "bulk" => match self.body.split('"').nth(3).unwrap() {
+                "bundle" => "items",
+                key @ ("published" | "publisher" | "revocations") => key,
+                _ => "batch",
+            },
+            name => name,
+        }
+    }
+
+    fn is_for_workers(&self) -> bool {
+        self.target.starts_with("/client/v4/")
     }
 
     pub fn is_write(&self) -> bool {

@@ -1,9 +1,10 @@
-//! What each call does. Requests and answers have the shapes that go-fastly's fixtures recorded from the real API.
+//! The stores, and what each of Fastly's calls does to them.
+//! Requests and answers have the shapes that go-fastly's fixtures recorded from the real API.
 
 use std::collections::BTreeMap;
 
+use crate::origin::response;
 use catgate_core::text::from_base64;
-use catgate_tests::origin::response;
 use serde::Deserialize;
 use serde_json::json;
 
@@ -20,11 +21,16 @@ pub struct Stores {
     pub secrets: Option<String>,
     pub calls: Vec<Call>,
     pub complaints: Vec<String>,
-    /// Writes by the user's other programs, in each hour.
+    /// Calls by the user's other programs that count against the limit, in each of its periods.
     pub other_writes: usize,
-    /// When each key was last written. In microseconds, that is its generation too.
-    written: BTreeMap<String, i64>,
-    writes: Vec<i64>,
+    /// Each key's values, and when they were written. In microseconds, the last time is its generation too.
+    pub history: BTreeMap<String, Vec<(i64, String)>>,
+    /// Picks which of Cloudflare's reads are stale.
+    pub seed: u64,
+    /// After a write with `background_fetch`, what the next read of that key still gets.
+    stale: BTreeMap<String, (Option<String>, String)>,
+    /// The calls that count against the limit.
+    pub(super) writes: Vec<i64>,
     config_writes: Vec<i64>,
 }
 
@@ -33,6 +39,8 @@ pub struct Stores {
 struct BatchLine {
     key: String,
     value: String,
+    #[serde(default)]
+    background_fetch: bool,
 }
 
 #[derive(Deserialize)]
@@ -60,13 +68,14 @@ impl Stores {
     /// Writes as another program would.
     pub fn put(&mut self, key: &str, value: &str, now: i64) {
         self.kv.insert(key.into(), value.into());
-        self.written.insert(key.into(), now);
+        self.history.entry(key.into()).or_default().push((now, value.into()));
     }
 
     /// Stores the lines of a batch.
     pub fn load(&mut self, ndjson: &str, now: i64) -> Result<(), String> {
         for line in ndjson.lines() {
-            let BatchLine { key, value } = parse(line)?;
+            let BatchLine { key, value, background_fetch } = parse(line)?;
+            self.keep_stale(&key, background_fetch);
             self.put_limited(&key, &decode(&value)?, now)?;
         }
         Ok(())
@@ -74,6 +83,9 @@ impl Stores {
 
     pub(super) fn count(&mut self, call: &Call) {
         self.calls.push(call.clone());
+        if call.is_for_workers() {
+            return self.count_for_workers(call);
+        }
         let limits =
             [(&mut self.writes, 1000, call.is_write()), (&mut self.config_writes, 100, call.method == "PATCH")];
         for (times, most, _) in limits.into_iter().filter(|(.., counts)| *counts) {
@@ -85,6 +97,9 @@ impl Stores {
     }
 
     pub(super) fn answer(&mut self, call: &Call) -> Vec<u8> {
+        if call.is_for_workers() {
+            return self.answer_for_workers(call);
+        }
         if call.headers.get("fastly-key").is_none_or(|key| key != TOKEN) {
             return response(401, &[], r#"{"msg":"Provided credentials are missing or invalid"}"#);
         }
@@ -121,19 +136,21 @@ impl Stores {
             }
             ("GET", ["kv", "kv1", "keys", key], "") => {
                 needs("accept", BYTES)?;
-                let item = self.kv.get(*key).map(|value| (200, self.generation(key), value.clone()));
+                let item =
+                    self.stale.remove(*key).or(self.item(key)).map(|(generation, value)| (200, generation, value));
                 return Ok(item.unwrap_or((404, None, String::new())));
             }
             ("PUT", ["kv", "kv1", "keys", key], query) => {
                 needs("content-type", BYTES)?;
                 let expected = match (query, header("if-generation-match")) {
                     ("add=true", None) => None,
-                    ("", Some(generation)) => Some(generation),
+                    ("" | "background_fetch=true", Some(generation)) => Some(generation),
                     _ => return Err("expected exactly one condition".into()),
                 };
                 if expected != self.generation(key).as_deref() {
                     return Ok((412, None, String::new()));
                 }
+                self.keep_stale(key, query == "background_fetch=true");
                 return self.put_limited(key, &call.body, call.at).map(|()| (200, None, String::new()));
             }
             ("PUT", ["kv", "kv1", "batch"], "") => {
@@ -163,11 +180,24 @@ impl Stores {
     }
 
     fn generation(&self, key: &str) -> Option<String> {
-        self.kv.contains_key(key).then(|| (self.written[key] * 1000).to_string())
+        self.kv.contains_key(key).then(|| (self.written(key).unwrap() * 1000).to_string())
     }
 
-    fn put_limited(&mut self, key: &str, value: &str, now: i64) -> Result<(), String> {
-        if self.written.get(key).is_some_and(|last| now - last < 1000) {
+    fn written(&self, key: &str) -> Option<i64> {
+        Some(self.history.get(key)?.last()?.0)
+    }
+
+    fn item(&self, key: &str) -> Option<(Option<String>, String)> {
+        Some((self.generation(key), self.kv.get(key)?.clone()))
+    }
+
+    fn keep_stale(&mut self, key: &str, background_fetch: bool) {
+        self.stale.remove(key);
+        self.stale.extend(self.item(key).filter(|_| background_fetch).map(|item| (key.into(), item)));
+    }
+
+    pub(super) fn put_limited(&mut self, key: &str, value: &str, now: i64) -> Result<(), String> {
+        if self.written(key).is_some_and(|last| now - last < 1000) {
             return Err(format!("two writes to {key} in a second"));
         }
         self.put(key, value, now);
@@ -194,7 +224,7 @@ impl Stores {
     }
 }
 
-fn parse<T: serde::de::DeserializeOwned>(json: &str) -> Result<T, String> {
+pub(super) fn parse<T: serde::de::DeserializeOwned>(json: &str) -> Result<T, String> {
     serde_json::from_str(json).map_err(|cause| cause.to_string())
 }
 
