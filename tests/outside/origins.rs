@@ -68,8 +68,9 @@ fn each_host_reads_a_private_bucket_and_only_its_objects() {
     let token = project.token_with(|spec| (spec.paths, spec.exp) = (vec!["/".into()], spec.exp.map(|exp| exp + 3600)));
 
     on_each_host(&project, |host, address, record| {
-        let send =
-            |method, path: &str, headers: &[_]| client::send(address, method, &format!("/cat/{token}{path}"), headers);
+        let send = |method, path: &str, headers: &[(&str, &str)]| {
+            client::send(address, method, &format!("/cat/{token}{path}"), headers)
+        };
         for (name, usual) in AWKWARD {
             let escaped: Vec<_> =
                 name.split('/').map(|name| utf8_percent_encode(name, NON_ALPHANUMERIC).to_string()).collect();
