@@ -12,6 +12,8 @@ use catgate_core::config::Secrets;
 use catgate_core::text::to_base64;
 use ciborium::Value;
 use hmac::{Hmac, KeyInit, Mac};
+use p256::ecdsa::signature::Signer;
+use p256::ecdsa::{Signature, SigningKey};
 use serde_json::json;
 
 pub const NOW: i64 = 1000;
@@ -23,10 +25,19 @@ pub static EDGE: LazyLock<Edge> = LazyLock::new(|| {
     let id = secrets.insert(&KEY);
     let segments = json!([{"name": "s*_{number}.m4s", "step": 1}, {"name": "t{time}.m4s", "step": 9, "timescale": 9}, {"name": "*.mp4", "step": 1}]);
     let watermark = json!({"v": 1, "segments": segments, "unmarked": ["*.m3u8"], "a": "unlabelled", "b": {"before_file": "b/"}, "identity": "sub"});
+    let foreign = |name: &str, keys, settings| json!({"name": name, "audience": "c", "require": [], "max_lifetime": 9999, "clock_skew": 5, "keys": keys, "foreign": settings});
+    let point = to_base64(cloudfront_key().verifying_key().to_sec1_point(false));
+    let rsa = format!("{}.AQAB", to_base64([0xfd; 256]));
     let bundle = json!({
+        "carriers": {"foreign": {"bearer": true, "query": ["__token__"], "cookie": ["__token__"], "cloudfront": true, "links": [["md5", "expires"]]}},
         "v": 1, "cdn_id": "c", "origin": "https://origin.example.com", "renewal": {"by": ["header", "cookie", "redirect"]},
         "issuers": [{"name": "i", "audience": "c", "require": [], "max_lifetime": 9999, "clock_skew": 5, "keys": key("k", &id),
-            "decryption_keys": key("d", &id), "unsigned_encrypted": true, "claim_labels": {"or": 41, "nor": 42, "and": 43, "enc": 44, "crit": 45}}],
+            "decryption_keys": key("d", &id), "unsigned_encrypted": true, "claim_labels": {"or": 41, "nor": 42, "and": 43, "enc": 44, "crit": 45}},
+            foreign("j", key("j", &id), json!({"format": "jwt", "grants": ["/sd/"], "claims": [["market", "a.b"], ["sub", "sid"]], "renew": true})),
+            foreign("e", key("e", &id), json!({"format": "edgeauth", "claims": [["acct", "data"]], "renew": true})),
+            foreign("l", key("l", &id), json!({"format": "secure_link", "template": ["$secure_link_expires", "$uri", "$secret"]})),
+            foreign("f", json!([{"kid": "f", "material": {"es256": point}}, {"kid": "rsa", "material": {"rs256": rsa}}]), json!({"format": "cloudfront", "renew": true})),
+        ],
         "renewal_keys": key("r", &id), "watermark_keys": key("w", &id), "pattern_keys": key("p", &id),
         "routes": [{"path": "/marked/*/", "title": "{1}", "watermark": watermark}, {"path": "/", "heights": [["hd/", 1080], ["sd/", 480]]}],
     });
@@ -66,6 +77,29 @@ pub fn signed_cwt(payload: &[u8]) -> String {
 }
 
 pub fn signed_jws(payload: &[u8]) -> String {
-    let signed = format!("{}.{}", to_base64(r#"{"alg":"HS256","typ":"CATv1","kid":"k"}"#), to_base64(payload));
+    under_header(r#"{"alg":"HS256","typ":"CATv1","kid":"k"}"#, payload)
+}
+
+pub fn signed_jwt(payload: &[u8]) -> String {
+    under_header(r#"{"alg":"HS256","typ":"JWT","kid":"j"}"#, payload)
+}
+
+pub fn signed_edgeauth(fields: &str) -> String {
+    format!("{fields}~hmac={}", hex::encode(mac(fields.as_bytes())))
+}
+
+/// A query.
+pub fn signed_cloudfront(policy: &[u8]) -> String {
+    let signature = Signer::<Signature>::sign(&cloudfront_key(), policy).to_der();
+    let [policy, signature] = [policy, signature.as_bytes()].map(|bytes| to_base64(bytes).replace('_', "~"));
+    format!("Policy={policy}&Signature={signature}&Key-Pair-Id=f&Hash-Algorithm=SHA256")
+}
+
+fn cloudfront_key() -> SigningKey {
+    SigningKey::from_slice(&KEY).unwrap()
+}
+
+fn under_header(header: &str, payload: &[u8]) -> String {
+    let signed = format!("{}.{}", to_base64(header), to_base64(payload));
     format!("{signed}.{}", to_base64(mac(signed.as_bytes())))
 }

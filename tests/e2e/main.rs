@@ -13,6 +13,7 @@ mod envelopes;
 mod formats;
 mod manual;
 mod origins;
+mod other_tokens;
 mod packagers;
 mod playback;
 mod players;

@@ -5,6 +5,7 @@ mod demo_page;
 mod dist;
 mod fastly;
 mod origins;
+mod other_tokens;
 mod peers;
 mod players;
 mod publish;

@@ -47,7 +47,7 @@ impl Args {
             if names.is_empty() {
                 *names = Carriers::default().header;
             }
-            headers.push((names[0].clone(), input::clean_token(token).into_bytes()));
+            headers.push((names[0].clone(), catgate_core::in_any_carrier(&input::clean_token(token)).into_bytes()));
         }
         if let Some((header, value)) = policy.forwarding_header(self.ip)
             && !headers.iter().any(|(name, _)| name.eq_ignore_ascii_case(&header))

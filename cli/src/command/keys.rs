@@ -1,5 +1,3 @@
-use std::path::PathBuf;
-
 use anstream::println;
 use catgate_control::keys::{self, Key, KeyRing, KeyUse, Status};
 use catgate_control::policy::PolicyFile;
@@ -9,6 +7,7 @@ use catgate_control::{Error, Result};
 use catgate_core::config::Algorithm;
 use catgate_core::text::{duration, quoted};
 
+use super::key_source::Source;
 use super::{ClockArg, PolicyArg, parse_period};
 use crate::print;
 
@@ -40,14 +39,12 @@ enum Action {
         #[arg(long, value_name = "DURATION", default_value = "24h", value_parser = parse_period)]
         overlap: i64,
     },
-    /// Add the keys of a PEM, JWK or JWKS file, keeping any private half out of the key set
+    /// Add the keys of a file or a JWKS URL, keeping any private half out of the key set
     Import {
         #[command(flatten)]
         target: Target,
-        file: PathBuf,
-        /// The id that its tokens carry, if the file has one key
-        #[arg(long)]
-        kid: Option<String>,
+        #[command(flatten)]
+        source: Source,
     },
     /// Show each key and its validity window
     List {
@@ -87,9 +84,13 @@ enum Use {
 
 impl Target {
     fn open(&self) -> Result<(KeyRing, i64)> {
+        self.open_by(PolicyFile::key_ring)
+    }
+
+    fn open_by(&self, choose: fn(&PolicyFile, Option<&str>) -> Result<KeyRing>) -> Result<(KeyRing, i64)> {
         let file = PolicyFile::read(&self.policy.path)?;
         let ring = match self.key_use {
-            Use::Sig => file.key_ring(self.issuer.as_deref()),
+            Use::Sig => choose(&file, self.issuer.as_deref()),
             Use::Decrypt => file.key_ring(self.issuer.as_deref()).map(|ring| ring.for_decryption()),
             Use::Watermark => file.edge_key_ring(KeyUse::Watermark),
             Use::Renewal => file.edge_key_ring(KeyUse::Renewal),
@@ -166,15 +167,10 @@ impl Args {
                 let (ring, now) = target.open()?;
                 add(&ring, vec![key.generate(&target, &ring, now)?], now)
             }
-            Action::Import { target, file, kid } => {
-                let (ring, now) = target.open()?;
-                let mut keys = keys::import(&file, ring.key_use)?;
-                match (kid, keys.as_mut_slice()) {
-                    (Some(kid), [key]) => key.kid = kid,
-                    (Some(_), _) => return Err(Error::new("--kid names one key, and the file has several")),
-                    (None, _) => {}
-                }
-                add(&ring, keys, now)
+            Action::Import { target, source } => {
+                // With several issuers it must be named, or another format's key could come to sign CATs.
+                let (ring, now) = target.open_by(PolicyFile::any_key_ring)?;
+                add(&ring, source.keys(&target.policy.path, &ring, now)?, now)
             }
             Action::Rotate { target, key, overlap } => {
                 let (ring, now) = target.open()?;
@@ -185,7 +181,7 @@ impl Args {
                 Ok(())
             }
             Action::List { target, json } => {
-                let (ring, now) = target.open()?;
+                let (ring, now) = target.open().or_else(|_| target.open_by(PolicyFile::any_key_ring))?;
                 list(&ring, now, json)
             }
         }
@@ -204,6 +200,7 @@ fn add(ring: &KeyRing, keys: Vec<Key>, now: i64) -> Result<()> {
 fn algorithm_of(ring: &KeyRing, key: &Key) -> String {
     let cipher = match &key.material {
         keys::Material::Shared(secret) if ring.key_use == KeyUse::Decryption => catgate_core::token::cipher_for(secret),
+        keys::Material::Shared(_) if ring.key_use.takes_any_secret() => Some("secret"),
         _ => None,
     };
     cipher.map_or_else(|| key.material.algorithm().to_string(), String::from)

@@ -8,6 +8,7 @@ pub mod content;
 pub mod demo;
 pub mod doctor;
 pub mod init;
+mod key_source;
 pub mod keys;
 pub mod logs;
 mod mint;

@@ -1,6 +1,7 @@
 use std::io::Read;
 
 use anstream::println;
+use catgate_control::pasted::foreign_token;
 use catgate_control::policy::Policy;
 use catgate_control::{Error, Result, input, inspect};
 use catgate_core::Edge;
@@ -20,7 +21,7 @@ enum Action {
     Mint(Box<Mint>),
     /// Print a token's header and claims as JSON, without verifying it
     Inspect {
-        /// The token, or a URL that carries one [default: standard input]
+        /// The token in any format, or a URL that carries one [default: standard input]
         token: Vec<String>,
         #[command(flatten)]
         policy: PolicyArg,
@@ -35,10 +36,12 @@ impl Args {
             Action::Mint(mint) => println!("{}", mint.run()?),
             Action::Inspect { token, policy, clock } => {
                 let pasted = if token.is_empty() || token == ["-"] { read_standard_input()? } else { token.join(" ") };
-                let token = input::clean_token(&pasted);
-                let inspection = match edge_of(&policy) {
-                    Some(edge) => inspect::inspect_under(&edge, &token, clock.now())?,
-                    None => inspect::inspect(&token, clock.now())?,
+                let (token, edge) = (input::clean_token(&pasted), edge_of(&policy));
+                let names = edge.as_ref().map(|edge| edge.bundle().carriers.clone()).unwrap_or_default();
+                let inspection = match (foreign_token(&pasted, &names)?, edge) {
+                    (Some(foreign), _) => inspect::inspect_foreign(foreign, clock.now()),
+                    (None, Some(edge)) => inspect::inspect_under(&edge, &token, clock.now())?,
+                    (None, None) => inspect::inspect(&token, clock.now())?,
                 };
                 println!("{:#}", serde_json::json!(inspection));
             }

@@ -35,6 +35,12 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
 /// A token without the spaces, line breaks, quotes and `Bearer` that come with pasting, or the URL around it.
 pub fn clean_token(pasted: &str) -> String {
     let is_noise = |character: char| character.is_whitespace() || "\"'`“”‘’\u{feff}\u{200b}".contains(character);
+    // An EdgeAuth token may have colons, spaces and commas of its own.
+    if pasted.contains("~hmac=") && !pasted.trim_matches(is_noise).starts_with("http") {
+        let token = pasted.trim_matches(is_noise);
+        let named = token.split_once('=').filter(|(name, _)| !["ip", "st", "exp", "acl"].contains(name));
+        return named.map_or(token, |(_, value)| value).into();
+    }
     let in_url = catgate_core::first_token(pasted.trim_matches(is_noise));
     // A token has no colon, so whatever comes before one is a header's name.
     let value = in_url.as_deref().or(pasted.rsplit(':').next()).unwrap_or_default();

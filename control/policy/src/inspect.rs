@@ -3,7 +3,7 @@
 use catgate_core::Edge;
 use catgate_core::config::ClaimLabels;
 use catgate_core::text::relative;
-use catgate_core::token::{Encrypted, Revealed, UnverifiedToken, danger_reveal, label};
+use catgate_core::token::{Encrypted, Pasted, Revealed, UnverifiedToken, danger_reveal, label};
 use ciborium::Value;
 use serde::Serialize;
 use serde_json::{Map, Value as Json, json};
@@ -49,6 +49,20 @@ pub fn inspect_under(edge: &Edge, token: &str, now: i64) -> Result<Inspection> {
     }
 }
 
+/// A token that is not a CAT, with its fields in its format's own words.
+pub fn inspect_foreign(token: Pasted, now: i64) -> Inspection {
+    let claims = token.fields.iter().map(|(name, value)| (key_text(name, &[], 0), to_json(value))).collect();
+    Inspection {
+        verified: false,
+        format: token.format.to_string(),
+        alg: token.algorithm.map(|algorithm| algorithm.to_string()),
+        kid: token.kid,
+        decrypted_by: None,
+        warnings: time_warnings(&claims, now),
+        claims,
+    }
+}
+
 fn unopened(message: &Encrypted, warning: &str) -> Inspection {
     Inspection {
         verified: false,
@@ -65,6 +79,20 @@ fn show(Revealed { signed, claims, labels, decrypted_by, fault }: Revealed, now:
     let (token, claims) = (signed.as_ref(), claim_set(&claims, &labels));
     let signature_fault = token.map_or(Some("it has no signature".into()), UnverifiedToken::signature_fault);
     let mut warnings: Vec<_> = signature_fault.into_iter().chain(fault.map(|fault| fault.detail)).collect();
+    warnings.extend(time_warnings(&claims, now));
+    Inspection {
+        verified: false,
+        format: token.map_or("cwt".into(), |token| token.encoding.to_string().to_lowercase()),
+        alg: token.and_then(|token| token.algorithm).map(|algorithm| algorithm.to_string()),
+        kid: token.and_then(|token| token.kid.as_deref()).map(|kid| String::from_utf8_lossy(kid).into_owned()),
+        decrypted_by,
+        claims,
+        warnings,
+    }
+}
+
+fn time_warnings(claims: &Map<String, Json>, now: i64) -> Vec<String> {
+    let mut warnings = Vec::new();
     for name in ["exp", "nbf", "iat"] {
         let Some(seconds) = claims.get(name).and_then(Json::as_f64).map(|seconds| seconds as i64) else { continue };
         match crate::time::plausible(seconds) {
@@ -75,15 +103,7 @@ fn show(Revealed { signed, claims, labels, decrypted_by, fault }: Revealed, now:
             Ok(_) => {}
         }
     }
-    Inspection {
-        verified: false,
-        format: token.map_or("cwt".into(), |token| token.encoding.to_string().to_lowercase()),
-        alg: token.and_then(|token| token.algorithm).map(|algorithm| algorithm.to_string()),
-        kid: token.and_then(|token| token.kid.as_deref()).map(|kid| String::from_utf8_lossy(kid).into_owned()),
-        decrypted_by,
-        claims,
-        warnings,
-    }
+    warnings
 }
 
 fn claim_set(claims: &[(Value, Value)], labels: &ClaimLabels) -> Map<String, Json> {

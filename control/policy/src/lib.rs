@@ -13,6 +13,7 @@ pub mod input;
 pub mod inspect;
 pub mod keys;
 pub mod mint;
+pub mod pasted;
 pub mod policy;
 pub mod progress;
 pub mod reach;

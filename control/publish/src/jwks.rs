@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use catgate_control::files::{self, Access};
-use catgate_control::keys::{Key, KeyRing, KeySet, KeyUse, shared_kid};
+use catgate_control::keys::{Key, KeyRing, KeySet, Material, shared_kid};
 use catgate_control::policy::{Policy, PolicyFile};
 use catgate_control::{Error, Result, input};
 use catgate_core::text::{one_of, quoted};
@@ -35,11 +35,21 @@ pub struct Jwks {
 impl Jwks {
     /// Without an issuer's name, the policy must have only one.
     pub fn new(url: &str, policy: &Path, issuer: Option<&str>) -> Result<Self> {
-        let site = Site::of(url.trim(), TIMEOUT).map_err(|error| error.context("the JWKS URL"))?;
-        let ring = PolicyFile::read(policy)?.key_ring(issuer)?;
-        let jwks = Self { url: url.trim().into(), site, policy: policy.into(), ring, is_failing: Arc::default() };
+        let jwks = Self::at(url, policy, PolicyFile::read(policy)?.any_key_ring(issuer)?)?;
         jwks.check_nothing_is_lost()?;
         Ok(jwks)
+    }
+
+    /// The keys at a URL that `ring` can use. Nothing is written.
+    pub fn keys_at(url: &str, policy: &Path, ring: &KeyRing, now: i64) -> Result<Vec<Key>> {
+        let jwks = Self::at(url, policy, ring.clone())?;
+        let keys = jwks.validate(&json!({ "keys": jwks.download()? }).to_string(), now)?;
+        jwks.check_ids_are_free(&keys).map(|()| keys)
+    }
+
+    fn at(url: &str, policy: &Path, ring: KeyRing) -> Result<Self> {
+        let site = Site::of(url.trim(), TIMEOUT).map_err(|error| error.context("the JWKS URL"))?;
+        Ok(Self { url: url.trim().into(), site, policy: policy.into(), ring, is_failing: Arc::default() })
     }
 
     /// After an error the key set is as it was.
@@ -115,17 +125,19 @@ impl Jwks {
         let reworded = |message: &str| {
             message.replace(&file.path().display().to_string(), &self.site.name).replace(char::is_control, " ")
         };
-        let read = KeySet::read(file.path()).and_then(|set| set.verifiers(KeyUse::Signing));
+        let read = KeySet::read(file.path()).and_then(|set| set.verifiers(self.ring.key_use));
         let (keys, skipped) = read.map_err(|error| Error::new(reworded(&error.to_string())))?;
         if keys.iter().any(|key| key.is_valid_at(now)) {
             return Ok(keys);
         }
         let why = skipped.first().map(|why| format!("; {}", reworded(why))).unwrap_or_default();
-        Err(Error::new(format!("{} sent no ES256 key that is in force{why}", self.site.name)))
+        let kind = if self.ring.key_use.is_foreign() { "usable" } else { "ES256" };
+        Err(Error::new(format!("{} sent no {kind} key that is in force{why}", self.site.name)))
     }
 
     fn check_nothing_is_lost(&self) -> Result<()> {
-        let ours = self.ring.list(0).unwrap_or_default().into_iter().filter(|(key, _)| self.ring.can_sign(key));
+        let is_ours = |key: &Key| self.ring.can_sign(key) || matches!(key.material, Material::Shared(_));
+        let ours = self.ring.list(0).unwrap_or_default().into_iter().filter(|(key, _)| is_ours(key));
         let decrypting = self.ring.for_decryption().kids().unwrap_or_default();
         let signing: Vec<_> = ours.map(|(key, _)| key.kid).collect();
         let (kind, ours) = if signing.is_empty() { ("decryption", decrypting) } else { ("signing", signing) };

@@ -21,8 +21,8 @@ use crate::rules::revocation::{self, HeadEntry};
 use crate::rules::territory::{self, Viewing};
 use crate::rules::watermark::{self, Mark};
 use crate::rules::{composite, located, lookup, quality, route};
-use crate::token::admit::admit;
 use crate::token::claims::read::Claims;
+use crate::token::foreign::{Sent, verify};
 use crate::token::verify::VerifiedToken;
 
 /// One decision in progress.
@@ -249,7 +249,8 @@ impl<'e, 'r, H: Host> Decision<'e, 'r, H> {
             work,
             extent: Extent::Request,
         };
-        let outcome = match admit(self.edge, candidate, self.request.now_ms, &mut checks) {
+        let sent = Sent { request: self.request, url, client_ip: context.client_ip };
+        let outcome = match verify(self.edge, candidate, &sent, &mut checks) {
             Ok(token) => {
                 let verdict = self.check_limits(&token, &context, &mut checks).await;
                 Ok((token, verdict))

@@ -20,8 +20,8 @@ use crate::request::stripped::Stripped;
 use crate::request::url::Url;
 use crate::rules::claims::{self, Context, Extent};
 use crate::rules::{composite, quality, watermark};
-use crate::token::admit::admit;
 use crate::token::claims::read::Claims;
+use crate::token::foreign::{Sent, verify};
 use crate::token::verify::VerifiedToken;
 
 /// Questions about the sender of one request. Its URL only carries tokens, and names no content.
@@ -64,8 +64,9 @@ impl<'e> Inquiry<'e> {
         let (url, candidates) = self.decision(host).read_request()?;
         check_count(&candidates)?;
         let (mut bearers, mut refusal) = (Vec::new(), None);
+        let sent = Sent { request: self.request, url: &url, client_ip: self.client_ip() };
         for candidate in &candidates {
-            match admit(self.edge, candidate, self.request.now_ms, &mut self.checks) {
+            match verify(self.edge, candidate, &sent, &mut self.checks) {
                 Ok(token) => bearers.push(Bearer { token, url: url.clone() }),
                 Err(failure) => refusal = refusal.or(Some(failure)),
             }
@@ -190,7 +191,8 @@ impl Bearer<'_> {
 pub fn check_token(edge: &Edge, token: &str, request: &Request) -> Result<(), Refusal> {
     let (bundle, mut checks) = (&edge.bundle, Checklist::new(false));
     let url = Stripped::new(&request.url, &bundle.carriers).normalise(bundle.client.scheme.as_deref(), &[])?;
-    let token = admit(edge, &Candidate { carrier: Carrier::Header, text: token.into() }, request.now_ms, &mut checks)?;
+    let sent = Sent { request, url: &url, client_ip: request.peer };
+    let token = verify(edge, &Candidate { carrier: Carrier::Header, text: token.into() }, &sent, &mut checks)?;
     let context = Context {
         request,
         url: &url,

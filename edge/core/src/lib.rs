@@ -32,6 +32,7 @@ pub use base::{limits, location, pattern, text, url};
 pub use config::{BUNDLE_ENTRY, ConfigError, Edge, part_name};
 pub use inquiry::{Bearer, Inquiry, Place, check_token};
 pub use log::LogRecord;
+pub use request::foreign::in_any_carrier;
 pub use request::stripped::first_token;
 pub use rules::{revocation, watermark};
 pub use serve::{Report, explain, serve};

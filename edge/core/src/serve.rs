@@ -128,7 +128,9 @@ async fn answer<H: Host>(
 ) -> Response<Body<H::Body>> {
     let named = Format::by_name(&grant.url.path);
     let is_named_manifest = named == Some(Format::Manifest);
-    let Offer { headers: mut extra, redirect: redirected } = next_token(grant, is_named_manifest, request, record);
+    let is_exchangeable = renewal::is_exchangeable(grant);
+    let Offer { headers: mut extra, redirect: redirected } =
+        next_token(grant, is_named_manifest && !is_exchangeable, request, record);
     let mut response = match redirected {
         Some(to) => own::redirect(to),
         None => match documents::fetch(grant, named, request, host, record).await {
@@ -137,7 +139,11 @@ async fn answer<H: Host>(
             Err(failure) => own::fail(request, failure, record),
         },
     };
-    if !is_named_manifest
+    if is_exchangeable {
+        if let Some(to) = renewal::exchange(grant, request, (response.status, &response.headers), &mut extra, record) {
+            response = own::redirect(to);
+        }
+    } else if !is_named_manifest
         && grant.token.as_ref().is_some_and(|(candidate, _)| candidate.carrier == Carrier::Query)
         && Format::by_type(&response.headers) == Some(Format::Manifest)
         && let Some(to) = hand_over(grant, request, &mut extra, record)

@@ -5,7 +5,9 @@
 use catgate_core::location::Location;
 use catgate_core::text::to_base64;
 use catgate_fuzz::native::Native;
-use catgate_fuzz::{EDGE, NOW, encrypted, signed_cwt, signed_jws, with_encrypted_claim};
+use catgate_fuzz::{
+    EDGE, NOW, encrypted, signed_cloudfront, signed_cwt, signed_edgeauth, signed_jws, signed_jwt, with_encrypted_claim,
+};
 
 const HEADER: &str = "cta-common-access-token";
 
@@ -15,6 +17,16 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let get = |token: &str, path| host.get(&EDGE, NOW, path, &[(HEADER, token), ("user-agent", "TV")]);
     for unsigned in [to_base64(bytes), String::from_utf8_lossy(bytes).into()] {
         assert!(get(&unsigned, "/sd/a.m4s").asked.is_empty());
+    }
+    let foreign = match bytes {
+        _ if bytes.starts_with(br#"{"Statement""#) => signed_cloudfront(bytes),
+        [b'{', ..] => format!("CAT={}", signed_jwt(bytes)),
+        _ => format!("__token__={}", signed_edgeauth(&String::from_utf8_lossy(bytes))),
+    };
+    let get_manifest = |target: &str| Native::serving("#EXTM3U\n").get(&EDGE, NOW, target, &[]);
+    // Whatever the edge gives in exchange, it must accept.
+    if let Some(location) = get_manifest(&format!("/sd/t/i.m3u8?{foreign}")).headers.text("location") {
+        assert_eq!(get_manifest(&location).reason(), "ok");
     }
     let token = if bytes.starts_with(b"{") { signed_jws(bytes) } else { signed_cwt(bytes) };
     let hidden = with_encrypted_claim(bytes).map(|claims| signed_cwt(&claims));

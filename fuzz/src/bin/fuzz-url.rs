@@ -1,10 +1,10 @@
-//! Any URL, with a good token wherever it has a `T`. What follows a zero byte is the origin's response.
+//! Any URL, with a good token wherever it has a `T`, and an EdgeAuth token for each `^`. What follows a zero byte is the origin's response.
 
 #![no_main]
 
 use catgate_core::url::NormalPath;
 use catgate_fuzz::native::Native;
-use catgate_fuzz::{EDGE, NOW, signed_jws};
+use catgate_fuzz::{EDGE, NOW, signed_edgeauth, signed_jws};
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let mut parts = bytes.splitn(2, |&byte| byte == 0);
@@ -12,7 +12,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let target = String::from_utf8_lossy(parts.next().unwrap_or_default())
         .replace("CAT", "\0")
         .replace('T', &token)
-        .replace('\0', "CAT");
+        .replace('\0', "CAT")
+        .replace('^', &signed_edgeauth("acl=/vod/t/*!/marked/t/?*.m4s~id=s"));
     let served = Native::serving(parts.next().unwrap_or_default()).get(&EDGE, NOW, &target, &[("range", "bytes=5-")]);
     assert!(!served.line.contains(&token));
     for request in served.asked {

@@ -79,7 +79,7 @@ pub fn new_viewer(fixture: &Fixture) -> Result<Call> {
     Ok(fixture.segment(&fixture.token(&fixture.es256)?))
 }
 
-fn stock<'a>(fixture: &'a Fixture, peers: &Guest) -> Result<Subject<'a>> {
+pub fn stock<'a>(fixture: &'a Fixture, peers: &Guest) -> Result<Subject<'a>> {
     let mut instance = peers.instance()?;
     Ok(subject(move || {
         let [point, signed, signature] = signed_token(fixture)?;

@@ -2,6 +2,7 @@
 
 mod component;
 mod decision;
+mod formats;
 pub mod group;
 mod licence;
 mod manifests;
@@ -18,6 +19,7 @@ use self::group::Group;
 #[rustfmt::skip]
 pub const GROUPS: &[Group] = &[
     decision::GROUP,
+    formats::GROUP,
     scale::GROUP,
     peers::GROUP,
     component::GROUP,

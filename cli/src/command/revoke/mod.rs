@@ -58,7 +58,8 @@ pub fn check_journal(policy: &Path) -> Result<()> {
 }
 
 impl Args {
-    pub fn run(self) -> Result<()> {
+    pub fn run(mut self) -> Result<()> {
+        self.wanted.identify_tokens(&self.policy.path)?;
         let (feed, mut revocations) = open(&self.policy.path)?;
         if self.list {
             revocations.check()?;

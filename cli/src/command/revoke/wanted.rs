@@ -1,8 +1,10 @@
 //! Turning the ids that a person gives into targets.
 
 use std::collections::{BTreeSet, HashSet};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
+use catgate_control::pasted::{foreign_token, token_id};
+use catgate_control::policy::Policy;
 use catgate_control::revocation::{Feed, Kind, Target};
 use catgate_control::{Error, Result, table, time};
 use catgate_core::text::quoted;
@@ -19,6 +21,9 @@ pub struct Wanted {
     /// One token, with its renewals: the log's `token_id`
     #[arg(long, value_name = "ID", group = "what", allow_hyphen_values = true, value_parser = parse_id)]
     token_id: Vec<String>,
+    /// The same, given as the token itself or as a URL that carries it, in any format
+    #[arg(long, value_name = "TOKEN|URL", group = "what", allow_hyphen_values = true)]
+    token: Vec<String>,
     /// Each token that an account has been given so far: the log's `acct`, or its id in the token service
     #[arg(long, value_name = "ID", groups = ["what", "accounts"], allow_hyphen_values = true, value_parser = parse_id)]
     account: Vec<String>,
@@ -49,7 +54,8 @@ pub struct Wanted {
 }
 
 impl Wanted {
-    pub const FLAGS: [&str; 11] = [
+    pub const FLAGS: [&str; 12] = [
+        "token",
         "session",
         "token_id",
         "account",
@@ -63,6 +69,18 @@ impl Wanted {
         "undo",
     ];
 
+    /// Takes each pasted token as its id.
+    pub fn identify_tokens(&mut self, policy: &Path) -> Result<()> {
+        if self.token.is_empty() {
+            return Ok(());
+        }
+        // A broken policy must not stop a revocation.
+        let names = Policy::load(policy).map(|policy| policy.bundle.carriers).unwrap_or_default();
+        let ids = self.token.iter().map(|token| token_id(token, &names));
+        self.token = ids.collect::<Result<_>>()?;
+        Ok(())
+    }
+
     pub fn has_accounts(&self) -> bool {
         !self.account.is_empty() || !self.account_file.is_empty()
     }
@@ -74,7 +92,7 @@ impl Wanted {
         accounts: &Accounts,
         is_revoked: Option<&dyn Fn(&Target) -> bool>,
     ) -> Result<Vec<Target>> {
-        let mut ids = Vec::new();
+        let mut ids: Vec<_> = self.token.iter().map(|id| (Kind::Token, id.clone())).collect();
         for (kind, typed, files, headings) in [
             (Kind::Session, &self.session, self.session_file.as_slice(), table::SESSION),
             (Kind::Token, &self.token_id, &self.token_id_file, table::TOKEN),
@@ -133,7 +151,8 @@ impl Wanted {
         let is_known = match kind {
             Kind::Account => !accounts.targets(text)?.is_empty(),
             Kind::Key => target(text).check(feed).is_ok(),
-            Kind::Session | Kind::Token => false,
+            // A whole token is refused, which its pieces would not be.
+            Kind::Session | Kind::Token => foreign_token(text, &Default::default()).is_ok_and(|token| token.is_some()),
         };
         if is_known || ids.len() < 2 {
             if !is_known && kind != Kind::Key && text.contains([' ', '\t', ';']) {

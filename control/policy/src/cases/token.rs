@@ -168,7 +168,7 @@ impl Signers {
         algorithms.extend(plans.iter().map(|plan| plan.algorithm()).find(|&algorithm| algorithm == Algorithm::Hs256));
         let mut issuers = Vec::new();
         for (index, issuer) in policy.bundle.issuers.iter_mut().enumerate() {
-            let keys = algorithms.iter().map(|&algorithm| {
+            let keys = algorithms.iter().filter(|_| issuer.foreign.is_none()).map(|&algorithm| {
                 Key::generate(&format!("catgate-test-{}-{algorithm}", index + 1).to_lowercase(), algorithm)
             });
             let keys = keys.collect::<Result<Vec<_>>>()?;
@@ -190,11 +190,19 @@ impl Signers {
             return Ok(text.clone());
         }
         let (issuer, keys) = (self.issuers.iter())
-            .find(|(issuer, _)| plan.issuer.as_ref().is_none_or(|name| *name == issuer.name))
+            .filter(|(issuer, _)| plan.issuer.as_ref().is_none_or(|name| *name == issuer.name))
+            .min_by_key(|(issuer, _)| issuer.foreign.is_some())
             .ok_or_else(|| {
                 let names = one_of(self.issuers.iter().map(|(issuer, _)| issuer.name.as_str()));
                 Error::new(format!("`issuer` must be {names}")).help("`claims.iss` sets any other name")
             })?;
+        if issuer.foreign.is_some() {
+            let message =
+                format!("issuer `{}` has the format `{}`, which catgate cannot mint", issuer.name, issuer.format());
+            return Err(
+                Error::new(message).help("set `token = false`, and write one of its tokens into `url` or `headers`")
+            );
+        }
         let key = match keys.iter().find(|key| key.material.algorithm() == plan.algorithm()) {
             Some(key) if plan.flaw != Some(Flaw::UnknownKey) => key.clone(),
             _ => Key::generate("catgate-test-unknown", plan.algorithm())?,

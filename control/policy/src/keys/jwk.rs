@@ -1,9 +1,11 @@
 //! One key as a JWK (RFC 7517). No message here quotes key material.
 
+use catgate_core::config::TokenFormat;
 use catgate_core::text::{from_base64, to_base64};
 use p256::ecdsa::{SigningKey, VerifyingKey};
 use serde_json::{Map, Value};
 
+use super::public::{RsaKey, ed25519_point};
 use super::{Key, KeyUse, Material};
 use crate::{Error, Result, time};
 
@@ -18,7 +20,7 @@ impl Key {
     /// The JWK that anyone may have. A shared secret has none.
     pub fn public_jwk(&self) -> Option<serde_json::Value> {
         let public = Self { material: self.material.verifier(), ..self.clone() };
-        matches!(public.material, Material::Public(_)).then(|| write(&public, KeyUse::Signing).into())
+        (!matches!(public.material, Material::Shared(_))).then(|| write(&public, KeyUse::Signing).into())
     }
 }
 
@@ -28,22 +30,42 @@ pub(super) fn text<'a>(jwk: &'a Jwk, member: &str) -> Option<&'a str> {
 
 /// Why a key is not for this use, if it is not. An issuer's set may well hold such keys.
 pub(super) fn foreign(jwk: &Jwk, key_use: KeyUse) -> Option<String> {
-    if key_use != KeyUse::Signing {
+    let Some(format) = key_use.format() else {
         let is_ours = text(jwk, "kty") == Some("oct") && text(jwk, "use") == Some(key_use.as_str());
         if is_ours && key_use == KeyUse::Decryption {
             return unfit_for_gcm(jwk);
         }
         return (!is_ours).then(|| format!("it is not an oct key whose `use` is {}", key_use.as_str()));
-    }
-    let algorithm = match (text(jwk, "kty"), text(jwk, "crv")) {
-        (Some("EC"), Some("P-256") | None) => "ES256",
+    };
+    let (kinds, is_jwt): (&[&str], _) = match format {
+        TokenFormat::Cat => (&["EC", "RSA", "oct"], false),
+        TokenFormat::Jwt => (&["EC", "RSA", "OKP", "oct"], true),
+        TokenFormat::CloudFront => (&["EC", "RSA"], false),
+        TokenFormat::EdgeAuth | TokenFormat::SecureLink => (&["oct"], false),
+    };
+    let algorithms: &[&str] = match (text(jwk, "kty"), text(jwk, "crv")) {
+        (Some(kind), _) if !kinds.contains(&kind) => {
+            return Some(format!("its `kty` is {kind}, and a `{format}` issuer takes only {}", kinds.join(", ")));
+        }
+        (Some("EC"), Some("P-256") | None) => &["ES256"],
         (Some("EC"), Some(curve)) => return Some(format!("its curve is {curve}, and ES256 needs P-256")),
-        (Some("oct") | None, _) => "HS256",
-        (Some(other), _) => return Some(format!("its `kty` is {other}, and only EC and oct keys are supported")),
+        (Some("OKP"), Some("Ed25519")) => &["EdDSA", "Ed25519"],
+        (Some("OKP"), _) => return Some("its curve is not Ed25519".into()),
+        // One that does not say may be a login's RS256 key in the same set.
+        (Some("RSA"), _) if format == TokenFormat::Cat && text(jwk, "alg") != Some("PS256") => {
+            return Some("its `kty` is RSA, and a `cat` issuer takes that only with the `alg` PS256".into());
+        }
+        (Some("RSA"), _) => match rsa(jwk, key_use) {
+            Err(fault) => return Some(fault.to_string()),
+            Ok(_) if is_jwt => &["RS256", "PS256"],
+            Ok(_) if format == TokenFormat::Cat => &["PS256"],
+            Ok(_) => &["RS256"],
+        },
+        _ => &["HS256"],
     };
     match (text(jwk, "alg"), text(jwk, "use")) {
-        (Some(other), _) if other != algorithm && jwk.contains_key("kty") => {
-            Some(format!("its `alg` is {other}, and not {algorithm}"))
+        (Some(other), _) if !algorithms.contains(&other) && jwk.contains_key("kty") && !key_use.takes_any_secret() => {
+            Some(format!("its `alg` is {other}, and not {}", algorithms.join(" or ")))
         }
         (_, Some(other)) if other != "sig" => Some(format!("its `use` is {other}, and not sig")),
         _ => None,
@@ -62,11 +84,8 @@ fn unfit_for_gcm(jwk: &Jwk) -> Option<String> {
 }
 
 /// The `kid` is empty where the JWK has none.
-pub(super) fn read(jwk: &Jwk) -> Result<Key> {
-    let bytes = |member: &str| {
-        let encoded = text(jwk, member).ok_or_else(|| Error::new(format!("`{member}` is missing")))?;
-        from_base64(encoded.trim()).ok_or_else(|| Error::new(format!("`{member}` is not base64url")))
-    };
+pub(super) fn read_for(jwk: &Jwk, key_use: KeyUse) -> Result<Key> {
+    let bytes = |member: &str| bytes(jwk, member);
     // Some libraries drop leading zeros, and Java's add one.
     let number = |member: &str| {
         let digits: Vec<_> = bytes(member)?.into_iter().skip_while(|&byte| byte == 0).collect();
@@ -79,10 +98,12 @@ pub(super) fn read(jwk: &Jwk) -> Result<Key> {
         Some("oct") => match bytes("k")? {
             secret
                 if secret.len() >= SHORTEST_SECRET
+                    || (key_use.takes_any_secret() && !secret.is_empty())
                     || (text(jwk, "use") == Some("enc") && secret.len() == AES_128_BYTES) =>
             {
                 Material::Shared(secret)
             }
+            secret if secret.is_empty() => return Err(Error::new("the secret is empty")),
             secret => {
                 return Err(Error::new(format!(
                     "the secret has {} bytes, and needs at least {SHORTEST_SECRET}",
@@ -90,6 +111,8 @@ pub(super) fn read(jwk: &Jwk) -> Result<Key> {
                 )));
             }
         },
+        Some("RSA") => Material::Rsa(rsa(jwk, key_use)?),
+        Some("OKP") => Material::Ed25519(ed25519_point(&bytes("x")?)?),
         Some(_) => {
             let public = VerifyingKey::from_sec1_bytes(&[vec![4], number("x")?, number("y")?].concat());
             let public = public.map_err(|_| Error::new("`x` and `y` are not a point on P-256"))?;
@@ -106,6 +129,16 @@ pub(super) fn read(jwk: &Jwk) -> Result<Key> {
         return Err(Error::new("`exp` is before `nbf`"));
     }
     Ok(Key { kid: text(jwk, "kid").unwrap_or_default().into(), material, nbf, exp })
+}
+
+fn bytes(jwk: &Jwk, member: &str) -> Result<Vec<u8>> {
+    let encoded = text(jwk, member).ok_or_else(|| Error::new(format!("`{member}` is missing")))?;
+    from_base64(encoded.trim()).ok_or_else(|| Error::new(format!("`{member}` is not base64url")))
+}
+
+fn rsa(jwk: &Jwk, key_use: KeyUse) -> Result<RsaKey> {
+    let is_pss = text(jwk, "alg").map_or(key_use.prefers_pss(), |algorithm| algorithm == "PS256");
+    RsaKey::new(&bytes(jwk, "n")?, &bytes(jwk, "e")?, is_pss)
 }
 
 fn moment(jwk: &Jwk, member: &str) -> Result<Option<i64>> {
@@ -131,9 +164,16 @@ pub(super) fn write(key: &Key, key_use: KeyUse) -> Jwk {
             [point(private.verifying_key()), vec![("d", to_base64(private.to_bytes()))]].concat()
         }
         Material::Shared(secret) => vec![("kty", "oct".into()), ("k", to_base64(secret))],
+        Material::Rsa(key) => {
+            vec![("kty", "RSA".into()), ("n", to_base64(&key.modulus)), ("e", to_base64(&key.exponent))]
+        }
+        Material::Ed25519(point) => vec![("kty", "OKP".into()), ("crv", "Ed25519".into()), ("x", to_base64(point))],
     };
     members.extend([("kid", key.kid.clone()), ("use", key_use.as_str().into())]);
-    members.extend((key_use == KeyUse::Signing).then(|| ("alg", key.material.algorithm().to_string())));
+    members.extend(
+        (key_use.format().is_some() && !key_use.takes_any_secret())
+            .then(|| ("alg", key.material.algorithm().to_string())),
+    );
     let window =
         [("nbf", key.nbf), ("exp", key.exp)].into_iter().filter_map(|(name, time)| Some((name.into(), time?.into())));
     members.into_iter().map(|(name, value)| (name.into(), value.into())).chain(window).collect()

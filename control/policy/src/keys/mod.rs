@@ -3,11 +3,14 @@
 mod import;
 mod jwk;
 mod key;
+mod pem;
+mod public;
 mod ring;
 mod set;
 mod turn;
 
-pub use import::import;
+pub use import::{Reading, SecretForm, import, import_as};
+pub use public::RsaKey;
 pub use ring::{KeyRing, Rotation, Status};
 pub use set::KeySet;
 pub use turn::Turn;

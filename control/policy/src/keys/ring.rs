@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use catgate_core::config::Algorithm;
+use catgate_core::config::{Algorithm, TokenFormat};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
 use super::{Key, KeySet, KeyUse, Material, jwk};
@@ -88,7 +88,8 @@ impl KeyRing {
     }
 
     pub fn can_sign(&self, key: &Key) -> bool {
-        key.material.algorithm() == Algorithm::Hs256 || self.private_file(&key.kid).exists()
+        let has_private_half = || key.material.algorithm() == Algorithm::Es256 && self.private_file(&key.kid).exists();
+        !self.key_use.is_foreign() && (key.material.algorithm() == Algorithm::Hs256 || has_private_half())
     }
 
     /// The key called `kid`, or else the newest one in force that can sign.
@@ -107,7 +108,7 @@ impl KeyRing {
             ))
             .help("see `catgate keys list`; `catgate keys rotate` makes a new key"),
         })?;
-        if key.material.algorithm() == Algorithm::Hs256 {
+        if key.material.algorithm() != Algorithm::Es256 {
             return Ok(key);
         }
         let path = self.private_file(&key.kid);
@@ -165,10 +166,18 @@ impl KeyRing {
         let mut taken: Vec<String> =
             set.keys.iter().filter_map(|member| jwk::text(member, "kid")).map(String::from).collect();
         let published = set.verifiers(self.key_use)?.0;
+        taken.extend(published.iter().map(|key| key.kid.clone()));
         edit(&mut set)?;
 
         let mut named = Vec::new();
         for mut key in keys {
+            if self.key_use.is_foreign() {
+                key.material = key.material.verifier();
+                key.name_if_unnamed(self.key_use);
+            }
+            if key.kid.is_empty() && self.key_use.format() == Some(TokenFormat::CloudFront) {
+                return Err(Error::new("a CloudFront key needs its id").help("give its Key-Pair-Id with --kid"));
+            }
             let same = published.iter().find(|old| old.material == key.material.verifier());
             if key.kid.is_empty() {
                 key.kid = same.map_or_else(

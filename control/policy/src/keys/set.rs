@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 
 use super::jwk::{self, Jwk};
-use super::{Key, KeyUse, Material};
+use super::{Key, KeyUse};
 use crate::files::{self, Access};
 use crate::{Error, Result, input};
 
@@ -51,7 +51,7 @@ impl KeySet {
         for (index, member) in self.keys.iter().enumerate() {
             match jwk::foreign(member, key_use) {
                 Some(why) => skipped.push(format!("{} is not used: {why}", self.describe(index))),
-                None => keys.push(jwk::read(member).map_err(|error| error.context(self.describe(index)))?),
+                None => keys.push(jwk::read_for(member, key_use).map_err(|error| error.context(self.describe(index)))?),
             }
         }
         Ok((keys, skipped))
@@ -59,10 +59,13 @@ impl KeySet {
 
     /// As [`Self::usable`], for a set that goes to the edge: no private halves, and one `kid` each.
     pub fn verifiers(&self, key_use: KeyUse) -> Result<(Vec<Key>, Vec<String>)> {
-        let (keys, skipped) = self.usable(key_use)?;
+        let (mut keys, skipped) = self.usable(key_use)?;
+        keys.iter_mut().for_each(|key| key.name_if_unnamed(key_use));
+        let has_private =
+            self.keys.iter().any(|member| member.contains_key("d") && jwk::foreign(member, key_use).is_none());
         for (index, key) in keys.iter().enumerate() {
             let fault = |fault: &str| Error::new(format!("`{}` has {fault}", self.path.display()));
-            if matches!(key.material, Material::Private(_)) {
+            if has_private {
                 let help = "move the file away and run `catgate keys import` on it, which keeps the halves apart";
                 return Err(fault("a private key (`d`), which must never reach the edge").help(help));
             }

@@ -37,7 +37,7 @@ impl KeyRing {
                     member.insert("nbf".into(), now.into());
                 }
                 if let Some(&(_, end)) = turn.end.iter().find(|(kid, _)| is(member, kid)) {
-                    let exp = jwk::read(member)?.exp.map_or(end, |exp| exp.min(end));
+                    let exp = jwk::read_for(member, self.key_use)?.exp.map_or(end, |exp| exp.min(end));
                     member.insert("exp".into(), exp.into());
                 }
             }

@@ -28,6 +28,13 @@ pub(super) fn sign(claims: &Value, key: &Key) -> Result<String> {
     // Unprotected, where every CAT library looks for it. A changed `kid` only picks a key that fails.
     let kid = HeaderBuilder::new().key_id(key.kid.clone().into_bytes()).build();
     let (tag, message) = match key.material.algorithm() {
+        Algorithm::Rs256 | Algorithm::Ps256 | Algorithm::EdDsa => {
+            return Err(crate::Error::new(format!(
+                "key `{}` is for {}, which catgate verifies and cannot sign",
+                key.kid,
+                key.material.algorithm()
+            )));
+        }
         Algorithm::Es256 => {
             let message =
                 CoseSign1Builder::new().protected(header(iana::Algorithm::ES256)).unprotected(kid).payload(payload);

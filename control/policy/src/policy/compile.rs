@@ -75,9 +75,10 @@ fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy> {
     };
     super::hosts::check(&bundle)?;
     compiler.warnings.extend(super::mode::warnings(&bundle));
+    compiler.admit_foreign_issuers(&mut bundle)?;
     // Only on request: a module that is already deployed may not know of tables, and would refuse the bundle.
     choose_key_tables(&mut bundle, |issuer, _| settings.issuer[issuer].key_tables);
-    let key_rings = settings.issuer.iter().map(|issuer| file.key_ring_of(issuer)).collect();
+    let key_rings = file.key_rings();
     let denying = settings.issuer.iter().filter(|issuer| issuer.spanning_paths == Some(Fallback::Deny));
     let local_geo = compiler.local_geo()?;
     let edge_keys = settings.edge_keys.iter().map(|name| file.resolve(name.get_ref()));

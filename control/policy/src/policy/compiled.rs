@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use catgate_core::config::{Bundle, Issuer, Mode, Route, Secrets};
 
-use super::file::choose_issuer;
+use super::file::choose_cat_issuer;
 use super::geo::LocalGeo;
 use crate::Result;
 use crate::files::to_json;
@@ -38,9 +38,9 @@ pub struct Policy {
 }
 
 impl Policy {
-    /// The issuer with this name, or the only one.
+    /// The CAT issuer with this name, or the only one.
     pub fn issuer(&self, name: Option<&str>) -> Result<(&Issuer, &KeyRing)> {
-        let index = choose_issuer(self.key_rings.iter().map(|ring| ring.issuer.as_str()).collect(), name)?;
+        let index = choose_cat_issuer(&self.key_rings, name)?;
         Ok((&self.bundle.issuers[index], &self.key_rings[index]))
     }
 

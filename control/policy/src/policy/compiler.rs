@@ -7,7 +7,7 @@ use catgate_core::config::{self, Carriers, Requirement, Rights, Secrets};
 use catgate_core::url::{NormalPath, UrlParts};
 use toml::Spanned;
 
-use super::file::PolicyFile;
+use super::file::{PolicyFile, key_use_of};
 use super::settings::{self, Text};
 use crate::keys::{KeySet, KeyUse, shared_kid};
 use crate::sources::Sources;
@@ -107,6 +107,7 @@ impl Compiler<'_> {
             query: names(&token.query, default.query)?,
             header: names(&token.header, default.header)?,
             cookie: names(&token.cookie, default.cookie)?,
+            foreign: None,
         })
     }
 
@@ -165,8 +166,9 @@ impl Compiler<'_> {
         let clock_skew = self.number(&issuer.clock_skew, DEFAULT_CLOCK_SKEW, 0..=MOST_CLOCK_SKEW)?;
         let mut set = self.read(&issuer.keys, KeySet::read)?;
         let decryption_keys = self.read(&issuer.keys, |_| set.take(KeyUse::Decryption))?;
-        let (keys, skipped) = self.read(&issuer.keys, |_| set.verifiers(KeyUse::Signing))?;
+        let (keys, skipped) = self.read(&issuer.keys, |_| set.verifiers(key_use_of(issuer)))?;
         self.warnings.extend(skipped);
+        let foreign = self.foreign(issuer, &keys)?;
         if keys.is_empty() && !issuer.unsigned_encrypted {
             return Err(self
                 .file
@@ -177,10 +179,13 @@ impl Compiler<'_> {
         Ok(config::Issuer {
             name: self.name(&issuer.name)?,
             audience: issuer.audience.as_ref().map_or_else(|| Ok(cdn_id.into()), |audience| self.name(audience))?,
-            require: issuer
-                .require
-                .clone()
-                .unwrap_or_else(|| vec![Requirement::Exp, Requirement::Path, Requirement::Cdn]),
+            require: issuer.require.clone().unwrap_or_else(|| {
+                [Requirement::Exp, Requirement::Path]
+                    .into_iter()
+                    .chain(foreign.is_none().then_some(Requirement::Cdn))
+                    .collect()
+            }),
+            foreign,
             max_lifetime,
             clock_skew,
             paths: issuer.paths,

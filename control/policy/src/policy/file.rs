@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use catgate_core::config::TokenFormat;
+use catgate_core::text::{one_of, quoted};
 use toml::Spanned;
 
 use super::settings::{Issuer, Settings};
@@ -28,11 +30,20 @@ impl PolicyFile {
         Ok(Self { settings: input::parse_toml(path, &text)?, path: path.to_owned(), text })
     }
 
-    /// The keys of the issuer with this name, or of the only one.
+    /// The keys of the CAT issuer with this name, or of the only one.
     pub fn key_ring(&self, issuer: Option<&str>) -> Result<KeyRing> {
-        let issuers = &self.settings.issuer;
-        let index = choose_issuer(issuers.iter().map(|issuer| issuer.name.get_ref().as_str()).collect(), issuer)?;
-        Ok(self.key_ring_of(&issuers[index]))
+        let mut rings = self.key_rings();
+        Ok(rings.swap_remove(choose_cat_issuer(&rings, issuer)?))
+    }
+
+    /// The keys of the issuer with this name, or of the only one, whatever its format.
+    pub fn any_key_ring(&self, issuer: Option<&str>) -> Result<KeyRing> {
+        let mut rings = self.key_rings();
+        Ok(rings.swap_remove(choose_issuer(&rings, issuer, |_| true)?))
+    }
+
+    pub(super) fn key_rings(&self) -> Vec<KeyRing> {
+        self.settings.issuer.iter().map(|issuer| self.key_ring_of(issuer)).collect()
     }
 
     /// The edge's own keys for one use.
@@ -51,7 +62,7 @@ impl PolicyFile {
             issuer: issuer.name.get_ref().clone(),
             key_set: self.resolve(issuer.keys.get_ref()),
             private: self.resolve(private),
-            key_use: KeyUse::Signing,
+            key_use: key_use_of(issuer),
         }
     }
 
@@ -69,9 +80,34 @@ impl PolicyFile {
     }
 }
 
-pub(super) fn choose_issuer(names: Vec<&str>, wanted: Option<&str>) -> Result<usize> {
-    let found = wanted.map_or((names.len() == 1).then_some(0), |wanted| names.iter().position(|&name| name == wanted));
-    found.ok_or_else(|| {
-        Error::new(format!("choose one of the policy's issuers with --issuer: {}", catgate_core::text::one_of(names)))
+pub(super) fn key_use_of(issuer: &Issuer) -> KeyUse {
+    let pss = issuer.algorithm.as_ref().is_some_and(|algorithm| algorithm.get_ref().eq_ignore_ascii_case("PS256"));
+    match issuer.format {
+        TokenFormat::Cat => KeyUse::Signing,
+        format => KeyUse::Verifying { format, pss },
+    }
+}
+
+/// The issuer to sign for.
+pub(super) fn choose_cat_issuer(rings: &[KeyRing], wanted: Option<&str>) -> Result<usize> {
+    let is_cat = |ring: &KeyRing| !ring.key_use.is_foreign();
+    let named =
+        rings.iter().find(|ring| wanted.map_or_else(|| !rings.iter().any(is_cat), |wanted| ring.issuer == wanted));
+    match named.filter(|ring| !is_cat(ring)).and_then(|ring| Some((quoted(&ring.issuer), ring.key_use.format()?))) {
+        Some((name, format)) => {
+            Err(Error::new(format!("issuer {name} has the format `{format}`, which catgate verifies and cannot mint"))
+                .help("sign such tokens with their makers' tools, and add their keys with `catgate keys import`"))
+        }
+        None => choose_issuer(rings, wanted, is_cat),
+    }
+}
+
+fn choose_issuer(rings: &[KeyRing], wanted: Option<&str>, fits: impl Fn(&KeyRing) -> bool) -> Result<usize> {
+    let fitting = || rings.iter().enumerate().filter(|(_, ring)| fits(ring));
+    let is_only_one = fitting().count() == 1;
+    let found = fitting().find(|(_, ring)| wanted.map_or(is_only_one, |wanted| ring.issuer == wanted));
+    found.map(|(index, _)| index).ok_or_else(|| {
+        let names = one_of(fitting().map(|(_, ring)| &ring.issuer));
+        Error::new(format!("choose one of the policy's issuers with --issuer: {names}"))
     })
 }

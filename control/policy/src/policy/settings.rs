@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 use std::num::NonZeroU64;
 
-use catgate_core::config::{Action, Bias, Delivery, Fallback, Handover, Mode, PathSyntax, Requirement, Rule};
+use catgate_core::config::{
+    Action, Bias, Delivery, Fallback, Handover, Mode, PathSyntax, Requirement, Rule, TokenFormat,
+};
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -93,6 +95,17 @@ pub(super) struct Client {
 #[serde(deny_unknown_fields)]
 pub(super) struct Issuer {
     pub name: Text,
+    #[serde(default)]
+    pub format: TokenFormat,
+    pub parameter: Option<Text>,
+    pub expires_parameter: Option<Text>,
+    pub cookie: Option<Text>,
+    pub algorithm: Option<Text>,
+    pub salt_file: Option<Text>,
+    pub template: Option<Text>,
+    pub grants: Option<Spanned<Vec<Text>>>,
+    pub claims: Option<Spanned<BTreeMap<Text, Text>>>,
+    pub renew: Option<Spanned<bool>>,
     pub keys: Text,
     pub private_keys: Option<Text>,
     pub audience: Option<Text>,

@@ -43,6 +43,9 @@ impl Target {
             return Err(Error::new("that is a whole token, and not an id")
                 .help("`catgate check --json URL` prints its `token_id`, `sub` and `acct`"));
         }
+        if catgate_core::token::Pasted::find(&self.id, &Default::default()).is_some_and(|token| token.is_ok()) {
+            return Err(Error::new("that is a whole token, and not an id").help("`catgate revoke --token` takes one"));
+        }
         if self.before.is_some() && self.kind != Kind::Account {
             return Err(Error::new("only an account is revoked up to a time"));
         }

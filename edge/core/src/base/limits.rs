@@ -6,6 +6,8 @@ pub const URL_BYTES: usize = 16 * 1024;
 pub const PATH_BYTES: usize = 2048;
 /// Characters in one token: twice what CTA-5007 asks a recipient to take.
 pub const TOKEN_CHARS: usize = 8192;
+/// Characters in a plain JWT that is not in the URL. One from a login may list hundreds of groups.
+pub const JWT_CHARS: usize = 16 * 1024;
 /// Distinct tokens in one request. Each may cost a signature check.
 pub const TOKENS_PER_REQUEST: usize = 8;
 /// Levels of arrays, maps and tags. The deepest standard claim, `catif`, needs about six.

@@ -70,7 +70,8 @@ impl Bundle {
             .chain(&self.watermark_keys)
             .chain(&self.pattern_keys)
             .chain(&self.renewal_keys)
-            .filter_map(Key::secret_id);
+            .filter_map(Key::secret_id)
+            .chain(self.issuers.iter().filter_map(|issuer| issuer.foreign.as_ref()?.salt.as_ref()));
         let auths = self.origin_auth.iter().chain(self.geo.iter().flat_map(|geo| &geo.auth));
         keys.chain(auths.map(|auth| &auth.secret)).chain(self.origins.iter().flat_map(Origin::secret_ids))
     }

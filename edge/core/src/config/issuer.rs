@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::defaults::is_default;
+use super::formats::{Foreign, TokenFormat};
 use super::keys::Key;
 use super::labels::ClaimLabels;
 
@@ -21,6 +22,9 @@ pub struct Issuer {
     /// A token with no `kid` is tried under this issuer's two newest keys.
     #[serde(default, skip_serializing_if = "is_default")]
     pub kid_optional: bool,
+    /// `None` for an issuer of Common Access Tokens.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub foreign: Option<Box<Foreign>>,
     pub keys: Vec<Key>,
     /// AES keys, apart from `keys` so that none can verify a MAC.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -56,6 +60,15 @@ pub enum PathSyntax {
 }
 
 impl Issuer {
+    pub fn format(&self) -> TokenFormat {
+        self.foreign.as_ref().map_or(TokenFormat::Cat, |foreign| foreign.format)
+    }
+
+    /// Whether the edge may sign tokens that follow on from this issuer's.
+    pub(crate) fn is_renewable(&self) -> bool {
+        self.foreign.as_ref().is_none_or(|foreign| foreign.renew)
+    }
+
     pub(crate) fn skew_ms(&self) -> i64 {
         i64::from(self.clock_skew) * 1000
     }

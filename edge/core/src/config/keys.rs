@@ -30,7 +30,7 @@ impl Key {
     pub fn secret_id(&self) -> Option<&SecretId> {
         match &self.material {
             KeyMaterial::Hs256(id) => Some(id),
-            KeyMaterial::Es256(_) => None,
+            _ => None,
         }
     }
 
@@ -48,7 +48,14 @@ impl Key {
 pub enum KeyMaterial {
     /// An uncompressed SEC1 point in base64url, decoded only when a token names the key.
     Es256(String),
+    /// A shared secret. An EdgeAuth or secure link issuer hashes with it in its own way.
     Hs256(SecretId),
+    /// The modulus, a dot and the exponent, each in base64url.
+    Rs256(String),
+    /// The same, for PSS padding.
+    Ps256(String),
+    /// An Ed25519 point in base64url.
+    EdDsa(String),
 }
 
 /// Names a secret by its digest, so that a bundle can never be paired with the wrong one.
@@ -96,11 +103,20 @@ impl Secrets {
 pub enum Algorithm {
     Es256,
     Hs256,
+    Rs256,
+    Ps256,
+    EdDsa,
 }
 
 impl std::fmt::Display for Algorithm {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        formatter.write_str(if *self == Self::Es256 { "ES256" } else { "HS256" })
+        formatter.write_str(match self {
+            Self::Es256 => "ES256",
+            Self::Hs256 => "HS256",
+            Self::Rs256 => "RS256",
+            Self::Ps256 => "PS256",
+            Self::EdDsa => "EdDSA",
+        })
     }
 }
 
@@ -109,6 +125,17 @@ impl KeyMaterial {
         match self {
             Self::Es256(_) => Algorithm::Es256,
             Self::Hs256(_) => Algorithm::Hs256,
+            Self::Rs256(_) => Algorithm::Rs256,
+            Self::Ps256(_) => Algorithm::Ps256,
+            Self::EdDsa(_) => Algorithm::EdDsa,
+        }
+    }
+
+    /// Text that only the same key has, whatever its algorithm. It holds no secret.
+    pub fn identity(&self) -> &str {
+        match self {
+            Self::Es256(public) | Self::Rs256(public) | Self::Ps256(public) | Self::EdDsa(public) => public,
+            Self::Hs256(id) => id.as_str(),
         }
     }
 }

@@ -3,6 +3,7 @@
 mod bundle;
 mod client;
 mod defaults;
+mod formats;
 mod geo;
 mod issuer;
 mod keys;
@@ -18,6 +19,7 @@ mod watermark;
 pub use bundle::{Bundle, RevocationSettings};
 pub use client::Client;
 pub(crate) use defaults::is_default;
+pub use formats::{Foreign, ForeignCarriers, Hash, TokenFormat, link};
 pub use geo::GeoService;
 pub use issuer::{Issuer, PathSyntax, Requirement};
 pub use keys::{Algorithm, Key, KeyMaterial, OriginAuth, SecretId, Secrets, VERSION};

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::defaults::is_default;
+use super::formats::ForeignCarriers;
 
 /// The names under which a token may travel.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -12,6 +13,8 @@ pub struct Carriers {
     pub query: Vec<String>,
     pub header: Vec<String>,
     pub cookie: Vec<String>,
+    #[serde(skip_serializing_if = "is_default")]
+    pub foreign: Option<Box<ForeignCarriers>>,
 }
 
 impl Default for Carriers {
@@ -22,6 +25,7 @@ impl Default for Carriers {
             // The standard's name, and the one that dash.js uses.
             header: vec!["CTA-Common-Access-Token".into(), "Common-Access-Token".into()],
             cookie: vec!["CAT".into()],
+            foreign: None,
         }
     }
 }

@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC};
 
+use super::foreign::{pack, unpack};
 use crate::base::headers::Headers;
 use crate::base::limits;
 use crate::base::reason::{Reason, Refusal};
@@ -59,7 +60,9 @@ pub(crate) struct Candidate {
 impl Candidate {
     /// The same token in characters that URL encoders leave alone.
     pub fn url_safe(&self) -> String {
-        percent_encoding::utf8_percent_encode(&self.text.replace('+', "-").replace('/', "_"), ESCAPED).to_string()
+        pack(&self.text).unwrap_or_else(|| {
+            percent_encoding::utf8_percent_encode(&self.text.replace('+', "-").replace('/', "_"), ESCAPED).to_string()
+        })
     }
 }
 
@@ -93,6 +96,11 @@ pub(crate) fn candidates(headers: &Headers, in_url: &[UrlToken], names: &Carrier
             }
         }
     }
+    // Last, so that a CAT that one of these was exchanged for is the one that is used, and renewed.
+    if let Some(foreign) = &names.foreign {
+        foreign.in_authorization(headers).iter().for_each(|token| add(Carrier::Header, token));
+        foreign.in_cookies(headers).iter().for_each(|token| add(Carrier::Cookie, token));
+    }
     found
 }
 
@@ -111,7 +119,10 @@ fn unwrap(value: &str) -> Rc<str> {
         text.trim().trim_matches(['"', '\'']).trim()
     }
     let value = unquote(value);
-    if !value.contains(' ') {
+    if let Some(foreign) = unpack(value) {
+        return foreign.into();
+    }
+    if !value.contains(' ') || value.contains('~') {
         return value.into();
     }
     let token = match value.split_once(' ') {
@@ -134,6 +145,7 @@ pub(crate) fn no_token(names: &Carriers) -> Refusal {
     let places = (names.path.iter().map(|name| format!("/{name}/<token>/")))
         .chain(names.query.iter().map(|name| format!("?{name}=")))
         .chain(names.header.iter().map(|name| format!("{name}:")))
-        .chain(names.cookie.iter().map(|name| format!("Cookie: {name}=")));
+        .chain(names.cookie.iter().map(|name| format!("Cookie: {name}=")))
+        .chain(names.foreign.iter().flat_map(|foreign| foreign.places()));
     Reason::NoToken.because(format!("expected a token in {}", one_of(places)))
 }

@@ -12,7 +12,7 @@ use crate::base::url::{NormalPath, UrlParts, bad_request, decode, redact, resolv
 use crate::config::Carriers;
 
 /// What browsers escape in a query. Some hosts do so before the edge sees it, so all must.
-const ESCAPED_IN_QUERY: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'\'').add(b'<').add(b'>').add(b'`');
+pub(crate) const ESCAPED_IN_QUERY: &AsciiSet = &CONTROLS.add(b' ').add(b'"').add(b'\'').add(b'<').add(b'>').add(b'`');
 
 /// A URL with dot segments resolved and tokens lifted out, not yet judged. Even a refused URL gets this far, so that
 /// its log line has a path and no token.
@@ -70,11 +70,20 @@ impl<'a> Stripped<'a> {
                 None => kept.push(parameter),
             }
         }
+        if let Some(foreign) = &names.foreign {
+            let lifted: Vec<_> = kept.extract_if(.., |parameter| foreign.has_parameter(parameter)).collect();
+            tokens.extend(foreign.in_query(&lifted).into_iter().map(UrlToken::Parameter));
+        }
         Self { parts, segments, query: kept, tokens }
     }
 
+    /// The path with its escapes as they came.
+    pub fn path_as_sent(&self) -> String {
+        format!("/{}", self.segments.join("/"))
+    }
+
     pub fn path_for_log(&self) -> String {
-        let path = redact(&format!("/{}", self.segments.join("/")));
+        let path = redact(&self.path_as_sent());
         path.chars().take(limits::PATH_BYTES).collect()
     }
 

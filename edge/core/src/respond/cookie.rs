@@ -2,6 +2,8 @@
 
 use super::grant::Grant;
 
+/// Browsers drop a larger cookie.
+pub(crate) const MOST_COOKIE_BYTES: usize = 4096;
 /// They ignore a longer `Path`.
 const MOST_COOKIE_PATH_BYTES: usize = 1024;
 

@@ -29,11 +29,12 @@ pub(crate) struct Grant<'e> {
 }
 
 impl Grant<'_> {
-    /// The accepted token. A public route passes on the one in its URL, unchecked, for the guarded files that it names.
+    /// The accepted token, if it can open other files.
+    /// A public route passes on the one in its URL, unchecked, for the guarded files that it names.
     pub fn carried(&self) -> Option<&Candidate> {
         let in_url =
             || self.candidates.iter().find(|found| found.carrier.is_in_url() && found.text.len() <= TOKEN_CHARS);
-        self.token.as_ref().map(|(accepted, _)| accepted).or_else(in_url)
+        self.token.as_ref().map_or_else(in_url, |(accepted, token)| (!token.is_for_one_file()).then_some(accepted))
     }
 
     /// `/cat/<token>`, where the viewer relies on a token in the path. A stale one beside a renewed cookie will do.

@@ -1,6 +1,6 @@
 //! Moving a token out of a manifest's query.
 
-use super::cookie::cookie;
+use super::cookie::{MOST_COOKIE_BYTES, cookie};
 use super::grant::Grant;
 use crate::base::headers::Headers;
 use crate::base::http::Request;
@@ -15,9 +15,18 @@ pub(crate) fn hand_over(
     extra: &mut Headers,
     record: &mut LogRecord,
 ) -> Option<(u16, String)> {
-    let (candidate, token) = grant.token.as_ref().filter(|(candidate, _)| candidate.carrier == Carrier::Query)?;
+    let (candidate, token) = grant
+        .token
+        .as_ref()
+        .filter(|(candidate, token)| candidate.carrier == Carrier::Query && !token.is_for_one_file())?;
     let bundle = &grant.edge.bundle;
-    match (bundle.manifests.handover, bundle.carriers.path.first(), bundle.carriers.cookie.first()) {
+    let is_too_long =
+        |name: &String| token.is_foreign() && name.len() + candidate.url_safe().len() >= MOST_COOKIE_BYTES;
+    let handover = match bundle.manifests.handover {
+        Handover::Cookie if bundle.carriers.cookie.first().is_some_and(is_too_long) => Handover::Redirect,
+        usual => usual,
+    };
+    match (handover, bundle.carriers.path.first(), bundle.carriers.cookie.first()) {
         (Handover::Redirect, Some(name), _) => {
             record.flag("handover");
             return Some((307, format!("/{name}/{}{}", candidate.url_safe(), grant.url.target())));

@@ -1,4 +1,4 @@
-//! Where every token comes in. An encrypted one is opened, and what it holds is verified as any other token is.
+//! Where every CAT comes in. An encrypted one is opened, and what it holds is verified as any other token is.
 
 use sha2::{Digest, Sha256};
 

@@ -19,6 +19,7 @@ const CRIT: i64 = 2;
 pub(super) const KID: i64 = 4;
 const ES256: i64 = -7;
 const HS256: i64 = 5;
+const PS256: i64 = -37;
 
 pub(super) fn parse(text: &str) -> Result<UnverifiedToken, Refusal> {
     let bytes = from_base64(text).ok_or_else(|| malformed("the token is not base64url"))?;
@@ -39,17 +40,23 @@ pub(super) fn parse(text: &str) -> Result<UnverifiedToken, Refusal> {
     let by_header = match header.get(ALG).map(integer) {
         None => None,
         Some(Some(ES256)) => Some(Algorithm::Es256),
+        Some(Some(PS256)) => Some(Algorithm::Ps256),
         Some(Some(HS256)) => Some(Algorithm::Hs256),
         Some(other) => {
             let got = other.map_or("something else".into(), |number| number.to_string());
-            return Err(Reason::BadSignature.because(format!("expected `alg` -7 (ES256) or 5 (HS256), got {got}")));
+            return Err(
+                Reason::BadSignature.because(format!("expected `alg` -7 (ES256), -37 (PS256) or 5 (HS256), got {got}"))
+            );
         }
     };
-    if by_tag.zip(by_header).is_some_and(|(by_tag, by_header)| by_tag != by_header) {
+    if by_tag
+        .zip(by_header)
+        .is_some_and(|(by_tag, by_header)| (by_tag == Algorithm::Hs256) != (by_header == Algorithm::Hs256))
+    {
         return Err(Reason::BadSignature.because("the COSE tag and `alg` disagree"));
     }
     let kid = header.kid()?;
-    Ok(UnverifiedToken { encoding: Encoding::Cwt, algorithm: by_tag.or(by_header), kid, protected, payload, signature })
+    Ok(UnverifiedToken { encoding: Encoding::Cwt, algorithm: by_header.or(by_tag), kid, protected, payload, signature })
 }
 
 /// A message's two maps of header parameters.
@@ -100,7 +107,7 @@ fn untag(value: Value) -> Result<(Option<Algorithm>, Value), Refusal> {
 /// The `Sig_structure` or `MAC_structure`, around both byte strings as they were received.
 pub(super) fn signed_bytes(algorithm: Algorithm, protected: &[u8], payload: &[u8]) -> Vec<u8> {
     // A list of four, and its first member.
-    let context: &[u8] = if algorithm == Algorithm::Es256 { b"\x84\x6aSignature1" } else { b"\x84\x64MAC0" };
+    let context: &[u8] = if algorithm == Algorithm::Hs256 { b"\x84\x64MAC0" } else { b"\x84\x6aSignature1" };
     let mut signed = Vec::with_capacity(protected.len() + payload.len() + 24);
     signed.extend_from_slice(context);
     [protected, &[], payload].into_iter().for_each(|bytes| super::plain::push_bytes(&mut signed, bytes));

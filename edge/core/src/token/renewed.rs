@@ -5,7 +5,7 @@
 
 use super::mac::hmac;
 use crate::base::reason::Refusal;
-use crate::config::{Edge, Key, KeyMaterial};
+use crate::config::{Edge, Key};
 
 pub(crate) const KID_PREFIX: &str = "renewed:";
 const CONTEXT: &str = "catgate renewal v1\0";
@@ -20,9 +20,6 @@ pub(crate) fn split_kid<'e, 'k>(edge: &'e Edge, kid: &'k [u8]) -> Option<(&'e Ke
 }
 
 pub(crate) fn mac_key(edge: &Edge, renewal_key: &Key, issuers_key: &Key) -> Result<Vec<u8>, Refusal> {
-    let material = match &issuers_key.material {
-        KeyMaterial::Es256(point) => point.as_str(),
-        KeyMaterial::Hs256(id) => id.as_str(),
-    };
+    let material = issuers_key.material.identity();
     Ok(hmac(&edge.secret_of(renewal_key)?, format!("{CONTEXT}{material}").as_bytes()))
 }

@@ -6,7 +6,7 @@ use super::envelope::UnverifiedToken;
 use super::renewed::split_kid;
 use crate::base::reason::{Reason, Refusal};
 use crate::base::text::{one_of, quoted, relative, timestamp};
-use crate::config::{Algorithm, Edge, Issuer, Key};
+use crate::config::{Algorithm, Edge, Issuer, Key, TokenFormat};
 
 /// The current key and the previous one.
 const TRIED_WITHOUT_KID: usize = 2;
@@ -52,49 +52,70 @@ impl std::fmt::Display for Signer<'_> {
 }
 
 impl UnverifiedToken {
-    /// The keys in force that may have signed this: one, unless it has no `kid`.
+    /// The keys in force that may have signed this CAT: one, unless it has no `kid`.
     pub(crate) fn find_signers<'e>(&self, edge: &'e Edge, now_ms: i64) -> Result<Vec<Signer<'e>>, Refusal> {
-        let all = || {
-            edge.bundle
-                .issuers
-                .iter()
-                .flat_map(|issuer| issuer.keys.iter().map(move |key| Signer { issuer, key, renewal_key: None }))
-        };
-        let Some(kid) = self.kid.as_deref() else {
-            let fits = |signer: &Signer| {
-                self.algorithm.is_none_or(|algorithm| algorithm == signer.algorithm())
-                    && signer.check_windows(now_ms).is_ok()
-            };
-            let of_issuer = |issuer: &'e Issuer| {
-                let mut signers: Vec<_> = issuer
-                    .keys
-                    .iter()
-                    .rev()
-                    .map(|key| Signer { issuer, key, renewal_key: None })
-                    .filter(fits)
-                    .collect();
-                signers.sort_by_key(|signer| Reverse(signer.key.nbf));
-                signers.into_iter().take(TRIED_WITHOUT_KID)
-            };
-            let signers: Vec<_> =
-                edge.bundle.issuers.iter().filter(|issuer| issuer.kid_optional).flat_map(of_issuer).collect();
-            return if signers.is_empty() {
-                Err(Reason::UnknownKey.because("the token has no `kid`"))
-            } else {
-                Ok(signers)
-            };
-        };
-        let (renewal_key, kid) = split_kid(edge, kid).map_or((None, kid), |(key, kid)| (Some(key), kid));
-        // A decryption key verifies nothing, but the edge may have renewed the bare claims that it vouched for.
-        let vouching = edge.bundle.issuers.iter().filter(|issuer| issuer.unsigned_encrypted && renewal_key.is_some());
-        let vouching = vouching
-            .flat_map(|issuer| issuer.decryption_keys.iter().map(move |key| Signer { issuer, key, renewal_key }));
-        let signer = all().chain(vouching).find(|signer| signer.key.kid.as_bytes() == kid).ok_or_else(|| {
-            let held = one_of(all().map(|signer| &signer.key.kid).take(8));
-            Reason::UnknownKey
-                .because(format!("expected the key {held}, got {}", quoted(&String::from_utf8_lossy(kid))))
-        })?;
-        let signer = Signer { renewal_key, ..signer };
-        signer.check_windows(now_ms).map(|()| vec![signer])
+        find(edge, TokenFormat::Cat, self.kid.as_deref(), self.algorithm, now_ms)
+    }
+}
+
+/// Only among the issuers of `format`, except that the edge's own renewals of any issuer's tokens are CATs.
+pub(super) fn find<'e>(
+    edge: &'e Edge,
+    format: TokenFormat,
+    kid: Option<&[u8]>,
+    algorithm: Option<Algorithm>,
+    now_ms: i64,
+) -> Result<Vec<Signer<'e>>, Refusal> {
+    let Some(kid) = kid else { return in_force(edge, format, algorithm, now_ms) };
+    let renewed = split_kid(edge, kid).filter(|_| format == TokenFormat::Cat);
+    let (renewal_key, kid) = renewed.map_or((None, kid), |(key, kid)| (Some(key), kid));
+    let all = || {
+        edge.bundle.issuers.iter().flat_map(|issuer| {
+            // A decryption key verifies nothing, but the edge may have renewed the bare claims that it vouched for.
+            let vouching =
+                issuer.decryption_keys.iter().filter(move |_| issuer.unsigned_encrypted && renewal_key.is_some());
+            issuer.keys.iter().chain(vouching).map(move |key| Signer { issuer, key, renewal_key })
+        })
+    };
+    let fits = |signer: &Signer| match renewal_key {
+        Some(_) => signer.issuer.is_renewable(),
+        None => signer.issuer.format() == format,
+    };
+    match all().find(|signer| signer.key.kid.as_bytes() == kid) {
+        Some(signer) if fits(&signer) => signer.check_windows(now_ms).map(|()| vec![signer]),
+        Some(signer) => Err(Reason::UnknownKey
+            .because(format!("key {signer} is for `{}` tokens, and this is `{format}`", signer.issuer.format()))),
+        None => {
+            let held = one_of(all().filter(fits).map(|signer| &signer.key.kid).take(8));
+            Err(Reason::UnknownKey
+                .because(format!("expected the key {held}, got {}", quoted(&String::from_utf8_lossy(kid)))))
+        }
+    }
+}
+
+/// For a token that names no key: each issuer's newest first.
+fn in_force(
+    edge: &Edge,
+    format: TokenFormat,
+    algorithm: Option<Algorithm>,
+    now_ms: i64,
+) -> Result<Vec<Signer<'_>>, Refusal> {
+    let could_name_one = matches!(format, TokenFormat::Cat | TokenFormat::Jwt);
+    let fits = |signer: &Signer| {
+        algorithm.is_none_or(|algorithm| algorithm == signer.algorithm()) && signer.check_windows(now_ms).is_ok()
+    };
+    let mut signers = Vec::new();
+    for issuer in &edge.bundle.issuers {
+        if issuer.format() == format && (issuer.kid_optional || format != TokenFormat::Cat) {
+            let mut own: Vec<_> =
+                issuer.keys.iter().rev().map(|key| Signer { issuer, key, renewal_key: None }).filter(fits).collect();
+            own.sort_by_key(|signer| Reverse(signer.key.nbf));
+            signers.extend(own.into_iter().take(if could_name_one { TRIED_WITHOUT_KID } else { usize::MAX }));
+        }
+    }
+    match (signers.is_empty(), format) {
+        (false, _) => Ok(signers),
+        (true, TokenFormat::Cat) => Err(Reason::UnknownKey.because("the token has no `kid`")),
+        (true, _) => Err(Reason::UnknownKey.because(format!("no `{format}` issuer has a key in force for this token"))),
     }
 }

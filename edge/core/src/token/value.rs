@@ -57,7 +57,7 @@ pub(crate) fn by_name<'a>(map: &'a [(Value, Value)], name: &str) -> Option<&'a V
     map.iter().find(|(key, _)| key.as_text() == Some(name)).map(|(_, value)| value)
 }
 
-fn check_shape(value: &Value, levels: usize, what: &str) -> Result<(), Refusal> {
+pub(super) fn check_shape(value: &Value, levels: usize, what: &str) -> Result<(), Refusal> {
     let inner = |value: &Value| match (levels.checked_sub(1), value) {
         (None, _) => Err(too_deep(what)),
         (Some(levels), Value::Tag(..) | Value::Array(_) | Value::Map(_)) => check_shape(value, levels, what),

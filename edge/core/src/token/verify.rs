@@ -52,6 +52,13 @@ impl UnverifiedToken {
         }
     }
 
+    /// The id that it would have in the log, were it to verify.
+    pub fn danger_unverified_id(&self) -> Result<String, Refusal> {
+        let by_shape = if self.signature.len() == 32 { Algorithm::Hs256 } else { Algorithm::Es256 };
+        let hash = || crate::base::text::to_hex(&Sha256::digest(self.signed_bytes(self.algorithm.unwrap_or(by_shape))));
+        Ok(Claims::read(self.danger_unverified_claims()?)?.id.unwrap_or_else(hash))
+    }
+
     /// Whether the edge could read and enforce the claims, were the token to verify.
     pub fn check_claims(&self, labels: &ClaimLabels) -> Result<(), Refusal> {
         Claims::read_labelled(self.danger_unverified_claims()?, labels).map(drop)
@@ -75,18 +82,22 @@ impl UnverifiedToken {
     }
 
     /// Returns the bytes that were signed.
-    fn verify(&self, edge: &Edge, signer: Signer) -> Result<Vec<u8>, Refusal> {
+    pub(super) fn verify(&self, edge: &Edge, signer: Signer) -> Result<Vec<u8>, Refusal> {
         let algorithm = signer.algorithm();
         if let Some(claimed) = self.algorithm.filter(|&claimed| claimed != algorithm) {
             return Err(
                 Reason::BadSignature.because(format!("key {signer} is for {algorithm}, and the token says {claimed}"))
             );
         }
-        let signed = match self.encoding {
+        let signed = self.signed_bytes(algorithm);
+        signature::verify(edge, signer, &signed, &self.signature).map(|()| signed)
+    }
+
+    fn signed_bytes(&self, algorithm: Algorithm) -> Vec<u8> {
+        match self.encoding {
             Encoding::Cwt => cose::signed_bytes(algorithm, &self.protected, &self.payload),
             Encoding::Jws => self.protected.clone(),
-        };
-        signature::verify(edge, signer, &signed, &self.signature).map(|()| signed)
+        }
     }
 }
 
@@ -121,13 +132,23 @@ pub(crate) struct VerifiedToken<'e> {
 }
 
 impl<'e> VerifiedToken<'e> {
-    /// Bare claims, which the decryption key `by` has authenticated.
+    /// Claims that came in no signed CWT or JWS: `by` decrypted them, or signed another format's token that states them.
     pub(super) fn vouched_for(by: Signer<'e>, id: String, claims: Claims) -> Self {
         Self { encoding: Encoding::Cwt, signer: by, id, claims: Box::new(claims) }
     }
 
     pub(super) fn note_decrypted_by(&mut self, key: &Key) {
         self.claims.decrypted_by = Some(key.kid.clone());
+    }
+
+    /// Whether it is of another format than CAT. What the edge gave in exchange for one is not.
+    pub fn is_foreign(&self) -> bool {
+        self.signer.issuer.foreign.is_some() && !self.is_renewed()
+    }
+
+    /// Whether it is a signed URL, which is of no use for the files that a manifest names.
+    pub fn is_for_one_file(&self) -> bool {
+        self.is_foreign() && self.claims.paths.is_none()
     }
 
     pub fn encoding(&self) -> Encoding {

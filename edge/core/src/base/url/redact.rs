@@ -6,6 +6,11 @@ pub(crate) const SHORTEST_TOKEN: usize = 56;
 /// How a JWS, and each wire form of a CWT, starts in base64.
 const TOKEN_STARTS: [&str; 9] = ["eyJ", "2D3", "0oR", "0YR", "hE", "hF", "0IN", "g0Oh", "g0C"];
 
+/// Starts a token of another format that has been put into base64url, so that it fits in a path.
+pub(crate) const PACKED: &str = "tk0-";
+/// That, and the secret part of an EdgeAuth token.
+const FOREIGN_STARTS: [&str; 3] = [PACKED, "hmac=", "hmac%3D"];
+
 /// Replaces whatever has the look of a token.
 pub(crate) fn redact(text: &str) -> String {
     if text.len() < SHORTEST_TOKEN || text.split('/').all(|segment| segment.len() < SHORTEST_TOKEN) {
@@ -15,7 +20,7 @@ pub(crate) fn redact(text: &str) -> String {
     let mut redacted = String::with_capacity(text.len());
     for piece in text.split_inclusive(|character| !is_token_character(character)) {
         let run = piece.trim_end_matches(|character| !is_token_character(character));
-        let start = TOKEN_STARTS.iter().filter_map(|start| run.find(start)).min();
+        let start = TOKEN_STARTS.iter().chain(&FOREIGN_STARTS).filter_map(|start| run.find(start)).min();
         match start.and_then(|start| run.split_at_checked(start)) {
             Some((before, token)) if token.len() >= SHORTEST_TOKEN => {
                 redacted.extend([before, "[token]", piece.strip_prefix(run).unwrap_or_default()]);

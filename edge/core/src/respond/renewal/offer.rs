@@ -4,16 +4,15 @@ use super::catr::Plan;
 use super::token::mint;
 use crate::base::headers::Headers;
 use crate::base::limits;
-use crate::config::Key;
+use crate::config::{Key, Renewal};
 use crate::log::LogRecord;
 use crate::request::format::Format;
-use crate::respond::cookie::cookie;
+use crate::respond::cookie::{MOST_COOKIE_BYTES, cookie};
 use crate::respond::grant::Grant;
 use crate::token::claims::label::RENEW_UNTIL;
 use crate::token::value::integer;
+use crate::token::verify::VerifiedToken;
 
-/// Browsers drop a larger cookie.
-const MOST_COOKIE_BYTES: usize = 4096;
 /// A renewed token, ready to send.
 #[derive(Default)]
 pub(crate) struct Offer {
@@ -24,19 +23,14 @@ pub(crate) struct Offer {
 
 /// The offer for this response, if a renewal is due. Nothing here can refuse a request.
 pub(crate) fn offer(grant: &Grant, now_ms: i64, record: &mut LogRecord) -> Option<Offer> {
-    let (candidate, verified) = grant.token.as_ref()?;
+    let (candidate, verified) = grant.token.as_ref().filter(|(_, token)| !token.is_foreign())?;
     let (bundle, claims) = (&grant.edge.bundle, verified.claims());
     let plan = Plan::new(claims, &bundle.renewal, &bundle.carriers, candidate.carrier)?;
     let (now, old_exp) = (now_ms / 1000, claims.exp_ms? / 1000);
     if now < old_exp.saturating_sub(plan.window) {
         return None;
     }
-    let started = claims.started_ms().map_or(now, |started| started / 1000);
-    let usable_from = claims.nbf_ms.map_or(started, |nbf| started.max(nbf / 1000));
-    let ceiling = usable_from
-        .saturating_add(bundle.renewal.ceiling.into())
-        .min(started.saturating_add(verified.issuer().max_lifetime.into()))
-        .min(claims.get(RENEW_UNTIL).map_or(Some(i64::MAX), integer)?);
+    let (started, ceiling) = span(verified, &bundle.renewal, now)?;
     let exp = now.saturating_add(plan.lifetime).min(ceiling);
     if exp <= old_exp {
         if exp == ceiling {
@@ -44,8 +38,8 @@ pub(crate) fn offer(grant: &Grant, now_ms: i64, record: &mut LogRecord) -> Optio
         }
         return None;
     }
-    let minted =
-        Key::newest(&bundle.renewal_keys, now_ms, now_ms).and_then(|key| mint(grant.edge, key, verified, started, exp));
+    let minted = Key::newest(&bundle.renewal_keys, now_ms, now_ms)
+        .and_then(|key| mint(grant.edge, key, verified, started, exp, Vec::new()));
     let Some(renewed) = minted.filter(|renewed| renewed.len() <= limits::TOKEN_CHARS) else {
         record.flag("renewal_failed");
         return None;
@@ -67,7 +61,19 @@ pub(crate) fn offer(grant: &Grant, now_ms: i64, record: &mut LogRecord) -> Optio
     Some(Offer { headers, redirect })
 }
 
-fn headers(grant: &Grant, plan: &Plan, token: &str, seconds: i64) -> Headers {
+/// When the first token started, and the latest expiry that a renewal of it may have.
+pub(super) fn span(token: &VerifiedToken, policy: &Renewal, now: i64) -> Option<(i64, i64)> {
+    let claims = token.claims();
+    let started = claims.started_ms().map_or(now, |started| started / 1000);
+    let usable_from = claims.nbf_ms.map_or(started, |nbf| started.max(nbf / 1000));
+    let ceiling = usable_from
+        .saturating_add(policy.ceiling.into())
+        .min(started.saturating_add(token.issuer().max_lifetime.into()))
+        .min(claims.get(RENEW_UNTIL).map_or(Some(i64::MAX), integer)?);
+    Some((started, ceiling))
+}
+
+pub(super) fn headers(grant: &Grant, plan: &Plan, token: &str, seconds: i64) -> Headers {
     let mut headers = Headers::default();
     for name in &plan.header_names {
         headers.append(

@@ -10,9 +10,17 @@ use crate::token::renewed::{KID_PREFIX, mac_key};
 use crate::token::verify::VerifiedToken;
 
 /// Unknown claims are carried over too: one of them may be the watermark's identity.
-pub(super) fn mint(edge: &Edge, renewal_key: &Key, first: &VerifiedToken, started: i64, exp: i64) -> Option<String> {
+/// Those in `replaced` take the place of the first token's.
+pub(super) fn mint(
+    edge: &Edge,
+    renewal_key: &Key,
+    first: &VerifiedToken,
+    started: i64,
+    exp: i64,
+    mut replaced: Vec<(&str, Value)>,
+) -> Option<String> {
     let claims = first.claims();
-    let mut replaced: Vec<(&str, Value)> = vec![("exp", exp.into())];
+    replaced.push(("exp", exp.into()));
     // The ceiling needs a start. An `iat` would make the token look newer than a revocation of its account.
     replaced.extend(claims.started_ms().is_none().then(|| ("nbf", started.into())));
     // The hash that stood for its id would change with the bytes.
@@ -20,7 +28,8 @@ pub(super) fn mint(edge: &Edge, renewal_key: &Key, first: &VerifiedToken, starte
 
     let is_replaced = |key: &Value| {
         replaced.iter().any(|(name, _)| {
-            label::name_of(key) == Some(name) || (*name == "jti" && label::name_of(key) == Some("cti"))
+            label::name_of(key).or(key.as_text()) == Some(name)
+                || (*name == "jti" && label::name_of(key) == Some("cti"))
         })
     };
     let mut written: Vec<_> = claims.written.iter().filter(|(key, _)| !is_replaced(key)).cloned().collect();
