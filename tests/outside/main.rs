@@ -10,6 +10,7 @@ mod peers;
 mod players;
 mod publish;
 mod review;
+mod running_service;
 mod stores;
 mod table;
 mod transfer;

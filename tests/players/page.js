@@ -11,7 +11,7 @@ const PLAYERS = {
     video.src = url;
   },
 
-  "hls.js"(video, { url, token, service, sendsHeader, sendsCookies }, finish) {
+  "hls.js"(video, { url, token, service, sendsHeader, sendsBearer, sendsCookies }, finish) {
     const edge = new URL(url).origin;
     let latest = sendsHeader ? token : null;
     const hls = new Hls({
@@ -19,6 +19,7 @@ const PLAYERS = {
         if (![edge, service].includes(new URL(target).origin)) return;
         xhr.open("GET", target);
         xhr.withCredentials = sendsCookies;
+        if (sendsBearer) xhr.setRequestHeader("Authorization", `Bearer ${token}`);
         if (latest) xhr.setRequestHeader(HEADER, latest);
         xhr.addEventListener("readystatechange", () => (latest = xhr.getResponseHeader(HEADER) ?? latest));
       },
@@ -28,7 +29,7 @@ const PLAYERS = {
     hls.attachMedia(video);
   },
 
-  async shaka(video, { url, token, service, sendsHeader, sendsCookies, isLowLatency }, finish) {
+  async shaka(video, { url, token, service, sendsHeader, sendsBearer, sendsCookies, isLowLatency }, finish) {
     const player = new shaka.Player();
     await player.attach(video);
     // Otherwise the browser's own player might be the one under test.
@@ -36,6 +37,7 @@ const PLAYERS = {
     if (isLowLatency) player.configure("streaming.lowLatencyMode", true);
     player.getNetworkingEngine().registerRequestFilter((_, request) => {
       request.allowCrossSiteCredentials = sendsCookies;
+      if (sendsBearer) request.headers.authorization = `Bearer ${token}`;
       if (sendsHeader) request.headers[HEADER.toLowerCase()] ??= token;
     });
     if (service) getKeysFrom(service, player, token);

@@ -4,7 +4,7 @@
 //
 // A run may give a "token" in place of "mint", a "service" for keys, and a "remedy": a command to run if it fails,
 // before it tries once more. With "setsCookie" the token starts in a cookie, and with "watches" the viewer leaves after
-// that many seconds.
+// that many seconds. With "sendsBearer", hls.js and Shaka Player send the token as `Authorization: Bearer`.
 
 import { execFile } from "node:child_process";
 import { once } from "node:events";

@@ -10,6 +10,7 @@ pub mod edge;
 pub mod foreign;
 pub mod hosts;
 pub mod logs;
+pub mod manual;
 pub mod native;
 pub mod nginx;
 pub mod origin;

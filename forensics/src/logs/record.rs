@@ -109,8 +109,12 @@ impl<'a> Record<'a> {
     /// The route and the User-Agent, where the edge only observed the request.
     pub fn observed(&self) -> Option<(String, String)> {
         let text = |field: Option<&RawValue>| serde_json::from_str(field?.get()).ok();
-        (self.flags?.get().contains("\"observed\"") && self.is_allowed())
+        (self.has_flag("observed") && self.is_allowed())
             .then(|| (text(self.route).unwrap_or_default(), text(self.user_agent).unwrap_or_default()))
+    }
+
+    pub fn has_flag(&self, flag: &str) -> bool {
+        self.flags.is_some_and(|flags| flags.get().split('"').any(|word| word == flag))
     }
 
     pub fn is_allowed(&self) -> bool {

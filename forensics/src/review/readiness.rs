@@ -1,10 +1,13 @@
 //! "Safe to enforce?": what an observing edge would have refused, by reason, player and route.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 
 use serde::Serialize;
 
+use super::address::Address;
+use super::holders::NOBODY;
 use super::player;
+use super::request::Request;
 use crate::logs::Record;
 
 /// What one observed request says about enforcing.
@@ -29,6 +32,47 @@ impl Observation {
     }
 }
 
+/// What each address's other requests show about a viewer.
+#[derive(Default)]
+pub(super) struct Viewers {
+    /// The addresses that sent a genuine token, and for each, the routes and players that enforcing would have redirected.
+    addresses: HashMap<Address, Vec<(String, String)>>,
+}
+
+/// Who sent a request that would be refused.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Sender {
+    Stranger,
+    TokenHolder,
+    /// A redirect that observing held back would have given them a good token.
+    Redirected,
+}
+
+/// The refusals that moving or renewing a token prevents.
+const MENDED_BY_REDIRECT: [&str; 3] = ["no_token", "path", "expired"];
+
+impl Viewers {
+    pub fn note(&mut self, record: &Record, seen: &Observation) {
+        if record.token_id.is_some() && record.client_ip.is_some() {
+            let redirected = self.addresses.entry(Address::from(record.client_ip).subscriber()).or_default();
+            let playback = (seen.route.clone(), seen.player.clone());
+            if record.has_flag("would_redirect") && !redirected.contains(&playback) {
+                redirected.push(playback);
+            }
+        }
+    }
+
+    pub fn sender(&self, request: &Request, seen: &Observation) -> Sender {
+        let is_mended = matches!(seen.reasons.as_slice(), [reason] if MENDED_BY_REDIRECT.contains(&reason.as_str()));
+        let is_same = |(route, player): &(String, String)| (route, player) == (&seen.route, &seen.player);
+        match self.addresses.get(&request.address.subscriber()) {
+            Some(redirected) if is_mended && redirected.iter().any(is_same) => Sender::Redirected,
+            None if request.holder == NOBODY => Sender::Stranger,
+            _ => Sender::TokenHolder,
+        }
+    }
+}
+
 #[derive(Debug, Default, Serialize)]
 pub struct Readiness {
     pub verdict: Verdict,
@@ -38,6 +82,8 @@ pub struct Readiness {
     pub failed_anyway: u64,
     /// Requests that would be allowed, and that the origin served.
     pub passed: u64,
+    /// Requests that would be allowed if the player follows a redirect.
+    pub after_redirect: u64,
     pub reasons: BTreeMap<String, Counts>,
     pub players: BTreeMap<String, Counts>,
     pub routes: BTreeMap<String, Counts>,
@@ -63,19 +109,21 @@ pub enum Verdict {
 }
 
 impl Readiness {
-    pub(super) fn add(&mut self, seen: &Observation, requests: u64, holds_token: bool) {
+    pub(super) fn add(&mut self, seen: &Observation, requests: u64, sender: Sender) {
         let count_if = |holds: bool| if holds { requests } else { 0 };
-        let would_stop = seen.was_served && !seen.reasons.is_empty();
+        let reasons = if sender == Sender::Redirected { &[] } else { seen.reasons.as_slice() };
+        let would_stop = seen.was_served && !reasons.is_empty();
         let add = |counts: &mut Counts| {
             counts.requests += requests;
             counts.would_stop += count_if(would_stop);
-            counts.of_token_holders += count_if(would_stop && holds_token);
+            counts.of_token_holders += count_if(would_stop && sender == Sender::TokenHolder);
         };
         add(&mut self.total);
         add(self.players.entry(seen.player.clone()).or_default());
         add(self.routes.entry(seen.route.clone()).or_default());
-        seen.reasons.iter().for_each(|reason| add(self.reasons.entry(reason.clone()).or_default()));
-        self.failed_anyway += count_if(!seen.was_served && !seen.reasons.is_empty());
+        reasons.iter().for_each(|reason| add(self.reasons.entry(reason.clone()).or_default()));
+        self.failed_anyway += count_if(!seen.was_served && !reasons.is_empty());
+        self.after_redirect += count_if(sender == Sender::Redirected);
         self.passed += count_if(seen.was_served && seen.reasons.is_empty());
 
         self.verdict = match (self.total.would_stop, self.passed) {
@@ -106,6 +154,12 @@ impl Readiness {
         let plural = if requests == 1 { "" } else { "s" };
         let mut sentences =
             vec![format!("Enforcing would stop {would_stop} of {requests} observed request{plural}."), cause];
+        if self.after_redirect > 0 {
+            let count = self.after_redirect;
+            sentences.push(format!(
+                "{count} would have their token from a redirect, so try each player on a route that enforces."
+            ));
+        }
         if self.failed_anyway > 0 {
             sentences.push(format!("It would also refuse {} that the origin did not serve.", self.failed_anyway));
         }

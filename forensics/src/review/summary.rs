@@ -1,12 +1,11 @@
 //! Counts over the whole log: refusals by reason and time, and what report-only rules would have refused.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
 
 use serde::Serialize;
 
-use super::address::Address;
 use super::holders::NOBODY;
-use super::readiness::{Observation, Readiness};
+use super::readiness::{Observation, Readiness, Viewers};
 use super::request::Request;
 use crate::logs::Record;
 
@@ -53,8 +52,7 @@ pub struct Affected {
 pub struct Outcomes {
     refused: HashMap<String, u32>,
     allowed: HashMap<(Vec<String>, Option<Observation>), u32>,
-    /// Where observed requests with a genuine token came from.
-    token_holders: HashSet<Address>,
+    viewers: Viewers,
 }
 
 impl Outcomes {
@@ -68,9 +66,7 @@ impl Outcomes {
         if record.would_deny.is_none() && observation.is_none() {
             return PLAINLY_ALLOWED;
         }
-        if observation.is_some() && record.token_id.is_some() && record.client_ip.is_some() {
-            self.token_holders.insert(Address::from(record.client_ip).subscriber());
-        }
+        observation.iter().for_each(|seen| self.viewers.note(record, seen));
         let reasons = record.would_deny.iter().flatten().map(|reason| reason.0.to_string()).collect();
         *self.allowed.entry((reasons, observation)).or_insert(next)
     }
@@ -78,18 +74,14 @@ impl Outcomes {
     pub fn tally(self) -> Tally {
         let refused = self.refused.into_iter().map(|(reason, number)| (number, (true, vec![reason], None)));
         let allowed = self.allowed.into_iter().map(|((reasons, seen), number)| (number, (false, reasons, seen)));
-        Tally {
-            outcomes: refused.chain(allowed).collect(),
-            token_holders: self.token_holders,
-            summary: Summary::default(),
-        }
+        Tally { outcomes: refused.chain(allowed).collect(), viewers: self.viewers, summary: Summary::default() }
     }
 }
 
 pub struct Tally {
     /// Whether each was a refusal, its reasons, and what it says about enforcing.
     outcomes: HashMap<u32, (bool, Vec<String>, Option<Observation>)>,
-    token_holders: HashSet<Address>,
+    viewers: Viewers,
     summary: Summary,
 }
 
@@ -109,15 +101,14 @@ impl Tally {
         for request in requests.iter().filter(|request| request.outcome != PLAINLY_ALLOWED) {
             let Some((is_refusal, reasons, seen)) = self.outcomes.get(&request.outcome) else { continue };
             if let Some(seen) = seen {
-                *observed.entry(seen).or_default() += 1;
+                *observed.entry((seen, self.viewers.sender(request, seen))).or_default() += 1;
             }
             for reason in reasons {
                 *counts.entry((*is_refusal, reason)).or_default().entry(request.ms / PERIOD_MS).or_default() += 1;
             }
         }
-        for (seen, count) in observed {
-            let holds_token = first.holder != NOBODY || self.token_holders.contains(&first.address.subscriber());
-            summary.observed.get_or_insert_default().add(seen, count, holds_token);
+        for ((seen, sender), count) in observed {
+            summary.observed.get_or_insert_default().add(seen, count, sender);
         }
         for ((is_refusal, reason), periods) in counts {
             let totals = if is_refusal { &mut summary.refused } else { &mut summary.would_deny };

@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 
 use catgate_tests::tools;
 
-use super::markdown;
+use catgate_tests::manual::markdown;
 
 /// The Markdown files in a folder and below it, apart from those of builds and tools.
 fn pages(folder: &Path) -> Vec<PathBuf> {

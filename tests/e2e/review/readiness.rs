@@ -33,6 +33,8 @@ fn logged(log: &[Value]) -> Project {
 fn the_verdict_follows_who_would_be_stopped() {
     let good = line(0, 1, "a", SAFARI, None, 200);
     let stranger = |status| line(1, 9, "", "curl/8.0", Some("no_token"), status);
+    let mut redirected = good.clone();
+    redirected["flags"] = json!(["observed", "would_redirect"]);
     for (log, verdict) in [
         (vec![good.clone()], "safe"),
         (vec![good.clone(), stranger(403)], "safe"),
@@ -42,6 +44,10 @@ fn the_verdict_follows_who_would_be_stopped() {
         (vec![good.clone(), line(2, 2, "b", TV, Some("expired"), 206)], "unsafe"),
         // A player that has a token, and drops it for its segments.
         (vec![line(1, 1, "", SAFARI, Some("no_token"), 200), good.clone()], "unsafe"),
+        // Enforcing would have put the token in that player's path, and in no other's.
+        (vec![line(1, 1, "", SAFARI, Some("no_token"), 200), redirected.clone()], "safe"),
+        (vec![line(1, 1, "", TV, Some("no_token"), 200), redirected.clone()], "unsafe"),
+        (vec![line(1, 1, "a", SAFARI, Some("geo"), 200), redirected.clone()], "unsafe"),
     ] {
         assert_eq!(review(&logged(&log), &["log"])["observed"]["verdict"], verdict, "{log:?}");
     }
