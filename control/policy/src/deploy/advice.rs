@@ -65,9 +65,3 @@ pub(super) fn add_spin_settings(folder: &mut Folder) {
         folder.add(SPIN_SETTINGS, SPIN_DEFAULTS);
     }
 }
-
-/// A `wrangler.toml` that sends every line to Logpush, and none to Workers Logs, which cost twelve times as much.
-pub(super) fn with_logpush(manifest: &str) -> String {
-    let manifest = manifest.replace("[observability]\nenabled = true", "[observability]\nenabled = false");
-    manifest.replacen("\n\n", "\n\n# It needs a Logpush job, and the Workers Paid plan.\nlogpush = true\n\n", 1)
-}

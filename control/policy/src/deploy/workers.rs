@@ -3,7 +3,6 @@
 use catgate_core::revocation::HEAD_ENTRY;
 use serde_json::json;
 
-use super::advice;
 use super::folder::Folder;
 use super::step::Step;
 use crate::files::to_json;
@@ -16,7 +15,7 @@ pub(super) fn fill(folder: &mut Folder, policy: &Policy, releases: &Releases, co
     code.iter().for_each(|(name, content)| folder.add(name, *content));
     // Nothing in it depends on the policy, and the operator adds routes and ids.
     if !folder.has(MANIFEST) {
-        folder.add(MANIFEST, advice::with_logpush(include_str!("../../../../edge/workers/wrangler.toml")));
+        folder.add(MANIFEST, include_str!("../../../../edge/workers/wrangler.toml"));
     }
     folder.add_secret("secrets.json", releases.secrets());
     let batch: Vec<_> = policy.data.iter().map(|(key, value)| json!({ "key": key, "value": value })).collect();
