@@ -3,7 +3,7 @@
 use std::io::Read;
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
-use catgate_core::{Body, Cache, FetchError, Headers, OriginRequest, Request, Response, limits};
+use catgate_core::{Body, Cache, Destination, FetchError, Headers, OriginRequest, Request, Response, limits};
 use fastly::Backend;
 use fastly::http::request::{PendingRequest, PollResult, SendError, SendErrorCause};
 use fastly::http::{FramingHeadersMode, HeaderName, HeaderValue, Method, StatusCode, Url};
@@ -42,9 +42,12 @@ pub fn send(request: &OriginRequest) -> Result<Response<fastly::Response>, Fetch
     let url = Url::parse(&request.url).or(Err(FetchError::Unreachable))?;
     let mut outgoing = fastly::Request::new(if request.method == "HEAD" { Method::HEAD } else { Method::GET }, url);
     fields(&request.headers).for_each(|(name, value)| outgoing.append_header(name, value));
+    let digest = |key: &str| Sha256::digest(key).to_vec();
     match &request.cache {
+        // Fastly does not say what its own key covers, and two origins may have the same path.
+        Cache::ByUrl if request.destination != Destination::Origin => outgoing.set_cache_key(digest(&request.url)),
         Cache::ByUrl => {}
-        Cache::ByKey { key, .. } => outgoing.set_cache_key(Sha256::digest(key).to_vec()),
+        Cache::ByKey { key, .. } => outgoing.set_cache_key(digest(key)),
         Cache::Bypass => outgoing.set_pass(true),
     }
     let backend = Backend::from_name(&request.destination.backend()).or(Err(FetchError::Unreachable))?;
