@@ -164,16 +164,20 @@ async fn pass_on<H: Host>(
     host: &H,
     record: &mut LogRecord,
 ) -> Response<Body<H::Body>> {
-    let is_named_manifest = forward.named == Some(Format::Manifest);
-    let offer = forward.grant.as_ref().map(|grant| next_token(grant, is_named_manifest, request, record));
-    let Offer { headers: extra, redirect } = offer.unwrap_or_default();
+    let exchangeable = forward.grant.as_ref().filter(|grant| renewal::is_exchangeable(grant));
+    let hands_over = forward.named == Some(Format::Manifest) && exchangeable.is_none();
+    let offer = forward.grant.as_ref().map(|grant| next_token(grant, hands_over, request, record));
+    let Offer { headers: mut extra, mut redirect } = offer.unwrap_or_default();
+    let fetched = forward.fetch(request, host, record).await;
+    let mut response = fetched.unwrap_or_else(|failure| own::fail(request, failure, record));
+    if let Some(grant) = exchangeable {
+        redirect = renewal::exchange(grant, request, (response.status, &response.headers), &mut extra, record);
+    }
     if redirect.is_some() {
         let is_offered = extra.iter().next().is_some();
         record.flags.retain(|&flag| flag != "handover" && (is_offered || flag != "renewal_offered"));
         record.flag("would_redirect");
     }
-    let fetched = forward.fetch(request, host, record).await;
-    let mut response = fetched.unwrap_or_else(|failure| own::fail(request, failure, record));
     if forward.edge.bundle.cors.is_stricter_than(&response.headers, request, &forward.edge.bundle.carriers) {
         record.flag("would_block_cors");
     }

@@ -1,6 +1,9 @@
 //! `mode = "observe"`. `tests/table/observing.cases.toml` has more, for every host.
 
+use std::process::Command;
+
 use catgate_control::time;
+use catgate_core::text::to_base64;
 use catgate_core::{Cache, Inquiry, Place, Request, block_on};
 use catgate_tests::native::Native;
 use serde_json::json;
@@ -107,6 +110,29 @@ fn the_log_line_has_its_documented_shape() {
         "App ([token]; [token]) [token]"
     );
     assert_eq!(agent(&format!("{} {{token}}", "x".repeat(180))), format!("{} [token]", "x".repeat(180)));
+}
+
+#[test]
+fn a_signed_link_is_judged_and_still_reaches_the_origin_that_checks_it() {
+    let issuer = "[[issuer]]\nname = 'links'\nformat = 'secure_link'\nkeys = 'links.json'\nrenew = true\n\
+                  template = '$secure_link_expires$uri $secret'";
+    let project = project(OBSERVE, &(issuer.to_owned() + &route("/vod/*/", &[])));
+    let keys = [json!({ "kty": "oct", "kid": "link", "k": to_base64(HEADER_SECRET) })];
+    project.write("links.json", json!({ "keys": keys }).to_string());
+    let (path, expires) = ("/vod/t/master.m3u8", time::now() + 300);
+    project.write("signed", format!("{expires}{path} {HEADER_SECRET}"));
+    let md5 = Command::new("openssl").args(["md5", "-binary"]).arg(project.path("signed")).output().unwrap().stdout;
+    let rig = Rig::of(project);
+    for (expires, would_deny, flags) in [
+        (expires, json!(null), json!(["observed", "would_redirect"])),
+        (expires + 1, json!(["bad_signature"]), json!(["observed"])),
+    ] {
+        let target = format!("{path}?expires={expires}&a=1&md5={}", to_base64(&md5));
+        let served = rig.get(&target, &[]);
+        assert_eq!((served.status, urls(&served)), (200, vec![&*format!("https://origin.example.com{target}")]));
+        assert_eq!([&served.record()["would_deny"], &served.record()["flags"]], [&would_deny, &flags]);
+        assert_eq!(served.asked[0].cache, Cache::Bypass);
+    }
 }
 
 #[test]

@@ -23,8 +23,11 @@ pub(crate) fn find<'e>(bundle: &'e Bundle, url: Option<&Url>) -> Option<Observed
     // In any case, since some origins ignore it.
     let mut covering = (bundle.routes.iter())
         .filter(|other| other.path.covers_ignoring_case(path) && bundle.bears_on(other, host, route));
+    let marks = |other: &Route| {
+        other.watermark.is_some() && (other.path.covers(&url.path) || bundle.share_files(Some(other), route))
+    };
     let is_guarded = match route {
-        Some(route) => !(route.public || route.unmarked) && covering.any(|other| other.watermark.is_some()),
+        Some(route) => !(route.public || route.unmarked) && covering.any(marks),
         None => covering.any(|other| other.mode == Mode::Enforce),
     };
     let is_barred = watermark::marking_route(bundle, route, url).is_err();
