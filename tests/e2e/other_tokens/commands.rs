@@ -118,6 +118,17 @@ fn each_format_is_inspected_explained_and_revoked_from_its_url() {
 }
 
 #[test]
+fn a_format_that_the_policy_lacks_can_still_be_inspected() {
+    let (rig, project) = (Rig::new("", ""), Project::sample());
+    project.add_issuer("akamai", "edgeauth", "", "00ff", &[]);
+    let cookies = format!("CloudFront-{}", rig.custom(&rig.statement("*")).replace('&', "; CloudFront-"));
+    for (pasted, format) in [(cookies, "cloudfront"), (format!("/a?{}", rig.link("/a")), "secure_link")] {
+        let shown = project.run(&["token", "inspect", &pasted]).json();
+        assert_eq!((&shown["format"], &shown["claims"]["exp"]), (&json!(format), &json!(rig.exp())));
+    }
+}
+
+#[test]
 fn minting_takes_the_one_cat_issuer_and_refuses_the_others() {
     let project = Rig::new("", "").project;
     let token = project.run(&["token", "mint", "--path", "/vod/"]).ok();

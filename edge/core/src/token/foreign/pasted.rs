@@ -62,14 +62,9 @@ impl Pasted {
 
 /// Adds the usual names, and that of each parameter or cookie whose value has the look of a token.
 fn with_guesses(names: &Carriers, text: &str) -> Carriers {
-    let mut foreign = names.foreign.clone().unwrap_or_else(|| {
-        let (hash, expiry) = ForeignCarriers::LINK;
-        Box::new(ForeignCarriers {
-            links: vec![(hash.into(), expiry.into())],
-            cloudfront: true,
-            ..ForeignCarriers::default()
-        })
-    });
+    let (mut foreign, (hash, expiry)) = (names.foreign.clone().unwrap_or_default(), ForeignCarriers::LINK);
+    foreign.links.push((hash.into(), expiry.into()));
+    foreign.cloudfront = true;
     for (name, value) in text.split(['?', '&', ';', ' ']).filter_map(|pair| pair.split_once('=')) {
         let (is_field, value) = (["ip", "st", "exp", "acl"].contains(&name), decode(value));
         if !is_field
