@@ -1,19 +1,18 @@
 // The edge as a Cloudflare Worker.
 
-/** @import { Location } from "./package/index.js" */
-/** @typedef {{ CATGATE: KVNamespace, CATGATE_SECRETS?: string }} Env */
+/* global caches */
+/** @import { Location, SharedCache } from "./package/index.js" */
+/** @typedef {{ CATGATE: KVNamespace, CATGATE_SECRETS?: string, CATGATE_VERSION?: { id: string } }} Env */
+import deployed from "./deployed.js";
 import wasm from "./package/catgate.wasm";
 import { createEdge } from "./package/index.js";
 
-// Each read is billed, so an isolate keeps the bundle for a moment. KV caches for 30 seconds at the least.
-const BUNDLE_KEPT_MS = 10_000;
+// The least that KV allows.
 const KV_CACHE_SECONDS = 30;
 // Only so that the store does not grow for ever. The edge judges whether an entry is still fresh.
 const REMEMBERED_SECONDS = 24 * 3600;
 
-const edge = await createEdge(wasm);
-/** @type {{ value: ArrayBuffer, until: number } | undefined} */
-let bundle;
+const edge = await createEdge(wasm, { keep: true });
 
 /** @type {ExportedHandler<Env>} */
 export default {
@@ -22,7 +21,9 @@ export default {
     return edge.serve(request, {
       clientAddress: peer,
       secrets: env.CATGATE_SECRETS,
-      read: (key) => read(env.CATGATE, key),
+      deployed,
+      read: (key) => env.CATGATE.get(key, { type: "arrayBuffer", cacheTtl: KV_CACHE_SECONDS }),
+      cache: cacheOf(request, env, context),
       remember(key, value) {
         context.waitUntil(env.CATGATE.put(key, value, { expirationTtl: REMEMBERED_SECONDS }).catch(() => {}));
       },
@@ -32,13 +33,25 @@ export default {
   },
 };
 
-/** @param {KVNamespace} store @param {string} key */
-async function read(store, key) {
-  if (key === "bundle" && bundle && Date.now() < bundle.until) return bundle.value;
-  const until = Date.now() + BUNDLE_KEPT_MS;
-  const value = await store.get(key, { type: "arrayBuffer", cacheTtl: KV_CACHE_SECONDS });
-  if (key === "bundle" && value) bundle = { value, until };
-  return value;
+/**
+ * The location's cache. A named cache is apart from the one that viewers' requests and `fetch` use, so no viewer can
+ * reach it. A zone's Workers all share it, so each key holds this version's id.
+ * @param {Request} request @param {Env} env @param {ExecutionContext} context
+ * @returns {SharedCache | undefined}
+ */
+function cacheOf(request, env, context) {
+  const [version, site] = [env.CATGATE_VERSION?.id, /^https?:\/\/([^/:]+)/.exec(request.url)?.[1]];
+  // On workers.dev the cache takes everything and keeps nothing.
+  if (!version || !site || site.endsWith(".workers.dev")) return undefined;
+  /** @param {string} key */
+  const url = (key) => `https://${site}/${version}/${encodeURIComponent(key)}`;
+  return {
+    get: async (key) => (await (await caches.open("catgate")).match(url(key)))?.arrayBuffer(),
+    put(key, value, seconds) {
+      const entry = new Response(value, { headers: { "cache-control": `max-age=${seconds}` } });
+      context.waitUntil(caches.open("catgate").then((cache) => cache.put(url(key), entry)).catch(() => {}));
+    },
+  };
 }
 
 /**

@@ -11,6 +11,7 @@ mod deploy;
 mod doctor;
 mod envelopes;
 mod formats;
+mod keeping;
 mod manual;
 mod origins;
 mod other_tokens;

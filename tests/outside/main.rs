@@ -6,6 +6,7 @@ mod dist;
 mod fastly;
 mod origins;
 mod other_tokens;
+mod outages;
 mod peers;
 mod players;
 mod publish;

@@ -70,6 +70,21 @@ test("a host that fails is a 5xx, and a logger that fails is not", async (contex
   assert.equal(console.log.mock.callCount(), 1);
 });
 
+test("only an edge that is told to keep copies does, and it reads side by side", async () => {
+  const [keeping, events] = [await createEdge(wasm, { keep: true }), []];
+  const read = async (key) => {
+    events.push(key);
+    await new Promise((done) => setTimeout(done, 1));
+    events.push("answered");
+    return key === "bundle" ? bundle : null;
+  };
+  const status = async (which, changes) => (await which.serve(request(), host(changes))).status;
+  assert.equal(await status(keeping, { read, cache: { get: () => assert.fail(), put: () => assert.fail() } }), 200);
+  assert.deepEqual(events, ["bundle", "revocations", "answered", "answered"]);
+  const down = { read: () => assert.fail() };
+  assert.deepEqual([await status(keeping, down), await status(edge), await status(edge, down)], [200, 200, 503]);
+});
+
 test("after a trap, the next request gets a new instance", async (context) => {
   const { Instance } = WebAssembly;
   let made = 0;

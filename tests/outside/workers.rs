@@ -31,6 +31,8 @@ fn new_keys_reach_a_running_worker_and_a_failing_store_refuses() {
     let refused = server.get(&project.token(), SEGMENT);
     assert_eq!((refused.status, &server.record(&refused)["error"]), (503, &"cannot read the key-value store".into()));
     project.build("workers").ok();
+    // A store that has just failed is left alone for this long.
+    std::thread::sleep(Duration::from_secs(3));
     assert_eq!(server.get(&project.token(), SEGMENT).text(), SEGMENT);
 
     project.run(&["keys", "rotate", "--kid", "second"]).ok();

@@ -80,7 +80,7 @@ pub(crate) fn read_head(stream: &mut impl BufRead) -> (String, Headers) {
     )
 }
 
-fn read_chunks(stream: &mut impl BufRead, body: &mut Vec<u8>) -> Option<()> {
+pub(crate) fn read_chunks(stream: &mut impl BufRead, body: &mut Vec<u8>) -> Option<()> {
     loop {
         let mut size = String::new();
         stream.read_line(&mut size).ok()?;

@@ -1,5 +1,6 @@
 //! A made-up day of traffic with abuse planted in it, to measure review against. Nothing here knows review's rules.
 
+pub mod audience;
 mod case;
 mod clock;
 mod day;

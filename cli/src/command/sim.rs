@@ -1,5 +1,6 @@
 use std::io::Write;
 use std::net::{IpAddr, SocketAddr};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -7,7 +8,7 @@ use std::time::Duration;
 
 use anstream::{eprintln, println};
 use catgate_control::{Error, Result, files};
-use catgate_sim::{Limits, Options, Simulator, Sink};
+use catgate_sim::{Limits, Options, Simulator, Sink, StoreFaults};
 
 use super::{ClockArg, LocationArgs, PolicyArg, parse_period, revoke};
 
@@ -39,6 +40,55 @@ pub struct Args {
     /// How long a request may take to start its response
     #[arg(long, value_name = "DURATION", default_value = "30s", value_parser = parse_period)]
     deadline: i64,
+    #[command(flatten)]
+    store: StoreArgs,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Rehearsing a bad store")]
+struct StoreArgs {
+    /// Make each read of the store take this many milliseconds
+    #[arg(long, value_name = "MS")]
+    store_delay: Option<u32>,
+    /// Make this percentage of reads fail
+    #[arg(long, value_name = "PERCENT", value_parser = clap::value_parser!(u8).range(..=100))]
+    store_failures: Option<u8>,
+    /// Deliver each changed entry up to this late, and so in any order
+    #[arg(long, value_name = "DURATION", value_parser = parse_span)]
+    store_lag: Option<Duration>,
+    /// Go on saying for this long that a key which was missing is missing
+    #[arg(long, value_name = "DURATION", value_parser = parse_span)]
+    store_misses: Option<Duration>,
+    /// Take the store down, such as 30s+10m for ten minutes from 30 seconds after the start; may be repeated
+    #[arg(long, value_name = "START+LENGTH", value_parser = parse_outage)]
+    outage: Vec<Range<Duration>>,
+    /// Keep the store down while this file exists
+    #[arg(long, value_name = "FILE")]
+    outage_file: Option<PathBuf>,
+}
+
+impl From<StoreArgs> for StoreFaults {
+    fn from(args: StoreArgs) -> Self {
+        Self {
+            delay: Duration::from_millis(args.store_delay.unwrap_or(0).into()),
+            failures: args.store_failures.unwrap_or(0),
+            lag: args.store_lag.unwrap_or_default(),
+            misses: args.store_misses.unwrap_or_default(),
+            outages: args.outage,
+            outage_file: args.outage_file,
+        }
+    }
+}
+
+fn parse_span(text: &str) -> Result<Duration> {
+    Ok(Duration::from_secs(parse_period(text)?.unsigned_abs()))
+}
+
+fn parse_outage(text: &str) -> Result<Range<Duration>> {
+    let (start, length) =
+        text.split_once('+').ok_or_else(|| Error::new("expected a start and a length, such as 30s+10m"))?;
+    let start = parse_span(start)?;
+    Ok(start..start + parse_span(length)?)
 }
 
 impl Args {
@@ -49,6 +99,7 @@ impl Args {
                 deadline: Duration::from_secs(self.deadline.unsigned_abs()),
                 ..Limits::default()
             },
+            store: self.store.into(),
             log: match &self.log {
                 Some(path) => log_file(path)?,
                 None => Arc::new(|line| println!("{line}")),
@@ -70,7 +121,12 @@ impl Args {
         if let Some(admin) = admin {
             eprintln!("changes come only from `catgate publish --target sim --admin {admin}`");
         }
-        simulator.run_until_interrupted()
+        simulator.run_until_interrupted()?;
+        let usage = simulator.usage();
+        if usage.requests > 0 {
+            eprintln!("\n{usage}");
+        }
+        Ok(())
     }
 }
 

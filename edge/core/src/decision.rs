@@ -10,6 +10,7 @@ use crate::base::reason::{Reason, Refusal};
 use crate::base::text::quoted;
 use crate::base::url::redact;
 use crate::config::{Action, Edge, Route, Rule, Watermark};
+use crate::keep::{HELD_FLAG, Store};
 use crate::log::LogRecord;
 use crate::request::carrier::{self, Candidate, check_count, no_token};
 use crate::request::stripped::Stripped;
@@ -34,6 +35,7 @@ pub(crate) struct Decision<'e, 'r, H> {
     pub checks: &'r mut Checklist,
     /// The look-up's answer, once it has been asked.
     pub located: Option<Result<Location, Refusal>>,
+    store: Store<'r, H>,
     /// Read at most once, and only for a token that is otherwise good.
     revocations: Option<HeadEntry>,
     pub warning: Option<NetworkKind>,
@@ -49,7 +51,19 @@ impl<'e, 'r, H: Host> Decision<'e, 'r, H> {
         record: &'r mut LogRecord,
         checks: &'r mut Checklist,
     ) -> Self {
-        Self { edge, request, host, record, checks, located: None, revocations: None, warning: None, reaction: None }
+        let store = Store::new(host, request.now_ms);
+        Self {
+            edge,
+            request,
+            host,
+            record,
+            checks,
+            store,
+            located: None,
+            revocations: None,
+            warning: None,
+            reaction: None,
+        }
     }
 
     pub fn read_request(&mut self) -> Result<(Url, Vec<Candidate>), Refusal> {
@@ -70,6 +84,14 @@ impl<'e, 'r, H: Host> Decision<'e, 'r, H> {
             }
             None => "the policy has no routes, so every path needs a token".into(),
         })
+    }
+
+    /// So that the route's rights can be read along with the token's revocations.
+    pub fn expect_rights(&mut self, route: Option<&Route>, url: &Url) {
+        if let Some(route) = route.filter(|_| self.store.keeps()) {
+            self.store.expected =
+                route.rights.iter().find_map(|rights| rights.keys_of(&route.title_of(&url.path)).next());
+        }
     }
 
     pub fn check_method(&mut self) -> Result<&'static str, Refusal> {
@@ -105,7 +127,7 @@ impl<'e, 'r, H: Host> Decision<'e, 'r, H> {
         }
         if let Some(rights) = route.rights.as_ref().filter(|_| verdict.is_ok() || self.checks.is_explaining()) {
             let (title, now_ms) = (route.title_of(&url.path), self.request.now_ms);
-            let ruling = match territory::windows(rights, &title, self.host).await {
+            let ruling = match territory::windows(rights, &title, &mut self.store).await {
                 Ok(windows) => {
                     let (location, home_market) =
                         (self.location().await, claims.and_then(|claims| claims.home_market(now_ms)));
@@ -114,6 +136,7 @@ impl<'e, 'r, H: Host> Decision<'e, 'r, H> {
                 }
                 Err(outage) => Err(outage).into(),
             };
+            self.flag_held_copies();
             verdict = verdict.and(self.rule(Some(route), Rule::Rights, "rights", ruling));
         }
         verdict
@@ -146,13 +169,20 @@ impl<'e, 'r, H: Host> Decision<'e, 'r, H> {
     pub async fn check_revocation(&mut self, token: &VerifiedToken<'_>, checks: &mut Checklist) -> Result<(), Refusal> {
         let head = match self.revocations.take() {
             Some(head) => head,
-            None => revocation::read_head(self.host).await,
+            None => revocation::read_head(&mut self.store).await,
         };
         let (settings, now) = (&self.edge.bundle.revocation, self.request.now_ms / 1000);
-        let ruling = revocation::check(&head, token, settings, now, self.host, checks.is_explaining()).await;
+        let ruling = revocation::check(&head, token, settings, now, &mut self.store, checks.is_explaining()).await;
         self.revocations = Some(head);
+        self.flag_held_copies();
         ruling.flag.into_iter().for_each(|flag| self.record.flag(flag));
         checks.check("revocation", ruling.verdict, String::clone).map(drop)
+    }
+
+    fn flag_held_copies(&mut self) {
+        if self.store.has_held {
+            self.record.flag(HELD_FLAG);
+        }
     }
 
     /// Asks at most once, and only when a rule or a verified token needs it.

@@ -5,7 +5,7 @@
 //! It is internal to catgate: `docs/reference/compatibility.md` lists the interfaces that stay stable.
 //!
 //! Start at `serve.rs`. Each room uses only those after it: `serve`, `observe`, `inquiry`, `decision`, `respond`, `log`,
-//! `rules`, `upstream`, `token`, `request`, `config`, `base`. `tests/rooms.rs` keeps that order.
+//! `rules`, `keep`, `upstream`, `token`, `request`, `config`, `base`. `tests/rooms.rs` keeps that order.
 
 #![forbid(unsafe_code)]
 #![cfg_attr(not(test), deny(clippy::indexing_slicing, clippy::string_slice))]
@@ -14,6 +14,7 @@ mod base;
 pub mod config;
 mod decision;
 mod inquiry;
+mod keep;
 mod log;
 mod observe;
 mod request;
@@ -27,10 +28,12 @@ pub use base::checks::{Check, Outcome};
 pub use base::headers::Headers;
 pub use base::host::{FetchError, Host, StoreError, block_on};
 pub use base::http::{Body, Cache, Destination, ORIGIN_TIMEOUT, OriginRequest, Request, Response};
+pub use base::memory::Memory;
 pub use base::reason::{Reason, Refusal};
 pub use base::{limits, location, pattern, text, url};
 pub use config::{BUNDLE_ENTRY, ConfigError, Edge, part_name};
 pub use inquiry::{Bearer, Inquiry, Place, check_token};
+pub use keep::Loader;
 pub use log::LogRecord;
 pub use request::foreign::in_any_carrier;
 pub use request::stripped::first_token;

@@ -11,6 +11,7 @@ use crate::base::reason::{Reason, Refusal};
 use crate::base::url::UrlParts;
 use crate::config::{Carriers, ConfigError, Cors, Edge};
 use crate::decision::Decision;
+use crate::keep::HELD_FLAG;
 use crate::log::LogRecord;
 use crate::observe;
 use crate::request::carrier::Carrier;
@@ -73,6 +74,12 @@ async fn judge<'e, H: Host>(
     if edge.is_previous {
         record.flag("previous_bundle");
     }
+    if edge.is_deployed {
+        record.flag("deployed_bundle");
+    }
+    if host.memory().is_some_and(|memory| memory.holds_bundle.get()) {
+        record.flag(HELD_FLAG);
+    }
     let verdict = if let Some(response) = Cors::preflight(request) {
         record.path = Stripped::new(&request.url, &edge.bundle.carriers).path_for_log();
         record.flag("preflight");
@@ -92,6 +99,7 @@ async fn judge<'e, H: Host>(
 async fn decide<'e, H: Host>(decision: &mut Decision<'e, '_, H>) -> Result<Grant<'e>, Refusal> {
     let (url, candidates) = decision.read_request()?;
     let route = decision.find_route(&url)?;
+    decision.expect_rights(route, &url);
     let token = match route {
         Some(route) if route.public => None,
         _ => Some(decision.choose_token(&candidates, &url).await?),

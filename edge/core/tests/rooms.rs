@@ -5,9 +5,9 @@
 use std::path::{Path, PathBuf};
 
 /// From the top.
-const ROOMS: [&str; 12] = [
-    "serve", "observe", "inquiry", "decision", "respond", "log", "rules", "upstream", "token", "request", "config",
-    "base",
+const ROOMS: [&str; 13] = [
+    "serve", "observe", "inquiry", "decision", "respond", "log", "rules", "keep", "upstream", "token", "request",
+    "config", "base",
 ];
 
 fn sources(path: &Path) -> Vec<PathBuf> {

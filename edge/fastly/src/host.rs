@@ -1,44 +1,28 @@
-//! Fastly's KV Store, backends, geolocation and log endpoint.
+//! Fastly's stores, cache, backends, geolocation and log endpoint.
 
-use std::cell::{OnceCell, RefCell};
-use std::io::{Read, Write};
+use std::io::Write;
 use std::net::IpAddr;
 use std::time::Duration;
 
 use catgate_core::location::Location;
-use catgate_core::{FetchError, Headers, Host, OriginRequest, Response, StoreError};
-use fastly::KVStore;
-use fastly::kv_store::{KVStoreError, PendingInsertHandle};
+use catgate_core::{FetchError, Headers, Host, Memory, OriginRequest, Response, StoreError};
 use fastly::log::Endpoint;
 
-const KV_STORE: &str = "catgate_data";
-const LOG_ENDPOINT: &str = "catgate_log";
+use crate::stores::{self, Stores, Value};
 
-/// Only so that the store does not grow for ever. The core judges whether an entry is still fresh.
-const REMEMBERED_FOR: Duration = Duration::from_secs(24 * 3600);
+const LOG_ENDPOINT: &str = "catgate_log";
 
 /// The platform, for the length of one request.
 pub struct Fastly<'a> {
-    client: &'a fastly::Request,
-    store: OnceCell<Option<KVStore>>,
-    writes: RefCell<Vec<PendingInsertHandle>>,
+    /// `None` before the sandbox's first request.
+    client: Option<&'a fastly::Request>,
+    memory: &'a Memory,
+    stores: Stores,
 }
 
 impl<'a> Fastly<'a> {
-    pub fn new(client: &'a fastly::Request) -> Self {
-        Self { client, store: OnceCell::new(), writes: RefCell::default() }
-    }
-
-    /// Waits for writes, once the viewer no longer has to.
-    pub fn finish(self) {
-        for write in self.writes.take() {
-            let _ = self.store().map(|store| store.pending_insert_wait(write));
-        }
-    }
-
-    /// A store that is not linked is a failure, not an empty store: it may hold revocations.
-    fn store(&self) -> Result<&KVStore, StoreError> {
-        self.store.get_or_init(|| KVStore::open(KV_STORE).ok().flatten()).as_ref().ok_or(StoreError)
+    pub fn new(client: Option<&'a fastly::Request>, memory: &'a Memory) -> Self {
+        Self { client, memory, stores: Stores::default() }
     }
 }
 
@@ -53,26 +37,32 @@ impl Host for Fastly<'_> {
         crate::transfer::read(body, limit)
     }
 
-    async fn data(&self, key: &str) -> Result<Option<Vec<u8>>, StoreError> {
-        let mut found = match self.store()?.lookup(key) {
-            Err(KVStoreError::ItemNotFound) => return Ok(None),
-            found => found.or(Err(StoreError))?,
-        };
-        let mut value = Vec::new();
-        found.take_body().read_to_end(&mut value).or(Err(StoreError))?;
-        Ok(Some(value))
+    async fn data(&self, key: &str) -> Value {
+        self.stores.read(&[key], catgate_core::ORIGIN_TIMEOUT).pop().ok_or(StoreError)?
     }
 
-    async fn remember(&self, key: &str, value: &[u8]) {
-        if let Ok(store) = self.store() {
-            self.writes
-                .borrow_mut()
-                .extend(store.build_insert().time_to_live(REMEMBERED_FOR).execute_async(key, value));
-        }
+    async fn data_at_once(&self, keys: &[&str], patience: Duration) -> Vec<Value> {
+        self.stores.read(keys, patience)
+    }
+
+    fn memory(&self) -> Option<&Memory> {
+        Some(self.memory)
+    }
+
+    fn has_cache(&self) -> bool {
+        true
+    }
+
+    async fn cached(&self, keys: &[String]) -> Vec<Option<Vec<u8>>> {
+        keys.iter().map(|key| stores::cached(key)).collect()
+    }
+
+    async fn cache(&self, key: &str, value: Vec<u8>, lifetime: Duration) {
+        stores::cache(key, &value, lifetime);
     }
 
     async fn locate(&self, address: IpAddr) -> Option<Location> {
-        Some(crate::geo::locate(address, self.client))
+        Some(crate::geo::locate(address, self.client?))
     }
 
     fn compress(&self, headers: &mut Headers, body: Vec<u8>) -> Vec<u8> {

@@ -9,15 +9,22 @@ use fastly::http::request::{PendingRequest, PollResult, SendError, SendErrorCaus
 use fastly::http::{FramingHeadersMode, HeaderName, HeaderValue, Method, StatusCode, Url};
 use sha2::{Digest, Sha256};
 
+pub fn now_ms() -> i64 {
+    since_1970().as_millis().try_into().unwrap_or(i64::MAX)
+}
+
+fn since_1970() -> Duration {
+    SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
+}
+
 pub fn read_request(client: &fastly::Request) -> Request {
-    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
     let mut id = [0; 16];
     if getrandom::fill(&mut id).is_err() {
-        id = now.as_nanos().to_be_bytes();
+        id = since_1970().as_nanos().to_be_bytes();
     }
     Request {
         id: hex::encode(id),
-        now_ms: now.as_millis().try_into().unwrap_or(i64::MAX),
+        now_ms: now_ms(),
         peer: client.get_client_ip_addr(),
         method: client.get_method_str().into(),
         url: raw_url(client).unwrap_or_default(),

@@ -21,13 +21,13 @@ impl Spin {
     }
 
     pub fn load(&self) -> Result<Edge, ConfigError> {
-        // A store that fails is not an empty store: the starting bundle may hold keys withdrawn since.
-        let stored = self.read(BUNDLE_ENTRY).map_err(|_| ConfigError("cannot read the key-value store".into()))?;
-        let entry = match stored {
-            Some(bytes) => Some(String::from_utf8_lossy(&bytes).into_owned()),
-            None => spin_sdk::variables::get(BUNDLE_ENTRY).ok(),
-        };
+        let deployed = || spin_sdk::variables::get(BUNDLE_ENTRY).ok();
         let secrets = spin_sdk::variables::get("secrets").ok();
+        let entry = match self.read(BUNDLE_ENTRY) {
+            Ok(Some(bytes)) => Some(String::from_utf8_lossy(&bytes).into_owned()),
+            Ok(None) => deployed(),
+            Err(StoreError) => return Edge::without_store(deployed().as_deref(), secrets.as_deref()),
+        };
         Edge::load(entry.as_deref(), secrets.as_deref(), |part| String::from_utf8(self.read(part).ok()??).ok())
     }
 

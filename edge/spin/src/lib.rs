@@ -25,7 +25,9 @@ fn read_request(incoming: &IncomingRequest) -> Request {
         .and_then(|line| std::str::from_utf8(line).ok()?.parse::<std::net::SocketAddr>().ok())
         .map(|socket| socket.ip())
         .filter(|address| !address.is_unspecified());
-    let scheme = if matches!(incoming.scheme(), Some(Scheme::Https)) { "https" } else { "http" };
+    // Spin reports `http` even where it ends TLS itself. Its own line, again the last, has the truth.
+    let is_secure = headers.lines("spin-full-url").next_back().is_some_and(|url| url.starts_with(b"https://"));
+    let scheme = if is_secure || matches!(incoming.scheme(), Some(Scheme::Https)) { "https" } else { "http" };
     // The host may take the authority from the `Host` header unchecked, and it must not spill into the path.
     let authority = incoming.authority().unwrap_or_default().replace(['/', '?', '#'], " ");
     let url = format!("{scheme}://{authority}{}", incoming.path_with_query().unwrap_or_default());

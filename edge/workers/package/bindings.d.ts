@@ -17,7 +17,10 @@ export type RespondStep = { step: "respond"; status: number; headers: Lines; str
 export type Question =
   | FetchStep
   | { step: "body"; body: number; limit: number }
-  | { step: "read"; key: string }
+  | { step: "read"; keys: string[]; timeout: number | null }
+  | { step: "cached"; keys: string[] }
+  | { step: "cache"; key: string; seconds: number }
+  | { step: "deployed" }
   | { step: "remember"; key: string }
   | { step: "locate"; address: string };
 export type Answer = { json: unknown; bytes?: Uint8Array };
@@ -31,7 +34,7 @@ export interface Exchange {
 
 export interface Bindings {
   initSync(options: { module: WebAssembly.Module }): unknown;
-  Exchange: new (request: string, secrets?: string) => Exchange;
+  Exchange: new (request: string, secrets: string | undefined, keeps: boolean, hasCache: boolean) => Exchange;
 }
 
 /** Bindings that have no instance yet. */

@@ -3,7 +3,15 @@
  *
  * @param wasm `catgate.wasm`, compiled or as bytes. Cloudflare takes only an imported module.
  */
-export function createEdge(wasm: WebAssembly.Module | BufferSource): Promise<Edge>;
+export function createEdge(wasm: WebAssembly.Module | BufferSource, options?: Options): Promise<Edge>;
+
+export interface Options {
+  /**
+   * Keep copies of the store's entries between requests, and go on with them while the store fails. Every request to
+   * this edge must then have the same store and the same secrets. Without it, each request reads the store afresh.
+   */
+  keep?: boolean;
+}
 
 export interface Edge {
   /**
@@ -26,12 +34,24 @@ export interface Host {
   read(key: string): Awaitable<string | ArrayBuffer | Uint8Array | null | undefined>;
   /** Writes an entry that `read` may return later. It is only a cache. The edge waits for any promise. */
   remember?(key: string, value: Uint8Array): Awaitable<void>;
+  /** With `keep`, a cache that this location's instances share. It takes the place of `remember`. */
+  cache?: SharedCache;
+  /** The text of `bundle` as it was deployed. It is used only if the store fails and that bundle allows it. */
+  deployed?: string;
   /** The platform's facts about an address, or `undefined` where it has no way to look this one up. */
   locate?(address: string): Awaitable<Location | undefined>;
   /** Sends a request as the global `fetch` does, which is the default. Pass `init` on. */
   fetch?(url: string, init: RequestInit, destination: "origin" | "geo"): Promise<Response>;
   /** Takes one log record, as JSON. The default is `console.log`. */
   log?(line: string): void;
+}
+
+/** The edge trusts what it finds here, so no viewer and no other deployment may be able to read or write it. */
+export interface SharedCache {
+  /** A failure counts as a miss. */
+  get(key: string): Awaitable<ArrayBuffer | Uint8Array | null | undefined>;
+  /** Replaces an entry, which may be dropped at any time. The edge waits for any promise. */
+  put(key: string, value: Uint8Array, seconds: number): Awaitable<void>;
 }
 
 /** Leave out what is unknown. Unknown is never taken for clean. */

@@ -6,9 +6,14 @@ import { bind } from "./bindings.js";
 import { Transfers, linesOf } from "./transfer.js";
 
 const NO_BYTES = new Uint8Array();
+// In place of a value's length.
+const NO_SUCH_KEY = -1;
+const FAILED = -2;
+// A cache that hangs must not stop the picture either.
+const CACHE_TIMEOUT_MS = 1000;
 
 /** @type {typeof import("./index.js").createEdge} */
-export async function createEdge(wasm) {
+export async function createEdge(wasm, { keep = false } = {}) {
   const module = wasm instanceof WebAssembly.Module ? wasm : await WebAssembly.compile(wasm);
   /** @type {Bindings | undefined} */
   let bindings = instantiate(module);
@@ -20,7 +25,8 @@ export async function createEdge(wasm) {
         bindings ??= instantiate(module);
         const { method, url } = request;
         const head = { id, now: Date.now(), peer: host.clientAddress, method, url, headers: linesOf(request.headers) };
-        return await run(new bindings.Exchange(JSON.stringify(head), host.secrets ?? undefined), host, transfers);
+        const exchange = new bindings.Exchange(JSON.stringify(head), host.secrets ?? undefined, keep, !!host.cache);
+        return await run(exchange, host, transfers);
       } catch (error) {
         // A trap can leave the instance's memory in any state. Only the name is shown: a message may quote a token.
         bindings = undefined;
@@ -69,17 +75,49 @@ async function ask(step, bytes, host, transfers) {
       return transfers.send(step);
     case "body":
       return transfers.read(step.body, step.limit);
-    case "read": {
-      const value = await host.read(step.key);
-      if (value === null || value === undefined) return { json: false };
-      return { json: true, bytes: typeof value === "string" ? new TextEncoder().encode(value) : new Uint8Array(value) };
-    }
+    case "read":
+      return readAll(step.keys, (key) => host.read(key), step.timeout);
+    case "cached":
+      return readAll(step.keys, (key) => host.cache?.get(key), CACHE_TIMEOUT_MS);
+    case "cache":
+      await host.cache?.put(step.key, bytes, step.seconds);
+      return { json: null };
+    case "deployed":
+      return { json: host.deployed };
     case "remember":
       await host.remember?.(step.key, bytes);
       return { json: null };
     case "locate":
       return { json: await host.locate?.(step.address) };
   }
+}
+
+/**
+ * Reads side by side. The answer is each value's length, and the values end to end.
+ * @param {string[]} keys @param {Host["read"]} read @param {number | null} timeout
+ * @returns {Promise<Answer>}
+ */
+async function readAll(keys, read, timeout) {
+  /** @type {ReturnType<typeof setTimeout> | undefined} */
+  let timer;
+  /** @type {Promise<number>} */
+  const late = new Promise((resolve) => {
+    if (timeout !== null) timer = setTimeout(() => resolve(FAILED), timeout);
+  });
+  /** @param {string} key */
+  const one = async (key) => {
+    const value = await read(key);
+    if (value === null || value === undefined) return NO_SUCH_KEY;
+    return typeof value === "string" ? new TextEncoder().encode(value) : new Uint8Array(value);
+  };
+  const values = await Promise.all(keys.map((key) => Promise.race([one(key).catch(() => FAILED), late])));
+  if (timer !== undefined) clearTimeout(timer);
+  const found = values.filter((value) => typeof value !== "number");
+  const json = values.map((value) => (typeof value === "number" ? value : value.length));
+  if (found.length < 2) return { json, bytes: found[0] };
+  const bytes = new Uint8Array(found.reduce((sum, value) => sum + value.length, 0));
+  found.reduce((offset, value) => (bytes.set(value, offset), offset + value.length), 0);
+  return { json, bytes };
 }
 
 /** @param {Host} host @param {string} line */

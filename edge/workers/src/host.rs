@@ -2,13 +2,17 @@
 
 use std::cell::{Cell, RefCell};
 use std::net::IpAddr;
+use std::rc::Rc;
 use std::task::Poll;
+use std::time::Duration;
 
 use catgate_core::location::Location;
-use catgate_core::{Cache, Destination, FetchError, Headers, Host, OriginRequest, Response, StoreError};
+use catgate_core::{Cache, Destination, FetchError, Headers, Host, Memory, OriginRequest, Response, StoreError};
 use serde::de::DeserializeOwned;
 
-use crate::message::{self, BodyId, Fetched, Step};
+use crate::message::{self, BodyId, Fetched, Length, NO_SUCH_KEY, Step};
+
+type Value = Result<Option<Vec<u8>>, StoreError>;
 
 #[derive(Default)]
 pub struct JavaScript {
@@ -18,9 +22,15 @@ pub struct JavaScript {
     lines: RefCell<Vec<String>>,
     /// JavaScript is to compress the body.
     pub gzips: Cell<bool>,
+    memory: Option<Rc<Memory>>,
+    has_cache: bool,
 }
 
 impl JavaScript {
+    pub fn new(memory: Option<Rc<Memory>>, has_cache: bool) -> Self {
+        Self { memory, has_cache, ..Self::default() }
+    }
+
     pub fn answer(&self, answer: &str, bytes: Vec<u8>) {
         self.answer.set(Some((answer.into(), bytes)));
     }
@@ -44,6 +54,22 @@ impl JavaScript {
         self.answer.set(None);
         let (answer, bytes) = std::future::poll_fn(|_| self.answer.take().map_or(Poll::Pending, Poll::Ready)).await;
         Some((serde_json::from_slice(answer.as_bytes()).ok()?, bytes))
+    }
+
+    /// One value for each of `count` keys.
+    async fn values(&self, step: &Step<'_>, count: usize) -> Vec<Value> {
+        let (lengths, mut bytes) = self.ask::<Vec<Length>>(step, Vec::new()).await.unwrap_or_default();
+        let mut take = |index: usize| match *lengths.get(index).ok_or(StoreError)? {
+            NO_SUCH_KEY => Ok(None),
+            0.. if count == 1 => Ok(Some(std::mem::take(&mut bytes))),
+            length => {
+                let start = usize::try_from(length).ok().and_then(|length| bytes.len().checked_sub(length));
+                Ok(Some(bytes.split_off(start.ok_or(StoreError)?)))
+            }
+        };
+        let mut values: Vec<_> = (0..count).rev().map(&mut take).collect();
+        values.reverse();
+        values
     }
 }
 
@@ -77,9 +103,28 @@ impl Host for JavaScript {
         }
     }
 
-    async fn data(&self, key: &str) -> Result<Option<Vec<u8>>, StoreError> {
-        let (exists, value) = self.ask::<bool>(&Step::Read { key }, Vec::new()).await.ok_or(StoreError)?;
-        Ok(exists.then_some(value))
+    async fn data(&self, key: &str) -> Value {
+        self.values(&Step::Read { keys: &[key], timeout: None }, 1).await.pop().ok_or(StoreError)?
+    }
+
+    async fn data_at_once(&self, keys: &[&str], patience: Duration) -> Vec<Value> {
+        self.values(&Step::Read { keys, timeout: Some(patience.as_millis()) }, keys.len()).await
+    }
+
+    fn memory(&self) -> Option<&Memory> {
+        self.memory.as_deref()
+    }
+
+    fn has_cache(&self) -> bool {
+        self.has_cache
+    }
+
+    async fn cached(&self, keys: &[String]) -> Vec<Option<Vec<u8>>> {
+        self.values(&Step::Cached { keys }, keys.len()).await.into_iter().map(|value| value.ok()?).collect()
+    }
+
+    async fn cache(&self, key: &str, value: Vec<u8>, lifetime: Duration) {
+        self.ask::<()>(&Step::Cache { key, seconds: lifetime.as_secs() }, value).await;
     }
 
     async fn remember(&self, key: &str, value: &[u8]) {

@@ -6,16 +6,20 @@
 mod host;
 mod message;
 
-use std::cell::Cell;
 use std::pin::Pin;
 use std::rc::Rc;
 use std::task::{Context, Waker};
 
-use catgate_core::{BUNDLE_ENTRY, Body, ConfigError, Edge, Host, Request, serve};
+use catgate_core::{Body, Loader, Memory, Request, serve};
 use wasm_bindgen::prelude::wasm_bindgen;
 
 use crate::host::JavaScript;
 use crate::message::{Incoming, Step};
+
+thread_local! {
+    static LOADER: Rc<Loader> = Rc::default();
+    static MEMORY: Rc<Memory> = Rc::default();
+}
 
 /// One request on its way through the core.
 #[wasm_bindgen]
@@ -27,9 +31,9 @@ pub struct Exchange {
 #[wasm_bindgen]
 impl Exchange {
     #[wasm_bindgen(constructor)]
-    pub fn new(request: &str, secrets: Option<String>) -> Result<Self, String> {
+    pub fn new(request: &str, secrets: Option<String>, keeps: bool, has_cache: bool) -> Result<Self, String> {
         let request: Incoming = serde_json::from_slice(request.as_bytes()).or(Err("the request is not well formed"))?;
-        let host = Rc::new(JavaScript::default());
+        let host = Rc::new(JavaScript::new(keeps.then(|| MEMORY.with(Rc::clone)), has_cache));
         Ok(Self { flow: Box::pin(flow(Rc::clone(&host), request.into(), secrets)), host })
     }
 
@@ -51,30 +55,10 @@ impl Exchange {
     }
 }
 
-/// The `bundle` entry and the secrets.
-type Sources = (Option<Vec<u8>>, Option<String>);
-
-/// Parses only when something has changed since the last request.
-fn load(sources: Sources) -> Result<Rc<Edge>, ConfigError> {
-    thread_local! {
-        static LAST: Cell<Option<(Sources, Rc<Edge>)>> = const { Cell::new(None) };
-    }
-    let (entry, secrets) = &sources;
-    let edge = match LAST.take().filter(|(last, _)| *last == sources) {
-        Some((_, edge)) => edge,
-        // These stores take long values, so a bundle never comes in parts.
-        None => {
-            Edge::load(entry.as_deref().map(String::from_utf8_lossy).as_deref(), secrets.as_deref(), |_| None)?.into()
-        }
-    };
-    LAST.set(Some((sources, Rc::clone(&edge))));
-    Ok(edge)
-}
-
 /// It never ends, since nothing answers its last step.
 async fn flow(host: Rc<JavaScript>, request: Request, secrets: Option<String>) {
-    let edge = host.data(BUNDLE_ENTRY).await.or(Err(ConfigError("cannot read the key-value store".into())));
-    let edge = edge.and_then(|entry| load((entry, secrets)));
+    let deployed = async || host.ask(&Step::Deployed, Vec::new()).await.map(|(bundle, _)| bundle);
+    let edge = LOADER.with(Rc::clone).load(&*host, request.now_ms, || secrets, deployed).await;
     let response = serve(edge.as_deref(), &request, &*host).await;
     let (stream, bytes) = match response.body {
         Body::Bytes(bytes) => (None, bytes),

@@ -47,8 +47,17 @@ pub enum Step<'a> {
         limit: usize,
     },
     Read {
-        key: &'a str,
+        keys: &'a [&'a str],
+        timeout: Option<u128>,
     },
+    Cached {
+        keys: &'a [String],
+    },
+    Cache {
+        key: &'a str,
+        seconds: u64,
+    },
+    Deployed,
     Remember {
         key: &'a str,
     },
@@ -62,6 +71,11 @@ pub enum Step<'a> {
         gzip: bool,
     },
 }
+
+/// The answer to `Read` or `Cached` has one of these for each key, and the values come end to end in its bytes.
+pub type Length = i64;
+/// In place of a length. Any other negative number is a failure.
+pub const NO_SUCH_KEY: Length = -1;
 
 /// The answer to `Fetch` or `Body`.
 #[derive(Deserialize)]

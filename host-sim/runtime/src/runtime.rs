@@ -82,11 +82,13 @@ impl Runtime {
         if let Ok(address) = HeaderValue::try_from(peer.to_string()) {
             request.headers_mut().append("spin-client-addr", address);
         }
-        let scheme = if request.uri().scheme_str() == Some("https") { Scheme::Https } else { Scheme::Http };
+        // Like Spin, report `http` whatever the connection, and tell the truth only in a header.
+        let url = full_url(&request);
+        request.headers_mut().append("spin-full-url", url);
         let slot = Arc::clone(&self.slots).acquire_owned().await;
         let mut store = Instance::store(self.component.engine(), Arc::clone(&platform), &self.limits);
         let (sender, receiver) = oneshot::channel();
-        let request = store.data_mut().http().new_incoming_request(scheme, request).map_err(Fault::BadRequest)?;
+        let request = store.data_mut().http().new_incoming_request(Scheme::Http, request).map_err(Fault::BadRequest)?;
         let response_out = store.data_mut().http().new_response_outparam(sender).map_err(Fault::Trap)?;
 
         let component = self.component.clone();
@@ -143,4 +145,12 @@ impl Runtime {
 
 async fn within<T>(deadline: Duration, call: impl Future<Output = wasmtime::Result<T>>) -> Result<T, Fault> {
     tokio::time::timeout(deadline, call).await.map_err(|_| Fault::Deadline(deadline))?.map_err(Fault::Trap)
+}
+
+/// The simulator has no TLS, so a request whose target is an absolute `https` URL stands for one that came over it.
+fn full_url(request: &Request<Body>) -> HeaderValue {
+    let (uri, host) = (request.uri(), request.headers().get("host").and_then(|host| host.to_str().ok()));
+    let url =
+        if uri.scheme().is_some() { uri.to_string() } else { format!("http://{}{uri}", host.unwrap_or_default()) };
+    url.try_into().unwrap_or(HeaderValue::from_static("http://"))
 }

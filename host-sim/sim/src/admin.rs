@@ -71,5 +71,6 @@ struct Write {
 async fn write(State(shared): State<Arc<Shared>>, Json(write): Json<Write>) -> StatusCode {
     let is_swapped =
         lock(&shared.live).swap(write.generation, |deployment| deployment.publish(write.entries, write.secrets));
+    shared.weather.follow(&lock(&shared.live).stored().1);
     if is_swapped { StatusCode::OK } else { StatusCode::PRECONDITION_FAILED }
 }

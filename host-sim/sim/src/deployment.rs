@@ -60,6 +60,11 @@ impl Deployment {
             ..Self::default()
         };
         deployment.publish(vec![(BUNDLE_ENTRY.into(), policy.bundle_json())], Some(policy.secrets_json()));
+        if policy.bundle.outlives_store {
+            deployment
+                .variables
+                .extend(deployment.store.get(BUNDLE_ENTRY).map(|entry| (BUNDLE_ENTRY.into(), entry.clone())));
+        }
         Ok(deployment)
     }
 

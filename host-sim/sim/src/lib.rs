@@ -13,6 +13,8 @@ mod reply;
 mod server;
 mod shared;
 mod simulator;
+mod usage;
+mod weather;
 mod world;
 
 pub use catgate_runtime::{Limits, decide};
@@ -20,3 +22,5 @@ pub use deployment::Deployment;
 
 pub use self::options::{Options, Sink};
 pub use self::simulator::Simulator;
+pub use self::usage::Usage;
+pub use self::weather::StoreFaults;

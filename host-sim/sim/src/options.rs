@@ -5,6 +5,8 @@ use std::sync::Arc;
 
 use catgate_runtime::Limits;
 
+use crate::weather::StoreFaults;
+
 /// Takes one line of output.
 pub type Sink = Arc<dyn Fn(&str) + Send + Sync>;
 
@@ -12,6 +14,7 @@ pub type Sink = Arc<dyn Fn(&str) + Send + Sync>;
 pub struct Options {
     pub component: &'static [u8],
     pub limits: Limits,
+    pub store: StoreFaults,
     /// Where machine code is kept between runs.
     pub cache: Option<PathBuf>,
     /// The edge's log lines.
@@ -27,6 +30,7 @@ impl Default for Options {
         Self {
             component: catgate_modules::SPIN,
             limits: Limits::default(),
+            store: StoreFaults::default(),
             cache: variable("CATGATE_CACHE")
                 .or_else(|| Some(user_cache?.join("catgate")))
                 .map(|cache| cache.join("compiled")),

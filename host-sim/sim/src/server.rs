@@ -36,6 +36,7 @@ async fn answer(
     request: Request<Incoming>,
     peer: SocketAddr,
 ) -> Result<Response<Body>, Infallible> {
+    shared.meter.count_request();
     let world = shared.world();
     let peer = SocketAddr::new(world.overrides.client_ip.unwrap_or(peer.ip()), peer.port());
     let request = request.map(|body| body.map_err(HttpError::Hyper).boxed_unsync());

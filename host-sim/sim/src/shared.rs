@@ -1,7 +1,6 @@
 //! What the listeners of one simulator share.
 
 use std::net::IpAddr;
-use std::sync::atomic::AtomicUsize;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use catgate_core::location::Location;
@@ -10,6 +9,8 @@ use catgate_runtime::Runtime;
 use crate::live::Live;
 use crate::options::Options;
 use crate::outbound;
+use crate::usage::Meter;
+use crate::weather::Weather;
 
 pub(crate) struct Shared {
     pub runtime: Runtime,
@@ -17,7 +18,8 @@ pub(crate) struct Shared {
     pub live: Mutex<Live>,
     pub overrides: Mutex<Overrides>,
     pub client: outbound::Client,
-    pub store_reads: AtomicUsize,
+    pub weather: Weather,
+    pub meter: Meter,
 }
 
 /// What a test has set in place of the real thing.

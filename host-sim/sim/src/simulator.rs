@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr};
 use std::path::Path;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::atomic::Ordering;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -15,6 +15,8 @@ use crate::deployment::Deployment;
 use crate::live::Live;
 use crate::options::Options;
 use crate::shared::{Shared, lock};
+use crate::usage::{Meter, Usage};
+use crate::weather::Weather;
 use crate::{admin, outbound, server};
 
 /// How soon a broken edit is reported when no requests are coming.
@@ -70,12 +72,14 @@ impl Simulator {
             .map_err(failure)?;
         let shared = Shared {
             runtime,
+            weather: Weather::new(options.store.clone()),
             options,
             live: Mutex::new(live),
             overrides: Mutex::default(),
             client: outbound::Client::default(),
-            store_reads: AtomicUsize::new(0),
+            meter: Meter::default(),
         };
+        shared.weather.follow(&lock(&shared.live).stored().1);
         Ok(Self { shared: Arc::new(shared), tasks: tokio::runtime::Runtime::new().map_err(failure)? })
     }
 
@@ -101,7 +105,11 @@ impl Simulator {
 
     /// How often the component has read the key-value store.
     pub fn store_reads(&self) -> usize {
-        self.shared.store_reads.load(Ordering::Relaxed)
+        self.shared.meter.store_reads.load(Ordering::Relaxed)
+    }
+
+    pub fn usage(&self) -> Usage {
+        self.shared.meter.usage()
     }
 
     pub fn runtime(&self) -> &Runtime {

@@ -21,12 +21,12 @@ pub(crate) struct World {
 
 impl Platform for World {
     fn value(&self, key: &str) -> Result<Option<Vec<u8>>, String> {
-        if self.deployment.store_is_down {
+        let Shared { weather, meter, options, .. } = &*self.shared;
+        let fails = weather.fails(meter.store_reads.fetch_add(1, Ordering::Relaxed));
+        if weather.is_down(&*options.notice) || fails || self.deployment.store_is_down {
             return Err("the store is down".into());
         }
-        self.shared.store_reads.fetch_add(1, Ordering::Relaxed);
-        let deployed = self.deployment.store.get(key).map(|value| value.clone().into_bytes());
-        Ok(deployed.or_else(|| lock(&self.deployment.written).get(key).cloned()))
+        Ok(weather.value(key, &self.deployment))
     }
 
     fn set_value(&self, key: String, value: Vec<u8>) {
@@ -42,6 +42,10 @@ impl Platform for World {
     }
 
     fn send(&self, request: Request<Body>, patience: Option<Duration>) -> Sending {
+        let is_geo = request.uri().to_string().strip_prefix(&self.deployment.geo_url).is_some_and(|rest| {
+            rest.strip_prefix('/').is_some_and(|address| address.parse::<std::net::IpAddr>().is_ok())
+        });
+        self.shared.meter.origin_requests.fetch_add(usize::from(!is_geo), Ordering::Relaxed);
         if request.uri().host().is_some_and(|host| host.ends_with(FOLDER_ORIGIN.trim_start_matches("http://"))) {
             return Box::pin(folder::serve(Arc::clone(&self.deployment), request));
         }
@@ -78,7 +82,9 @@ impl Platform for World {
 impl Shared {
     /// Looks for edits first, so that a request never races a change that was saved before it.
     pub fn world(self: &Arc<Self>) -> Arc<World> {
-        let deployment = lock(&self.live).current(&self.options.notice);
+        let mut live = lock(&self.live);
+        let deployment = live.current(&self.options.notice);
+        self.weather.follow(&deployment);
         Arc::new(World { shared: Arc::clone(self), deployment, overrides: lock(&self.overrides).clone() })
     }
 }

@@ -1,5 +1,6 @@
 //! Vendors' own runtimes, each running a folder from `catgate build` on a loopback port.
 
+pub mod cache;
 pub mod viceroy;
 pub mod workerd;
 

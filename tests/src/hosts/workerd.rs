@@ -8,9 +8,12 @@ use catgate_core::location::{Location, NetworkKind};
 use serde_json::{Value, json};
 
 use super::Server;
+use super::cache::Cache;
 use crate::origin::{Origin, response};
 
 const CF_HEADER: &str = "x-test-cf";
+/// While the folder has this file, the store answers nothing.
+pub const HANG_FILE: &str = "hang";
 
 /// What stands in front of the Worker.
 #[derive(Clone, Copy, PartialEq)]
@@ -21,9 +24,15 @@ pub enum Front {
 }
 
 pub fn start(folder: &Path, front: Front) -> Server {
+    start_at(folder, front, &Cache::default(), "only")
+}
+
+/// One version of a Worker, at a location that has this cache.
+pub fn start_at(folder: &Path, front: Front, cache: &Cache, version: &str) -> Server {
     let manifest: toml::Table = std::fs::read_to_string(folder.join("wrangler.toml")).unwrap().parse().unwrap();
     let (main, date) = (&manifest["main"], &manifest["compatibility_date"]);
     let (binding, store) = (&manifest["kv_namespaces"][0]["binding"], store(folder).address);
+    let (versioned, cache) = (&manifest["version_metadata"]["binding"], cache.address);
     let http = if front == Front::Cloudflare { format!("cfBlobHeader = \"{CF_HEADER}\"") } else { String::new() };
     let config = format!(
         r#"using Workerd = import "/workerd/workerd.capnp";
@@ -31,8 +40,10 @@ pub fn start(folder: &Path, front: Front) -> Server {
           services = [
             (name = "catgate", worker = (
               compatibilityDate = {date},
+              cacheApiOutbound = "cache",
               modules = [
                 (name = {main}, esModule = embed {main}),
+                (name = "deployed.js", esModule = embed "deployed.js"),
                 (name = "package/index.js", esModule = embed "package/index.js"),
                 (name = "package/transfer.js", esModule = embed "package/transfer.js"),
                 (name = "package/bindings.js", esModule = embed "package/bindings.js"),
@@ -41,9 +52,11 @@ pub fn start(folder: &Path, front: Front) -> Server {
               bindings = [
                 (name = {binding}, kvNamespace = "store"),
                 (name = "CATGATE_SECRETS", text = embed "secrets.json"),
+                (name = {versioned}, json = "{{\"id\":\"{version}\"}}"),
               ],
             )),
             (name = "store", external = (address = "{store}", http = ())),
+            (name = "cache", external = (address = "{cache}", http = ())),
             (name = "internet", network = (allow = ["127.0.0.1/32"])),
           ],
           sockets = [(name = "http", address = "127.0.0.1:0", http = ({http}), service = "catgate")],
@@ -75,6 +88,9 @@ fn store(folder: &Path) -> Origin {
     Origin::new(move |asked| {
         let key = asked.target.split('?').next().unwrap().rsplit('/').next().unwrap();
         let key = percent_encoding::percent_decode_str(key).decode_utf8().unwrap();
+        while folder.join(HANG_FILE).exists() {
+            std::thread::sleep(std::time::Duration::from_millis(100));
+        }
         let Ok(bundle) = std::fs::read(folder.join("bundle")) else { return response(500, &[], "") };
         let data: Vec<Value> = serde_json::from_slice(&std::fs::read(folder.join("data.json")).unwrap()).unwrap();
         match data.iter().find(|entry| entry["key"] == *key) {

@@ -10,6 +10,7 @@ mod peers;
 mod review;
 mod scale;
 mod size;
+mod store;
 mod throughput;
 mod tracing;
 mod worst;
@@ -21,6 +22,7 @@ pub const GROUPS: &[Group] = &[
     decision::GROUP,
     formats::GROUP,
     scale::GROUP,
+    store::GROUP,
     peers::GROUP,
     component::GROUP,
     licence::GROUP,

@@ -21,6 +21,11 @@ pub(super) fn fill(folder: &mut Folder, policy: &Policy, releases: &Releases, co
     let batch: Vec<_> = policy.data.iter().map(|(key, value)| json!({ "key": key, "value": value })).collect();
     folder.add("data.json", to_json(&batch));
     folder.add("bundle", releases.entry());
+    let deployed = if policy.bundle.outlives_store { releases.entry() } else { String::new() };
+    folder.add(
+        "deployed.js",
+        include_str!("../../../../edge/workers/deployed.js").replace("\"\"", &json!(deployed).to_string()),
+    );
 
     // Workers KV delivers keys in any order and caches misses, so shards go well ahead of what names them.
     let shards: Vec<_> = batch.iter().filter(|entry| entry["key"] != HEAD_ENTRY).collect();

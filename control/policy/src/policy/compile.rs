@@ -66,6 +66,7 @@ fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy> {
         renewal: compiler.renewal(&renewal_keys)?,
         geo: compiler.geo_service()?,
         revocation: catgate_core::config::RevocationSettings { on_stale: feed.on_stale },
+        outlives_store: settings.store.use_deployed_bundle,
         renewal_keys,
         watermark_keys,
         pattern_keys,

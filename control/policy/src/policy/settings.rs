@@ -40,6 +40,8 @@ pub(super) struct Settings {
     #[serde(default)]
     pub revocation: Revocation,
     #[serde(default)]
+    pub store: Store,
+    #[serde(default)]
     pub issuer: Vec<Issuer>,
     #[serde(default)]
     pub route: Vec<Route>,
@@ -179,6 +181,12 @@ pub(super) struct Revocation {
     pub file: Option<Text>,
     pub max_age: Option<Spanned<u32>>,
     pub on_stale: Option<Fallback>,
+}
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Store {
+    pub use_deployed_bundle: bool,
 }
 
 #[derive(Debug, Deserialize)]

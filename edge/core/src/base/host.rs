@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::net::IpAddr;
 use std::task::{Context, Poll, Waker};
+use std::time::Duration;
 
 use flate2::Compression;
 use flate2::write::GzEncoder;
@@ -10,6 +11,7 @@ use flate2::write::GzEncoder;
 use super::headers::Headers;
 use super::http::{OriginRequest, Response};
 use super::location::Location;
+use super::memory::Memory;
 
 /// The I/O behind a decision. The core calls for each fact only once it needs it, so a bad token costs none.
 ///
@@ -29,8 +31,35 @@ pub trait Host {
     /// An entry of the key-value store, or `None` where there is no such key.
     async fn data(&self, key: &str) -> Result<Option<Vec<u8>>, StoreError>;
 
+    /// Several entries, in order. A host that can, reads them side by side, and fails any that outlasts `patience`.
+    async fn data_at_once(&self, keys: &[&str], _patience: Duration) -> Vec<Result<Option<Vec<u8>>, StoreError>> {
+        let mut values = Vec::new();
+        for key in keys {
+            values.push(self.data(key).await);
+        }
+        values
+    }
+
     /// Writes an entry that [`Self::data`] may return later. It is only a cache, so a host may do nothing.
     async fn remember(&self, _key: &str, _value: &[u8]) {}
+
+    /// Memory that outlives the request. Without it the core keeps no copies, and every read reaches the store.
+    fn memory(&self) -> Option<&Memory> {
+        None
+    }
+
+    /// Whether the location's instances share a cache, which no viewer and no other deployment can read or write.
+    fn has_cache(&self) -> bool {
+        false
+    }
+
+    /// That cache's entries, in order. A failure is a miss.
+    async fn cached(&self, _keys: &[String]) -> Vec<Option<Vec<u8>>> {
+        Vec::new()
+    }
+
+    /// Replaces an entry of that cache, which may drop it at any time.
+    async fn cache(&self, _key: &str, _value: Vec<u8>, _lifetime: Duration) {}
 
     /// The platform's own facts about an address, or `None` where it has no way to look this one up.
     async fn locate(&self, _address: IpAddr) -> Option<Location> {

@@ -48,6 +48,9 @@ pub struct Bundle {
     pub geo: Option<GeoService>,
     #[serde(default, skip_serializing_if = "is_default")]
     pub revocation: RevocationSettings,
+    /// Whether this bundle, if deployed with the module, may be used while the store fails.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub outlives_store: bool,
     pub issuers: Vec<Issuer>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub renewal_keys: Vec<Key>,

@@ -18,6 +18,12 @@ pub fn part_name(sha256: &str, index: usize) -> String {
     format!("{BUNDLE_ENTRY}_{sha256}_{index}")
 }
 
+/// The entries that one line of the `bundle` entry is spread over, if any.
+pub(crate) fn part_names(line: &str) -> Vec<String> {
+    let (sha256, count) = line.strip_prefix("parts ").and_then(|rest| rest.split_once(' ')).unwrap_or_default();
+    (0..count.parse::<u8>().unwrap_or(0)).map(|index| part_name(sha256, index.into())).collect()
+}
+
 /// A complete, consistent configuration.
 pub struct Edge {
     pub(crate) bundle: Bundle,
@@ -26,6 +32,8 @@ pub struct Edge {
     pub(crate) is_previous: bool,
     /// Whether any request may be only observed.
     pub(crate) observes: bool,
+    /// The store has failed, so this is the bundle that came with the module.
+    pub(crate) is_deployed: bool,
 }
 
 /// Why there is no usable configuration. It quotes none of the data, so it is safe to log.
@@ -60,7 +68,15 @@ impl Edge {
             }
             (Err(Fault::Incomplete(cause) | Fault::Broken(cause)), _) => return Err(cause),
         };
-        Ok(Self { observes: bundle.observes(), bundle, secrets, is_previous })
+        Ok(Self { observes: bundle.observes(), bundle, secrets, is_previous, is_deployed: false })
+    }
+
+    /// For a store that fails. That is not an empty store: the deployed bundle may hold keys withdrawn since, so it is
+    /// used only if it says that it may be.
+    pub fn without_store(deployed: Option<&str>, secrets: Option<&str>) -> Result<Self, ConfigError> {
+        let allowed = Self::load(deployed, secrets, |_| None).ok().filter(|edge| edge.bundle.outlives_store);
+        let edge = allowed.ok_or_else(|| ConfigError("cannot read the key-value store".into()))?;
+        Ok(Self { is_deployed: true, ..edge })
     }
 
     pub fn bundle(&self) -> &Bundle {

@@ -10,8 +10,8 @@ use crate::base::host::Host;
 use crate::base::http::{Cache, Destination, OriginRequest};
 use crate::base::location::Location;
 use crate::base::reason::{Reason, Refusal};
-use crate::base::slot::slot_hash;
 use crate::config::{Edge, GeoService};
+use crate::keep::answers::Place;
 
 const MOST_ANSWER_BYTES: usize = 16 * 1024;
 const CACHE_VERSION: u32 = 1;
@@ -43,22 +43,23 @@ pub(crate) async fn locate(
         service.ok_or_else(|| outage("this platform has no look-up, and the policy names no `[geo] service`"))?;
 
     let url = format!("{}/{address}", service.url);
-    let slot = slot_hash(&url).checked_rem(service.cache_entries).filter(|_| service.cache_seconds > 0);
-    let key = slot.map(|slot| format!("geo_{slot}"));
-    if let Some(key) = &key
-        && let Ok(Some(entry)) = host.data(key).await
-        && let Ok(cached) = serde_json::from_slice::<Cached>(&entry)
-        && (cached.v, &cached.url) == (CACHE_VERSION, &url)
-        && (0..i64::from(cached.seconds.min(service.cache_seconds)) * 1000)
-            .contains(&now_ms.saturating_sub(cached.fetched_ms))
+    let place = Place::of(&url, service.cache_entries, host).filter(|_| service.cache_seconds > 0);
+    let still_good = |entry: &[u8]| {
+        let cached: Cached = serde_json::from_slice(entry).ok()?;
+        let ages = 0..i64::from(cached.seconds.min(service.cache_seconds)) * 1000;
+        ((cached.v, &cached.url) == (CACHE_VERSION, &url) && ages.contains(&now_ms.saturating_sub(cached.fetched_ms)))
+            .then_some(cached.location)
+    };
+    if let Some(place) = &place
+        && let Some(location) = place.find(host, still_good).await
     {
-        return Ok(cached.location);
+        return Ok(location);
     }
 
     let (location, seconds) = ask(edge, host, service, url.clone()).await?;
-    if let Some(key) = key.filter(|_| seconds > 0) {
+    if let Some(place) = place.filter(|_| seconds > 0) {
         let cached = Cached { v: CACHE_VERSION, url, fetched_ms: now_ms, seconds, location: location.clone() };
-        host.remember(&key, &serde_json::to_vec(&cached).unwrap_or_default()).await;
+        place.keep(host, serde_json::to_vec(&cached).unwrap_or_default(), seconds).await;
     }
     Ok(location)
 }

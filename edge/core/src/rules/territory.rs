@@ -6,6 +6,7 @@ use crate::base::location::{Location, NetworkKind, has_portability};
 use crate::base::reason::{Reason, Refusal};
 use crate::base::text::{quoted, timestamp};
 use crate::config::{Action, Fallback, Rights, Route, Window, windows_in};
+use crate::keep::{Class, Store};
 
 /// Also gives the kind of network that counted, and what the route does about it.
 pub(crate) fn network(route: &Route, location: Result<Location, Refusal>) -> (Ruling, Option<(NetworkKind, Action)>) {
@@ -32,11 +33,19 @@ pub(crate) fn network(route: &Route, location: Result<Location, Refusal>) -> (Ru
 }
 
 /// `None` for a title that the catalogue does not list.
-pub(crate) async fn windows(rights: &Rights, title: &str, host: &impl Host) -> Result<Option<Vec<Window>>, Refusal> {
+pub(crate) async fn windows(
+    rights: &Rights,
+    title: &str,
+    store: &mut Store<'_, impl Host>,
+) -> Result<Option<Vec<Window>>, Refusal> {
     let failed = |cause: &str| Reason::Unavailable.because(format!("cannot read the rights: {cause}"));
     for key in rights.keys_of(title) {
-        if let Some(shard) = host.data(&key).await.map_err(|_| failed("the store did not answer"))? {
-            return windows_in(&shard, title).ok_or_else(|| failed("a shard is damaged, or from a newer catgate"));
+        let found = match store.read(Class::Rights, &key).await {
+            Ok(found) => Some(found),
+            Err(_) => store.last_copy(Class::Rights, rights.keys_of(title).collect()).await,
+        };
+        if let Some(shard) = found.ok_or_else(|| failed("the store did not answer"))?.bytes() {
+            return windows_in(shard, title).ok_or_else(|| failed("a shard is damaged, or from a newer catgate"));
         }
     }
     Err(failed("a shard is not in the key-value store"))

@@ -1,19 +1,31 @@
 //! Looking a verified token up in the revocations.
 
-use super::entry::Kind;
-use super::snapshot::{self, Doubt, HEAD_ENTRY, Head};
 use crate::base::checks::Ruling;
 use crate::base::host::Host;
 use crate::base::reason::{Reason, Refusal};
 use crate::base::text::{quoted, timestamp};
+use crate::config::revocations::{HEAD_ENTRY, Head, Kind, Scope};
 use crate::config::{Fallback, RevocationSettings};
+use crate::keep::{Class, Found, Store};
 use crate::token::verify::VerifiedToken;
 
-/// The head's entry, as one request read it.
-pub(crate) type HeadEntry = Result<Option<Vec<u8>>, Doubt>;
+/// Why the feed cannot vouch for a token.
+#[derive(Clone, Copy)]
+pub(crate) enum Doubt {
+    Stale,
+    Unreadable(&'static str),
+}
 
-pub(crate) async fn read_head(host: &impl Host) -> HeadEntry {
-    snapshot::read(host, HEAD_ENTRY).await
+const SILENT: Doubt = Doubt::Unreadable("the key-value store did not answer");
+const HELD: Doubt = Doubt::Unreadable("the key-value store cannot confirm the last good copy");
+const MISSING: Doubt = Doubt::Unreadable("a shard is not in the key-value store");
+const DAMAGED: Doubt = Doubt::Unreadable("an entry is damaged, or from a newer catgate");
+
+/// The head's entry, as one request read it.
+pub(crate) type HeadEntry = Result<Found, Doubt>;
+
+pub(crate) async fn read_head(store: &mut Store<'_, impl Host>) -> HeadEntry {
+    store.read(Class::Head, HEAD_ENTRY).await.or(Err(SILENT))
 }
 
 pub(crate) async fn check(
@@ -21,12 +33,12 @@ pub(crate) async fn check(
     token: &VerifiedToken<'_>,
     settings: &RevocationSettings,
     now: i64,
-    host: &impl Host,
+    store: &mut Store<'_, impl Host>,
     explaining: bool,
 ) -> Ruling {
     let (is_strict, mut doubt) = (settings.on_stale == Fallback::Deny, None);
-    let sequence = match head {
-        Ok(Some(bytes)) => search(bytes, token, now, host, &mut doubt).await,
+    let sequence = match head.as_ref().map(Found::bytes) {
+        Ok(Some(bytes)) => search(bytes, token, now, store, &mut doubt).await,
         Ok(None) => {
             // Only a policy that insists on a feed can tell a lost head from one never published.
             doubt = is_strict.then_some(Doubt::Unreadable("none has been published"));
@@ -37,6 +49,9 @@ pub(crate) async fn check(
             Ok(None)
         }
     };
+    if head.as_ref().is_ok_and(Found::is_held) {
+        doubt = Some(HELD);
+    }
     let (flag, cause) = match doubt {
         None => (None, None),
         Some(Doubt::Stale) => (Some("revocations_stale"), Some("the feed has gone quiet")),
@@ -59,11 +74,11 @@ async fn search(
     head: &[u8],
     token: &VerifiedToken<'_>,
     now: i64,
-    host: &impl Host,
+    store: &mut Store<'_, impl Host>,
     doubt: &mut Option<Doubt>,
 ) -> Result<Option<u64>, Refusal> {
     let Some(head) = Head::read(head) else {
-        *doubt = Some(snapshot::DAMAGED);
+        *doubt = Some(DAMAGED);
         return Ok(None);
     };
     if head.fresh_until.is_some_and(|fresh_until| fresh_until <= now) {
@@ -80,12 +95,13 @@ async fn search(
         (Kind::Account, account.as_deref()),
         (Kind::Token, Some(token.id())),
     ];
+    if store.keeps() {
+        let shards = ids.iter().filter_map(|&(kind, id)| head.shard_of(kind, id?));
+        store.gather(shards.map(|key| (Class::Shard, key)).collect()).await;
+    }
     for (kind, id) in ids.into_iter().chain(claims.other_kids().map(|kid| (Kind::Key, kid))) {
         let Some(id) = id else { continue };
-        let scopes = head.scopes(kind, id, host).await.unwrap_or_else(|failure| {
-            *doubt = Some(failure);
-            Vec::new()
-        });
+        let scopes = listed(&head, kind, id, store, doubt).await;
         if let Some(scope) = scopes.iter().find(|scope| scope.covers(&token.issuer().name, issued, as_of)) {
             let age = scope.before.map(|before| timestamp(before.saturating_mul(1000)));
             let age = age.map(|before| format!(" for tokens issued before {before}")).unwrap_or_default();
@@ -93,4 +109,34 @@ async fn search(
         }
     }
     Ok(Some(head.sequence))
+}
+
+/// The scopes of one id, as far as they can be known.
+async fn listed(
+    head: &Head<'_>,
+    kind: Kind,
+    id: &str,
+    store: &mut Store<'_, impl Host>,
+    doubt: &mut Option<Doubt>,
+) -> Vec<Scope> {
+    let scopes = match head.shard_of(kind, id) {
+        None => head.scopes(kind, id),
+        Some(key) => {
+            let mut shard = store.read(Class::Shard, &key).await.ok();
+            let failure = match &shard {
+                None => Some(SILENT),
+                Some(shard) if shard.is_held() => Some(HELD),
+                Some(shard) => shard.bytes().is_none().then_some(MISSING),
+            };
+            *doubt = failure.or(*doubt);
+            if failure.is_some() && store.was_reshaped() {
+                shard = store.last_copy(Class::Shard, head.places_of(kind, id)).await;
+            }
+            shard.as_ref().and_then(Found::bytes).map_or(Some(Vec::new()), |shard| Head::scopes_in(shard, kind, id))
+        }
+    };
+    scopes.unwrap_or_else(|| {
+        *doubt = Some(DAMAGED);
+        Vec::new()
+    })
 }

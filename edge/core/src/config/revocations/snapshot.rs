@@ -7,7 +7,6 @@ use std::collections::BTreeMap;
 
 use super::entry::{Kind, Scope};
 use super::lines;
-use crate::base::host::Host;
 use crate::base::slot::slot_hash;
 
 /// The store entry that holds the head.
@@ -23,15 +22,6 @@ const MOST_IN_HEAD: usize = 128;
 const MOST_IN_SHARD: usize = 256;
 /// The number of shards is a power of this, so it seldom changes.
 const GROWTH: u32 = 16;
-
-/// Why the feed cannot vouch for a token.
-#[derive(Clone, Copy)]
-pub(crate) enum Doubt {
-    Stale,
-    Unreadable(&'static str),
-}
-
-pub(super) const DAMAGED: Doubt = Doubt::Unreadable("an entry is damaged, or from a newer catgate");
 
 /// The store entries for one sequence number. Write the shards first, and then the head that names them.
 #[derive(Clone, Debug)]
@@ -99,24 +89,47 @@ impl<'a> Head<'a> {
         words.next().is_none().then_some(Self { sequence, fresh_until, shard_counts, lines })
     }
 
-    pub(super) async fn scopes(&self, kind: Kind, id: &str, host: &impl Host) -> Result<Vec<Scope>, Doubt> {
-        let sharded =
-            SHARDED.into_iter().zip(self.shard_counts).find(|&((named, _), count)| named == kind && count > 0);
-        let Some(((_, name), count)) = sharded else {
-            return match self.lines {
-                [] => Ok(Vec::new()),
-                listed => lines::find(listed, &lines::start(kind, id)).ok_or(DAMAGED),
-            };
-        };
-        let shard = read(host, &shard_key(name, count, slot_hash(id) % count)).await?;
-        let shard = shard.ok_or(Doubt::Unreadable("a shard is not in the key-value store"))?;
-        let listed = shard.strip_prefix(SHARD_START.as_bytes()).and_then(lines::whole).ok_or(DAMAGED)?;
-        lines::find(listed, &lines::start(kind, id)).ok_or(DAMAGED)
+    /// The entry that would list an id, or `None` where the head does so itself.
+    pub(crate) fn shard_of(&self, kind: Kind, id: &str) -> Option<String> {
+        let (name, count) = self.spread(kind).filter(|&(_, count)| count > 0)?;
+        Some(shard_key(name, count, slot_hash(id) % count))
     }
-}
 
-pub(super) async fn read(host: &impl Host, key: &str) -> Result<Option<Vec<u8>>, Doubt> {
-    host.data(key).await.or(Err(Doubt::Unreadable("the key-value store did not answer")))
+    /// What the head itself lists. `None` if the line is damaged.
+    pub(crate) fn scopes(&self, kind: Kind, id: &str) -> Option<Vec<Scope>> {
+        if self.lines.is_empty() { Some(Vec::new()) } else { lines::find(self.lines, &lines::start(kind, id)) }
+    }
+
+    /// What a shard lists, or a former head. `None` if it is damaged.
+    pub(crate) fn scopes_in(entry: &[u8], kind: Kind, id: &str) -> Option<Vec<Scope>> {
+        match entry.strip_prefix(SHARD_START.as_bytes()) {
+            Some(shard) => lines::find(lines::whole(shard)?, &lines::start(kind, id)),
+            None => Head::read(entry).filter(|head| head.shard_of(kind, id).is_none())?.scopes(kind, id),
+        }
+    }
+
+    pub(crate) fn is_shaped_like(&self, other: &Head) -> bool {
+        self.shard_counts == other.shard_counts
+    }
+
+    /// Where a copy of this head belongs, for each kind that it lists itself and that `next` has in shards.
+    pub(crate) fn places_left_by(&self, next: &Head) -> Vec<String> {
+        let counts = self.shard_counts.into_iter().zip(next.shard_counts);
+        let moved = SHARDED.into_iter().zip(counts).filter(|&(_, (here, there))| here == 0 && there > 0);
+        moved.map(|((_, name), _)| shard_key(name, 0, 0)).collect()
+    }
+
+    /// Each place that has listed an id of a sharded kind, under any number of shards.
+    pub(crate) fn places_of(&self, kind: Kind, id: &str) -> Vec<String> {
+        let Some((name, _)) = self.spread(kind) else { return Vec::new() };
+        let counts = [0, GROWTH, GROWTH.pow(2), GROWTH.pow(3), GROWTH.pow(4)];
+        counts.map(|count| shard_key(name, count, slot_hash(id).checked_rem(count).unwrap_or(0))).into()
+    }
+
+    fn spread(&self, kind: Kind) -> Option<(&'static str, u32)> {
+        let mut counts = SHARDED.into_iter().zip(self.shard_counts);
+        counts.find(|&((named, _), _)| named == kind).map(|((_, name), count)| (name, count))
+    }
 }
 
 fn shard_count(ids: usize) -> u32 {
