@@ -30,7 +30,7 @@ pub use base::host::{FetchError, Host, StoreError, block_on};
 pub use base::http::{Body, Cache, Destination, ORIGIN_TIMEOUT, OriginRequest, Request, Response};
 pub use base::memory::Memory;
 pub use base::reason::{Reason, Refusal};
-pub use base::{limits, location, pattern, text, url};
+pub use base::{limits, location, order, pattern, text, url};
 pub use config::{BUNDLE_ENTRY, ConfigError, Edge, part_name};
 pub use inquiry::{Bearer, Inquiry, Place, check_token};
 pub use keep::Loader;

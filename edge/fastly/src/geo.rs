@@ -3,6 +3,7 @@
 use std::net::IpAddr;
 
 use catgate_core::location::{Location, NetworkKind};
+use catgate_core::order::sort_few;
 use fastly::geo::{Geo, ProxyDescription, ProxyType, geo_lookup};
 
 pub fn locate(address: IpAddr, client: &fastly::Request) -> Location {
@@ -14,7 +15,7 @@ pub fn locate(address: IpAddr, client: &fastly::Request) -> Location {
         location.network.get_or_insert_default().extend(flagged);
     }
     if let Some(kinds) = &mut location.network {
-        kinds.sort();
+        sort_few(kinds, |&kind| kind);
         kinds.dedup();
     }
     location

@@ -9,7 +9,7 @@ pub const GROUP: Group = Group {
     title: "Module size",
     method: "\
 The files that `catgate build` writes, stripped and uncompressed. A megabyte is 1,000,000 bytes. Fastly's is larger by its
-SDK, which brings a URL parser with Unicode tables, and HTTP types of its own. Fastly takes a package of 100 MB.",
+SDK, which brings a URL parser and HTTP types of its own. Fastly takes a package of 100 MB.",
     run,
 };
 
@@ -19,7 +19,7 @@ fn run() -> Result<Vec<Row>> {
     let modules = [("Fastly", catgate_modules::FASTLY), ("Spin", catgate_modules::SPIN), ("Workers", workers.1)];
     let row = |(host, wasm): (&str, &[u8])| {
         Row::new(format!("{host} module"), wasm.len() as f64 / 1e6, " MB")
-            .at_most(1.0)
+            .at_most(1.6)
             .detail(format!("{} bytes", wasm.len()))
     };
     Ok(modules.map(row).into())

@@ -7,6 +7,7 @@ pub(crate) mod http;
 pub mod limits;
 pub mod location;
 pub(crate) mod memory;
+pub mod order;
 pub mod pattern;
 pub(crate) mod position;
 pub(crate) mod reason;

@@ -4,6 +4,7 @@ use std::cmp::Reverse;
 
 use super::envelope::UnverifiedToken;
 use super::renewed::split_kid;
+use crate::base::order::sort_few;
 use crate::base::reason::{Reason, Refusal};
 use crate::base::text::{one_of, quoted, relative, timestamp};
 use crate::config::{Algorithm, Edge, Issuer, Key, TokenFormat};
@@ -109,7 +110,7 @@ fn in_force(
         if issuer.format() == format && (issuer.kid_optional || format != TokenFormat::Cat) {
             let mut own: Vec<_> =
                 issuer.keys.iter().rev().map(|key| Signer { issuer, key, renewal_key: None }).filter(fits).collect();
-            own.sort_by_key(|signer| Reverse(signer.key.nbf));
+            sort_few(&mut own, |signer| Reverse(signer.key.nbf));
             signers.extend(own.into_iter().take(if could_name_one { TRIED_WITHOUT_KID } else { usize::MAX }));
         }
     }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::base::limits;
+use crate::base::order::sort_few;
 use crate::base::pattern::{Glob, NamePattern};
 use crate::base::url::decode;
 use crate::config::defaults::is_default;
@@ -120,7 +121,7 @@ impl SegmentName {
         };
         let templates = self.path_and_query().1.split('&').filter(|template| !template.is_empty());
         let mut found: Vec<_> = templates.map(|template| Some((template, find(template)?))).collect::<Option<_>>()?;
-        found.sort_by_key(|(template, _)| around_placeholder(template).is_none());
+        sort_few(&mut found, |(template, _)| around_placeholder(template).is_none());
         Some(found)
     }
 

@@ -16,7 +16,7 @@ use sha2::{Digest, Sha256};
 
 use self::seen::Seen;
 pub use self::table::key_table;
-use self::table::public_key;
+pub(super) use self::table::public_key;
 
 /// 512 points, which every module carries. A test checks them, and says how to make them again.
 const BUILT_IN: Shape = Shape { teeth: 10, blocks: 1 };

@@ -1,8 +1,8 @@
 //! CloudFront's signed URLs and cookies. A custom policy travels with its signature, and a canned one is rebuilt from the URL.
 
 use ciborium::Value;
-use p256::ecdsa::signature::hazmat::PrehashVerifier;
-use p256::ecdsa::{Signature, VerifyingKey};
+use p256::FieldBytes;
+use p256::ecdsa::Signature;
 use sha1::Sha1;
 use sha2::{Digest, Sha256};
 
@@ -14,6 +14,7 @@ use crate::base::text::{from_base64, lossy, quoted};
 use crate::base::url::{decode, with_query};
 use crate::config::{Hash, KeyMaterial};
 use crate::request::url::Url;
+use crate::token::es256::public_key;
 use crate::token::rsa::Block;
 use crate::token::value::{self, Map, by_label, by_name, integer};
 
@@ -73,10 +74,11 @@ impl<'a> CloudFront<'a> {
                 Block::open(key, &self.signature).map(|block| digests.any(|digest| block.is_pkcs1(&digest)))
             }
             KeyMaterial::Es256(point) => {
-                let key = VerifyingKey::from_sec1_bytes(&from_base64(point)?).ok()?;
+                let key = public_key(point)?;
                 let signature = Signature::from_der(&self.signature).ok()?;
-                let padded = |digest: Vec<u8>| [vec![0; 32 - digest.len()], digest].concat();
-                Some(digests.any(|digest| key.verify_prehash(&padded(digest), &signature).is_ok()))
+                let padded =
+                    |digest: Vec<u8>| FieldBytes::try_from(&[vec![0; 32 - digest.len()], digest].concat()[..]).ok();
+                Some(digests.filter_map(padded).any(|digest| catgate_comb::verify_stock(&key, &digest, &signature)))
             }
             _ => None,
         }

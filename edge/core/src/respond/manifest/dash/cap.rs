@@ -7,6 +7,7 @@ use super::outline::{Kind, Outline, Part};
 use super::periods::close_gaps;
 use super::xml;
 use crate::base::limits;
+use crate::base::order::set_of;
 use crate::respond::manifest::cap::Cap;
 use crate::respond::manifest::links::Links;
 use crate::respond::manifest::splice::{Edits, Fault};
@@ -248,9 +249,9 @@ impl<'x> Trimming<'_, 'x> {
     /// The ids that only removed ones among `levels` have.
     fn lost_ids(&self, levels: &[usize]) -> BTreeSet<&'x str> {
         let with = |is_gone| levels.iter().filter(move |level| self.gone.contains(level) == is_gone);
-        let mut lost: BTreeSet<_> = with(true).filter_map(|&level| self.get(level, "id")).collect();
-        with(false).filter_map(|&level| self.get(level, "id")).for_each(|id| _ = lost.remove(id));
-        lost
+        let ids = |is_gone| with(is_gone).filter_map(|&level| self.get(level, "id"));
+        let kept = set_of(ids(false));
+        set_of(ids(true).filter(|id| !kept.contains(id)))
     }
 }
 

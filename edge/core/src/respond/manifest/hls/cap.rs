@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use super::syntax::{Attribute, Tag, is_uri, lines};
 use super::variables::Variables;
+use crate::base::order::set_of;
 use crate::base::text::lossy;
 use crate::respond::manifest::cap::{Cap, Standing};
 use crate::respond::manifest::links::Links;
@@ -75,8 +76,7 @@ pub(in crate::respond::manifest) fn trim(playlist: &[u8], cap: &Cap, links: &Lin
     }
     choose(&mut offers, cap)?;
 
-    let groups = groups_of(offers.iter().filter(|offer| offer.is_kept));
-    let emptied = &groups_of(offers.iter()) - &groups;
+    let emptied = emptied_groups(&offers);
     for offer in &offers {
         if !offer.is_kept {
             offer.lines.iter().for_each(|line| edits.remove(range_in(playlist, line)));
@@ -128,16 +128,16 @@ fn choose(offers: &mut [Offer], cap: &Cap) -> Result<(), Fault> {
         offer.is_kept = !is_stray && offer.standing != Standing::Refused && !cap.is_below(offer.height());
     }
     // A variant can do without its subtitles or its other angles, and not without its sound.
-    let emptied = &groups_of(offers.iter()) - &groups_of(offers.iter().filter(|offer| offer.is_kept));
+    let emptied = emptied_groups(offers);
     for offer in offers.iter_mut().filter(|offer| offer.is_variant()) {
         offer.is_kept &= !offer.uses().any(|group| group.0 == b"AUDIO" && emptied.contains(&group));
     }
     let used_by = |is_kept| -> BTreeSet<Group> {
-        offers.iter().filter(|offer| offer.is_kept == is_kept).flat_map(Offer::uses).collect()
+        set_of(offers.iter().filter(|offer| offer.is_kept == is_kept).flat_map(Offer::uses))
     };
-    let orphaned = &used_by(false) - &used_by(true);
+    let (was_used, is_used) = (used_by(false), used_by(true));
     for offer in offers.iter_mut() {
-        offer.is_kept &= !offer.group().is_some_and(|group| orphaned.contains(&group));
+        offer.is_kept &= !offer.group().is_some_and(|group| was_used.contains(&group) && !is_used.contains(&group));
     }
 
     let variants = || offers.iter().filter(|offer| offer.is_variant());
@@ -146,8 +146,9 @@ fn choose(offers: &mut [Offer], cap: &Cap) -> Result<(), Fault> {
     if is_left || variants().next().is_none() { Ok(()) } else { Err(Fault::NothingLeft) }
 }
 
-fn groups_of<'o, 'a: 'o>(offers: impl Iterator<Item = &'o Offer<'a>>) -> BTreeSet<Group<'a>> {
-    offers.filter_map(Offer::group).collect()
+fn emptied_groups<'a>(offers: &[Offer<'a>]) -> BTreeSet<Group<'a>> {
+    let kept = set_of(offers.iter().filter(|offer| offer.is_kept).filter_map(Offer::group));
+    set_of(offers.iter().filter_map(Offer::group).filter(|group| !kept.contains(group)))
 }
 
 fn remove_attributes(tag: Tag, is_lost: impl Fn(&Attribute) -> bool, playlist: &[u8], edits: &mut Edits) {
