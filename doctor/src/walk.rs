@@ -26,6 +26,8 @@ pub(crate) struct Walk {
     /// The files that belong to no one rendition.
     pub shared: Vec<Reference>,
     wanted: u64,
+    /// An observing edge held back a redirect that would have given the player a token.
+    missed_redirect: bool,
     outcomes: HashMap<(Url, Option<(u64, u64)>), Level>,
 }
 
@@ -48,7 +50,8 @@ impl Walk {
     pub fn run(player: Player, rehearsal: Option<Rehearsal>, wanted: u64) -> Self {
         let (findings, outcomes, url) = (Findings::default(), HashMap::new(), player.home.clone());
         let (served, renditions, shared) = (Vec::new(), Vec::new(), Vec::new());
-        let mut walk = Self { player, rehearsal, findings, served, renditions, shared, wanted, outcomes };
+        let mut walk =
+            Self { player, rehearsal, findings, served, renditions, shared, wanted, missed_redirect: false, outcomes };
         walk.title(&url);
         if !walk.served.iter().any(Served::is_media) && !walk.findings.has_failure() {
             let cause = "no segment could be checked, so nothing shows that the stream plays";
@@ -184,11 +187,16 @@ impl Walk {
     fn read_log(&mut self, answer: &Answer) {
         let Some(record) = self.rehearsal.as_ref().map(|rehearsal| rehearsal.record(answer)) else { return };
         for reason in record["would_deny"].as_array().into_iter().flatten().filter_map(|reason| reason.as_str()) {
+            if self.missed_redirect && ["no_token", "path", "expired"].contains(&reason) {
+                continue;
+            }
             let (cause, mend) = refusals::explain(reason, false);
             let cause = format!("once the policy enforces, these get `{reason}`: {cause}");
             self.note(Finding::new(Level::Advice, "would_deny", cause, mend), &answer.url);
         }
-        if record["flags"].as_array().is_some_and(|flags| flags.contains(&"rendition_unlisted".into())) {
+        let has_flag = |flag: &str| record["flags"].as_array().is_some_and(|flags| flags.contains(&flag.into()));
+        self.missed_redirect |= has_flag("would_redirect");
+        if has_flag("rendition_unlisted") {
             let cause = "a capped viewer loses a rendition, because `heights` does not list its files";
             let finding =
                 Finding::new(Level::Advice, "rendition_unlisted", cause, refusals::explain("quality", false).1);

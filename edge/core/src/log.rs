@@ -136,6 +136,7 @@ impl LogRecord {
     pub(crate) fn overlook(&mut self, refusal: &Refusal) {
         self.would_deny.retain(|&reason| reason != refusal.reason);
         self.would_deny.push(refusal.reason);
+        self.flag("would_refuse");
         self.error = (refusal.reason == Reason::Unavailable).then(|| refusal.detail.clone());
     }
 

@@ -52,6 +52,9 @@ pub(crate) fn overrule<'e, H: Host>(
     };
 
     let is_vouched_for = grant.is_some() || (bundle.opens_private_origins && url.is_some());
+    if origin.is_bucket() && !is_vouched_for {
+        record.flag("credential_withheld");
+    }
     checks.note("mode", Outcome::Skipped, || {
         let credential = match (origin.has_credential(), is_vouched_for) {
             (true, false) => ", but without the origin's credential",

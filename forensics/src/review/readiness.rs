@@ -15,19 +15,22 @@ use crate::logs::Record;
 pub(super) struct Observation {
     route: String,
     player: String,
-    reasons: Vec<String>,
-    /// The origin did not refuse it too.
+    reason: Option<String>,
+    /// The origin did not refuse it too, unless for want of the edge's credential.
     was_served: bool,
 }
 
 impl Observation {
     pub fn of(record: &Record) -> Option<Self> {
-        let (route, user_agent) = record.observed()?;
+        let (route, user_agent) = record.observed().filter(|_| !record.has_flag("preflight"))?;
+        // Any earlier reasons are those of report-only rules, which enforcing leaves as they are.
+        let refusal = record.would_deny.iter().flatten().last().filter(|_| record.has_flag("would_refuse"));
+        let by_browser = record.has_flag("would_block_cors").then(|| "cors".into());
         Some(Self {
             route: if route.is_empty() { "(no route)".into() } else { route },
             player: player::family(&user_agent),
-            reasons: record.would_deny.iter().flatten().map(|reason| reason.0.to_string()).collect(),
-            was_served: record.status.is_none_or(|status| status < 400),
+            reason: refusal.map(|reason| reason.0.to_string()).or(by_browser),
+            was_served: record.status.is_none_or(|status| status < 400) || record.has_flag("credential_withheld"),
         })
     }
 }
@@ -63,7 +66,7 @@ impl Viewers {
     }
 
     pub fn sender(&self, request: &Request, seen: &Observation) -> Sender {
-        let is_mended = matches!(seen.reasons.as_slice(), [reason] if MENDED_BY_REDIRECT.contains(&reason.as_str()));
+        let is_mended = seen.reason.as_deref().is_some_and(|reason| MENDED_BY_REDIRECT.contains(&reason));
         let is_same = |(route, player): &(String, String)| (route, player) == (&seen.route, &seen.player);
         match self.addresses.get(&request.address.subscriber()) {
             Some(redirected) if is_mended && redirected.iter().any(is_same) => Sender::Redirected,
@@ -111,7 +114,7 @@ pub enum Verdict {
 impl Readiness {
     pub(super) fn add(&mut self, seen: &Observation, requests: u64, sender: Sender) {
         let count_if = |holds: bool| if holds { requests } else { 0 };
-        let reasons = if sender == Sender::Redirected { &[] } else { seen.reasons.as_slice() };
+        let reasons = if sender == Sender::Redirected { &[] } else { seen.reason.as_slice() };
         let would_stop = seen.was_served && !reasons.is_empty();
         let add = |counts: &mut Counts| {
             counts.requests += requests;
@@ -124,7 +127,7 @@ impl Readiness {
         reasons.iter().for_each(|reason| add(self.reasons.entry(reason.clone()).or_default()));
         self.failed_anyway += count_if(!seen.was_served && !reasons.is_empty());
         self.after_redirect += count_if(sender == Sender::Redirected);
-        self.passed += count_if(seen.was_served && seen.reasons.is_empty());
+        self.passed += count_if(seen.was_served && seen.reason.is_none());
 
         self.verdict = match (self.total.would_stop, self.passed) {
             (0, 0) => Verdict::Unknown,

@@ -89,7 +89,7 @@ fn the_log_line_has_its_documented_shape() {
     let expected = json!({
         "v": 1, "ts": record["ts"], "request_id": "0", "decision": "allow", "reason": "ok", "status": 200, "method": "GET",
         "path": "/vod/t/1.ts", "client_ip": "203.0.113.7", "route": "cdn.example.com/vod/*/", "user_agent": "hls.js/1.5",
-        "would_deny": ["no_token"], "flags": ["observed"],
+        "would_deny": ["no_token"], "flags": ["observed", "would_refuse"],
     });
     assert_eq!(record, expected);
     let allowed = rig.get("/cat/{token}/vod/t/1.ts", &[]).record();
@@ -125,7 +125,7 @@ fn a_signed_link_is_judged_and_still_reaches_the_origin_that_checks_it() {
     let rig = Rig::of(project);
     for (expires, would_deny, flags) in [
         (expires, json!(null), json!(["observed", "would_redirect"])),
-        (expires + 1, json!(["bad_signature"]), json!(["observed"])),
+        (expires + 1, json!(["bad_signature"]), json!(["observed", "would_refuse"])),
     ] {
         let target = format!("{path}?expires={expires}&a=1&md5={}", to_base64(&md5));
         let served = rig.get(&target, &[]);
@@ -254,4 +254,17 @@ fn the_commands_say_so_and_still_tell_of_refusals() {
     project.write("policy.cases.toml", format!("version = 1\n{}", cases.concat()));
     let run = project.run(&["policy", "test"]);
     assert!(run.stdout.contains("FAIL  wrong") && run.stdout.contains("2 passed, 1 failed"), "{run:?}");
+}
+
+#[test]
+fn a_private_origins_manifest_that_loses_a_sas_is_led_through_the_edge_even_when_asked_for_in_part() {
+    let routes = route("/vod/", &["origin = 'web'"]) + &route("/media/", &["origin = 'blob'"]);
+    let rig = Rig::new("mode = 'observe'", &(ORIGINS.to_owned() + &routes));
+    let playlist =
+        format!("#EXTM3U\n#EXTINF:4,\nhttps://blob.example.com/container/media/1.ts?{}\n", super::rig::sas());
+    let served = rig.send("GET", "/cat/{token}/vod/list", &[("cookie", "theirs=1"), ("range", "bytes=0-")], &|asked| {
+        let status = if asked.headers.joined("range").is_some() { 206 } else { 200 };
+        answer(status, &[("content-type", "application/vnd.apple.mpegurl")], playlist.clone())
+    });
+    assert_eq!(String::from_utf8(served.body).unwrap(), "#EXTM3U\n#EXTINF:4,\n../media/1.ts\n");
 }

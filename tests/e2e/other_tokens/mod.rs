@@ -6,3 +6,4 @@ mod jwt;
 mod renewal;
 mod rig;
 mod scope;
+mod spellings;

@@ -18,7 +18,7 @@ fn line(second: u8, host: u8, sub: &str, agent: &str, would_deny: Option<&str>, 
         (line["sub"], line["iss"], line["token_id"]) = (sub.into(), "us".into(), sub.into());
     }
     if let Some(reason) = would_deny {
-        line["would_deny"] = json!([reason]);
+        (line["would_deny"], line["flags"]) = (json!([reason]), json!(["observed", "would_refuse"]));
     }
     line
 }
@@ -33,9 +33,16 @@ fn logged(log: &[Value]) -> Project {
 fn the_verdict_follows_who_would_be_stopped() {
     let good = line(0, 1, "a", SAFARI, None, 200);
     let stranger = |status| line(1, 9, "", "curl/8.0", Some("no_token"), status);
-    let mut redirected = good.clone();
-    redirected["flags"] = json!(["observed", "would_redirect"]);
+    let flagged = |mut line: Value, flags: &[&str]| {
+        line["flags"] = json!([&["observed"], flags].concat());
+        line
+    };
+    let (redirected, capped) = (flagged(good.clone(), &["would_redirect"]), line(1, 1, "a", TV, Some("quality"), 403));
     for (log, verdict) in [
+        (vec![flagged(good.clone(), &["preflight"])], "null"),
+        (vec![flagged(good.clone(), &["would_block_cors"])], "unsafe"),
+        (vec![good.clone(), flagged(capped, &["would_refuse", "credential_withheld"])], "unsafe"),
+        (vec![flagged(line(1, 1, "a", TV, Some("quality"), 200), &["report_only"])], "safe"),
         (vec![good.clone()], "safe"),
         (vec![good.clone(), stranger(403)], "safe"),
         (vec![stranger(403), line(0, 1, "a", SAFARI, None, 502)], "unknown"),
@@ -49,7 +56,11 @@ fn the_verdict_follows_who_would_be_stopped() {
         (vec![line(1, 1, "", TV, Some("no_token"), 200), redirected.clone()], "unsafe"),
         (vec![line(1, 1, "a", SAFARI, Some("geo"), 200), redirected.clone()], "unsafe"),
     ] {
-        assert_eq!(review(&logged(&log), &["log"])["observed"]["verdict"], verdict, "{log:?}");
+        assert_eq!(
+            review(&logged(&log), &["log"])["observed"]["verdict"].as_str().unwrap_or("null"),
+            verdict,
+            "{log:?}"
+        );
     }
 }
 

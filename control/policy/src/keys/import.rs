@@ -43,6 +43,11 @@ pub fn import_as(path: &Path, key_use: KeyUse, form: Option<SecretForm>) -> Resu
     // A key file is never a secret, whatever was asked: its bytes may be public.
     let material = match form.or(usual) {
         _ if text.contains("-----BEGIN") && key_use.format().is_some() => pem::read(&text, key_use.prefers_pss()),
+        _ if key_use.format().is_some()
+            && let Some(public) = pem::read_bare(&text, key_use.prefers_pss()) =>
+        {
+            public
+        }
         Some(spelling) if !is_json && !text.contains("-----BEGIN") => {
             if form.is_none() && is_hex && key_use.format() == Some(TokenFormat::Jwt) {
                 warnings.push("the secret was read as hex: if your issuer signs with the text itself, import it with `--secret text`".into());

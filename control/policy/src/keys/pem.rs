@@ -40,6 +40,14 @@ pub(super) fn read(text: &str, is_pss: bool) -> Result<Material> {
     material.unwrap_or_else(|| Err(Error::new("it is not a P-256, RSA or Ed25519 key")))
 }
 
+/// A public key or a certificate without PEM's markers, as Keycloak and `x5c` give them, or in hex.
+pub(super) fn read_bare(text: &str, is_pss: bool) -> Found {
+    let body: String = text.split_whitespace().collect();
+    let der = hex::decode(&body).ok().or_else(|| catgate_core::text::from_base64(&body))?;
+    // A secret may be DER by chance, but not with a key of a usable size inside.
+    spki(&der, is_pss).or_else(|| certificate(&der, is_pss)).or_else(|| pkcs1(&der, 0, is_pss).filter(Result::is_ok))
+}
+
 /// `None` where it is no key of a known kind.
 type Found = Option<Result<Material>>;
 

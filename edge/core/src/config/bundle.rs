@@ -15,6 +15,7 @@ use super::keys::{Key, OriginAuth, SecretId};
 use super::origin::{Origin, Upstream};
 use super::players::{Carriers, Cors, Manifests, Renewal};
 use super::route::{Fallback, Mode, Route};
+use crate::base::url::decode;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -114,8 +115,9 @@ impl Bundle {
 
     /// Whether one path names one file on both routes.
     pub fn share_files(&self, one: Option<&Route>, other: Option<&Route>) -> bool {
-        self.servers_of(one)
-            .any(|ours| self.servers_of(other).any(|theirs| ours.place().eq_ignore_ascii_case(theirs.place())))
+        self.servers_of(one).any(|ours| {
+            self.servers_of(other).any(|theirs| decode(ours.place()).eq_ignore_ascii_case(&decode(theirs.place())))
+        })
     }
 
     /// Whether `route` has a say in a request to `host` that is on `matched`. The viewer chooses the host, so a route of

@@ -61,7 +61,7 @@ pub(crate) async fn fetch<H: Host>(
         return Err(Failure::Withheld(status));
     }
     let Response { status, mut headers, body } = match screen::is_needed(&edge.bundle, origin, response.status) {
-        true => Box::pin(screen::screen(edge, origin, response, format.is_some(), host)).await?,
+        true => Box::pin(screen::screen(edge, origin, response, format.is_some(), host)).await?.0,
         false => Response { status: response.status, headers: response.headers, body: Body::Stream(response.body) },
     };
     let length = || headers.text("content-length").and_then(|length| length.parse::<u64>().ok());
@@ -113,7 +113,7 @@ fn ticket<'g>(grant: &'g Grant, format: Option<Format>) -> Ticket<'g> {
     Ticket { prefix, token: Some(candidate.url_safe()), sent_under, is_left_in_query }
 }
 
-fn edit(
+pub(super) fn edit(
     grant: &Grant,
     origin: Upstream,
     format: Format,
@@ -156,7 +156,7 @@ fn edit(
     }
 }
 
-fn is_editable<B>(response: &Response<B>, method: &str) -> bool {
+pub(super) fn is_editable<B>(response: &Response<B>, method: &str) -> bool {
     let is_readable = response.headers.text("content-encoding").is_none_or(|encoding| encoding == "gzip");
     response.status != 206 && (response.status != 200 || (method == "GET" && is_readable))
 }

@@ -3,7 +3,7 @@
 use super::failure::{Failure, received};
 use super::grant::Grant;
 use super::origin::FORWARDED;
-use super::{relay, screen};
+use super::{documents, relay, screen};
 use crate::base::headers::Headers;
 use crate::base::host::Host;
 use crate::base::http::{Body, Request, Response};
@@ -45,19 +45,41 @@ impl Forward<'_> {
         let (edge, AsSent { target, headers, .. }) = (self.edge, &self.as_sent);
         let usual = Errand::new(self.method, target.clone(), headers.clone());
         let mut errand = Errand { is_personal: true, is_vouched_for: self.is_vouched_for, ..usual };
-        if self.is_vouched_for && self.named.is_some() && screen::reads_documents(&edge.bundle, self.origin) {
-            super::documents::ask_for_all(&mut errand, false);
+        // What an origin gives out with no credential of ours, it would give to the viewer with no edge.
+        let is_screened = |origin: Upstream| self.is_vouched_for && origin.has_credential();
+        let reads_documents = is_screened(self.origin) && screen::reads_documents(&edge.bundle, self.origin);
+        if reads_documents && self.named.is_some() {
+            documents::ask_for_all(&mut errand, false);
         }
-        let (origin, response) = received(errand.send(edge, self.origin, request.now_ms, host).await, record)?;
+        let (mut origin, mut response) =
+            received(errand.clone().send(edge, self.origin, request.now_ms, host).await, record)?;
+        let format = self.named.or(Format::by_type(&response.headers));
+        if reads_documents
+            && self.named.is_none()
+            && format.is_some()
+            && !documents::is_editable(&response, errand.method)
+        {
+            documents::ask_for_all(&mut errand, false);
+            (origin, response) = received(errand.send(edge, self.origin, request.now_ms, host).await, record)?;
+        }
         if self.is_vouched_for && origin.is_bucket() {
             screen::check_object(response.status, &response.headers, record)?;
         }
-        let mut response = if self.is_vouched_for && screen::is_needed(&edge.bundle, origin, response.status) {
-            let is_document = self.named.or(Format::by_type(&response.headers)).is_some();
-            screen::screen(edge, origin, response, is_document, host).await?
+        let (mut response, lost_secret) = if is_screened(origin)
+            && screen::is_needed(&edge.bundle, origin, response.status)
+        {
+            screen::screen(edge, origin, response, format.is_some(), host).await?
         } else {
-            Response { status: response.status, headers: response.headers, body: Body::Stream(response.body) }
+            (Response { status: response.status, headers: response.headers, body: Body::Stream(response.body) }, false)
         };
+        // A URL that has lost its signature works only through the edge.
+        if let (true, 200, Some(grant), Some(format), Body::Bytes(bytes)) =
+            (lost_secret, response.status, &self.grant, format, &mut response.body)
+        {
+            *bytes =
+                documents::edit(grant, origin, format, false, std::mem::take(bytes), &mut response.headers, record)?;
+            response.headers.set("content-length", bytes.len().to_string());
+        }
         relay_headers(origin, &mut response.headers);
         Ok(response)
     }

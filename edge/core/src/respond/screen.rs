@@ -51,20 +51,21 @@ pub(super) fn check_object(status: u16, headers: &Headers, record: &mut LogRecor
     }
 }
 
-/// Drops each header that holds a secret, and takes any out of an error page or a document.
+/// Drops each header that holds a secret, and takes any out of an error page or a document. Also says whether it
+/// changed the body.
 pub(super) async fn screen<H: Host>(
     edge: &Edge,
     origin: Upstream<'_>,
     Response { status, headers, body }: Response<H::Body>,
     is_document: bool,
     host: &H,
-) -> Result<Response<Body<H::Body>>, Failure> {
+) -> Result<(Response<Body<H::Body>>, bool), Failure> {
     let secrets = Spellings::of(edge, origin);
     let mut headers: Headers = headers.iter().filter(|(_, value)| !secrets.are_in(value)).collect();
     let length = headers.text("content-length").and_then(|length| length.parse::<u64>().ok());
     let limit = match status {
         200 if is_document && length <= Some(limits::MANIFEST_BYTES as u64) => limits::MANIFEST_BYTES,
-        _ if is_success(status) => return Ok(Response { status, headers, body: Body::Stream(body) }),
+        _ if is_success(status) => return Ok((Response { status, headers, body: Body::Stream(body) }, false)),
         _ => MOST_ERROR_BYTES,
     };
     let read = host.read_body(body, limit).await;
@@ -80,7 +81,8 @@ pub(super) async fn screen<H: Host>(
         relay::forget_bytes(&mut headers);
         headers.set("content-length", bytes.len().to_string());
     }
-    Ok(Response { status, headers, body: Body::Bytes(replacement.or(read.ok()).unwrap_or_default()) })
+    let is_changed = replacement.is_some();
+    Ok((Response { status, headers, body: Body::Bytes(replacement.or(read.ok()).unwrap_or_default()) }, is_changed))
 }
 
 /// `None` in an encoding that we cannot undo.

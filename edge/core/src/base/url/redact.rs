@@ -11,8 +11,17 @@ pub(crate) const PACKED: &str = "tk0-";
 /// That, and the secret part of an EdgeAuth token.
 const FOREIGN_STARTS: [&str; 3] = [PACKED, "hmac=", "hmac%3D"];
 
+/// The start of a signed URL's secret part, where a player has run the query into the path.
+const MISPLACED: [&str; 7] = ["Signature=", "Signature%3D", "&md5=", ";md5=", "%3Fmd5", "%26md5", "%3fmd5"];
+
 /// Replaces whatever has the look of a token.
 pub(crate) fn redact(text: &str) -> String {
+    let signature = || MISPLACED.iter().filter_map(|start| text.find(start)).min();
+    if text.bytes().any(|byte| matches!(byte, b'&' | b'%' | b';'))
+        && let Some(before) = signature().and_then(|start| text.get(..start))
+    {
+        return redact(before) + "[token]";
+    }
     if text.len() < SHORTEST_TOKEN || text.split('/').all(|segment| segment.len() < SHORTEST_TOKEN) {
         return text.into();
     }

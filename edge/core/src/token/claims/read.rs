@@ -84,6 +84,11 @@ impl Claims {
                         describe(key)
                     )));
                 }
+                // Only in this shape, since an issuer may have long had a claim of its own by such a name.
+                let is_claim_sets = || value.as_array().is_some_and(|members| members.iter().any(Value::is_map));
+                if key.as_text().and_then(Operator::named).is_some() && is_claim_sets() {
+                    return Err(unsupported(format!("composite {} needs the issuer's `claim_labels`", describe(key))));
+                }
                 continue;
             };
             // A claim can come by label and by name. Two values would leave it open which one the issuer meant.

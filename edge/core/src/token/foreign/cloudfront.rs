@@ -23,6 +23,9 @@ const EXP: i64 = 4;
 const NEEDLESS_ESCAPES: [(&str, &str); 6] =
     [("%27", "'"), ("%2C", ","), ("%2F", "/"), ("%3A", ":"), ("%40", "@"), ("%7E", "~")];
 
+/// Those that the normal form adds.
+const OUR_ESCAPES: [(&str, &str); 2] = [("%27", "'"), ("%60", "`")];
+
 pub(super) struct CloudFront<'a> {
     key_pair_id: &'a str,
     signature: Vec<u8>,
@@ -131,6 +134,8 @@ impl ForeignToken for CloudFront<'_> {
                 canned(&written(url?, url?.path.as_str(), &url?.stable_query), *expires).into()
             }
         };
+        // Behind a proxy, the scheme that a person pastes need not be the one that the edge sees.
+        let policy = policy.replacen("\"http://", "\"https://", 1);
         Some(hashed(decode(&policy).as_bytes()))
     }
 
@@ -157,9 +162,11 @@ fn written(url: &Url, path: &str, query: &str) -> String {
 fn signed_urls(trial: &Trial) -> Vec<String> {
     let (url, sent) = (trial.sent.url, trial.path_as_sent());
     let query = &url.stable_query;
-    let relaxed = NEEDLESS_ESCAPES.iter().fold(query.clone(), |query, (escape, mark)| query.replace(escape, mark));
-    let mut urls =
-        vec![written(url, url.path.as_str(), query), written(url, &sent, query), written(url, &sent, &relaxed)];
+    let undo = |escapes: &[(&str, &str)]| {
+        escapes.iter().fold(query.clone(), |query, (escape, mark)| query.replace(escape, mark))
+    };
+    let mut urls = vec![written(url, url.path.as_str(), query)];
+    urls.extend([&[][..], &OUR_ESCAPES, &NEEDLESS_ESCAPES].map(|escapes| written(url, &sent, &undo(escapes))));
     urls.dedup();
     // Either could end the policy's string, and pass some of a custom policy off as the URL.
     urls.retain(|url| !url.contains(['"', '\\']));

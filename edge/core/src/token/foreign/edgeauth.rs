@@ -41,14 +41,19 @@ impl<'a> EdgeAuth<'a> {
 
     /// What the issuer may have signed, if a client or a player has since changed the escapes.
     fn other_spellings(&self) -> Vec<String> {
-        let escaped_again = ESCAPINGS.map(|escaping| {
+        let escaped_again = |escaping, decodes_acl: bool| {
             let field = |&(name, value): &(&str, &str)| match ESCAPED_FIELDS.contains(&name) {
                 true => format!("{name}={}", escape(&unescape(value), escaping)),
+                false if decodes_acl => format!("{name}={}", decode(value)),
                 false => format!("{name}={value}"),
             };
             self.fields.iter().map(field).collect::<Vec<_>>().join("~")
-        });
-        distinct([decode(self.text).into()].into_iter().chain(escaped_again).filter(|text| text != self.text))
+        };
+        let mut spellings = vec![decode(self.text).into(), unescape(self.text).into()];
+        for escaping in ESCAPINGS {
+            spellings.extend([false, true].map(|decodes_acl| escaped_again(escaping, decodes_acl)));
+        }
+        distinct(spellings.into_iter().filter(|text| text != self.text))
     }
 }
 

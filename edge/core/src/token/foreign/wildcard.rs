@@ -48,7 +48,7 @@ fn entry(pattern: &str) -> String {
     match pattern.strip_suffix('*') {
         Some("") => "/".into(),
         Some(folder) if folder.starts_with('/') && folder.ends_with('/') && !folder.contains(WILDCARDS) => {
-            folder.into()
+            if folder.contains('%') { normal(folder) } else { folder.into() }
         }
         _ => regex(pattern, normal),
     }
