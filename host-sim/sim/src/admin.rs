@@ -17,7 +17,8 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 use subtle::ConstantTimeEq;
 
-use crate::shared::{Shared, lock};
+use crate::lock::lock;
+use crate::shared::Shared;
 
 const BODY_BYTES: usize = 1 << 30;
 const SHORTEST_TOKEN: usize = 16;

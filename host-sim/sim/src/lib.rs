@@ -7,6 +7,7 @@ mod deployment;
 mod folder;
 mod geo;
 mod live;
+mod lock;
 mod options;
 mod outbound;
 mod reply;

@@ -1,7 +1,7 @@
 //! What the listeners of one simulator share.
 
 use std::net::IpAddr;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 
 use catgate_core::location::Location;
 use catgate_runtime::Runtime;
@@ -28,9 +28,4 @@ pub(crate) struct Overrides {
     pub now: Option<i64>,
     pub client_ip: Option<IpAddr>,
     pub location: Location,
-}
-
-/// Each value under these locks is replaced whole, so a poisoned one is still sound.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

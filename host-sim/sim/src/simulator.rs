@@ -13,8 +13,9 @@ use catgate_runtime::{Runtime, decide};
 
 use crate::deployment::Deployment;
 use crate::live::Live;
+use crate::lock::lock;
 use crate::options::Options;
-use crate::shared::{Shared, lock};
+use crate::shared::Shared;
 use crate::usage::{Meter, Usage};
 use crate::weather::Weather;
 use crate::{admin, outbound, server};

@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
-use crate::shared::lock;
+use crate::lock::lock;
 
 const PRICED_IN: &str = "August 2026";
 /// US dollars for a million requests, and for a million reads of the key-value store.

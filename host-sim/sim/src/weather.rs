@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use crate::Deployment;
-use crate::shared::lock;
+use crate::lock::lock;
 
 /// How the store misbehaves. By default it does not.
 #[derive(Clone, Default)]

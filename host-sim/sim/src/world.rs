@@ -9,7 +9,8 @@ use catgate_core::location::Location;
 use catgate_runtime::{Body, Platform, Sending};
 use http::{Request, Uri};
 
-use crate::shared::{Overrides, Shared, lock};
+use crate::lock::lock;
+use crate::shared::{Overrides, Shared};
 use crate::{Deployment, folder, geo};
 
 /// One deployment from start to end, so that a reload never shows a request half of each.
