@@ -52,6 +52,9 @@ pub fn import_as(path: &Path, key_use: KeyUse, form: Option<SecretForm>) -> Resu
             if form.is_none() && is_hex && key_use.format() == Some(TokenFormat::Jwt) {
                 warnings.push("the secret was read as hex: if your issuer signs with the text itself, import it with `--secret text`".into());
             }
+            if spelling == SecretForm::Text && text.trim_matches('\n') != text.trim() {
+                warnings.push("the secret starts or ends with a space, which was kept as part of it".into());
+            }
             secret(&text, spelling)
         }
         _ => return from_set(path, &text, key_use),
