@@ -21,15 +21,19 @@ export async function createEdge(wasm, { keep = false } = {}) {
     async serve(request, host) {
       const id = crypto.randomUUID().replaceAll("-", "");
       const transfers = new Transfers(host);
+      let isModuleDone = false;
       try {
         bindings ??= instantiate(module);
         const { method, url } = request;
         const head = { id, now: Date.now(), peer: host.clientAddress, method, url, headers: linesOf(request.headers) };
         const exchange = new bindings.Exchange(JSON.stringify(head), host.secrets ?? undefined, keep, !!host.cache);
-        return await run(exchange, host, transfers);
+        const respond = await run(exchange, host, transfers);
+        isModuleDone = true;
+        return await respond();
       } catch (error) {
-        // A trap can leave the instance's memory in any state. Only the name is shown: a message may quote a token.
-        bindings = undefined;
+        // A trap can leave the instance's memory in any state. Any later failure must not cost it its copies.
+        if (!isModuleDone) bindings = undefined;
+        // Only the name is shown: a message may quote a token.
         console.error(`catgate: request ${id} failed with ${error instanceof Error ? error.name : "an exception"}`);
         const headers = { "cache-control": "no-store", "catgate-error": "unavailable", "catgate-request-id": id };
         return Response.json({ error: "unavailable", request_id: id }, { status: 503, headers });
@@ -58,7 +62,7 @@ async function run(exchange, host, transfers) {
     exchange.lines().forEach((line) => log(host, line));
     if (step.step === "respond") {
       exchange.free();
-      return transfers.respond(step, bytes);
+      return () => transfers.respond(step, bytes);
     }
     // The module takes `null` for a failure, and decides what follows from it.
     answer = await ask(step, bytes, host, transfers).catch(() => ({ json: null }));

@@ -153,7 +153,7 @@ fn readers_are_spared_the_wait_for_a_write_only_where_an_old_copy_does_no_harm()
     revoke(&project, 0..200);
     assert_eq!(lagging(rig.publish(&project)), [""; 0], "the head names new shards");
     revoke(&project, 200..201);
-    assert_eq!(lagging(rig.publish(&project)), ["batch", "revocations"]);
+    assert_eq!(lagging(rig.publish(&project)), ["revocations"], "an edge would keep an old shard");
     project.extend_policy("[revocation]\non_stale = \"deny\"");
     revoke(&project, 201..202);
     assert_eq!(lagging(rig.publish(&project)), [""; 0], "an old stamp would refuse a viewer");

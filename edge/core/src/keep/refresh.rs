@@ -60,7 +60,9 @@ impl<H: Host> Refresh<'_, H> {
             return;
         }
         let keys: Vec<_> = due.iter().map(|(entry, _)| entry.key.as_str()).collect();
-        let patience = if due.iter().all(|(entry, _)| entry.kept.is_some()) { PATIENCE } else { PATIENCE_WITHOUT_COPY };
+        // A store that is only slow must get a revocation through in the end.
+        let can_hurry = due.iter().all(|(entry, had_failed)| entry.kept.is_some() && !had_failed);
+        let patience = if can_hurry { PATIENCE } else { PATIENCE_WITHOUT_COPY };
         let answers = self.host.data_at_once(&keys, patience).await;
         for ((entry, had_failed), answer) in due.into_iter().zip(answers) {
             if answer.is_err() != had_failed {

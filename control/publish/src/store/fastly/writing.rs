@@ -41,8 +41,10 @@ impl<'a> Writing<'a> {
             // A claim for each batch, so that a long upload that fails goes on from where it was.
             self.claim()?;
             let (batch, rest) = self.unsent.split_at(batch_length(self.unsent));
-            // The witness is read back, and must then be as it was written.
-            let may_lag = |key: &str| change.may_lag && change.ledger.witness.as_deref() != Some(key);
+            // The witness is read back, and must then be as it was written. An edge may keep a shard of revocations for
+            // minutes, so it must never be given an old one.
+            let may_lag =
+                |key: &str| change.may_lag && change.head.is_none() && change.ledger.witness.as_deref() != Some(key);
             self.claimed()?.put_batch(&ids.kv, batch, may_lag)?;
             self.unsent = rest;
         }

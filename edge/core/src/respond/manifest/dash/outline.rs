@@ -135,7 +135,7 @@ impl<'x> Outline<'x> {
         }
         let count = outline.levels.len();
         outline.levels.first_mut().into_iter().for_each(|root| root.end = count);
-        outline.pointers.sort_by_key(|&(level, _)| level);
+        outline.pointers.sort_unstable_by_key(|(level, pointer)| (*level, pointer.whole.start));
         Ok(outline)
     }
 
