@@ -75,8 +75,9 @@ fn both_services_go_from_observing_to_enforcing_and_no_players_request_is_refuse
             assert!(line["decision"] == "allow" && line["status"].as_u64() < Some(400), "{name}: {line}");
             assert_eq!(line["flags"].to_string().contains("observed"), is_observed, "{name}: {line}");
         }
+        // The two browser players share a cache.
         assert!(
-            log.iter().filter(|line| line["path"].as_str().unwrap().ends_with("/seg_5.m4s")).count() >= 3,
+            log.iter().filter(|line| line["path"].as_str().unwrap().ends_with("/seg_5.m4s")).count() >= 2,
             "{name}"
         );
     }

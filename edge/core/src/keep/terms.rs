@@ -88,11 +88,12 @@ pub(super) fn head(kept: &Kept) -> Option<Head<'_>> {
     Head::read(kept.bytes()?)
 }
 
-/// An operator may force a lower sequence. That shows by a later stamp, or by its staying.
+/// An operator may force a lower sequence. That shows by a later stamp or, with no stamps, by its staying.
 fn is_behind(new: &Head, old: &Head, known_for: i64) -> bool {
     match new.fresh_until.zip(old.fresh_until) {
-        Some((stamp, kept)) if stamp > kept => false,
-        Some((stamp, kept)) if new.sequence == old.sequence => stamp < kept,
-        _ => new.sequence < old.sequence && known_for < SETTLING,
+        Some((stamp, kept)) => {
+            new.sequence <= old.sequence && stamp <= kept && (new.sequence, stamp) != (old.sequence, kept)
+        }
+        None => new.sequence < old.sequence && known_for < SETTLING,
     }
 }
