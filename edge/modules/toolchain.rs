@@ -34,6 +34,8 @@ pub fn build_with(
     command.args(["rustc", "--locked", "--profile", "edge", "--package", package, "--target", target]);
     // Otherwise the linker pads every index and address to five bytes.
     command.args(["--", "-C", "link-arg=--compress-relocations"]);
+    // Enough for a usual request, since growing its memory costs a fresh instance a third of a decision.
+    command.args(["-C", "link-arg=--initial-heap=65536"]);
     match command.status() {
         Ok(status) if status.success() => {}
         Ok(_) => return Err(format!("{package} does not compile for {target}")),
