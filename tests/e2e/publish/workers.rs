@@ -8,7 +8,7 @@ use catgate_publish::{Clock, SystemClock};
 use catgate_sim::{Deployment, Options};
 use catgate_tests::edge::Edge;
 use catgate_tests::origin::Origin;
-use catgate_tests::project::SEGMENT;
+use catgate_tests::project::{Project, SEGMENT};
 
 use super::mock::{ACCOUNT, Call, Fault, LAG, Mock, NAMESPACE, TOKEN};
 use super::rig::{ORIGIN, Rig, add_route, copy, names, project, revoke, write_rights};
@@ -120,16 +120,22 @@ fn stale_reads_of_its_own_writes_mislead_no_later_process() {
     }
 }
 
+/// A store that holds the first folder's revocations, and a copy of that folder with ten more.
+fn with_a_folder_ahead(seed: u64) -> (Rig, Project, Project) {
+    let (rig, older) = (Rig::workers(), project(ORIGIN));
+    rig.mock.stores().seed = seed * 1000;
+    revoke(&older, 0..200);
+    rig.publish(&older);
+    let newer = copy(&older);
+    revoke(&newer, 200..210);
+    rig.settle();
+    (rig, older, newer)
+}
+
 #[test]
 fn whatever_reads_show_a_folder_that_is_behind_never_writes_over_one_that_is_ahead() {
     for seed in 0..6 {
-        let (rig, older) = (Rig::workers(), project(ORIGIN));
-        rig.mock.stores().seed = seed * 1000;
-        revoke(&older, 0..200);
-        rig.publish(&older);
-        let newer = copy(&older);
-        revoke(&newer, 200..210);
-        rig.settle();
+        let (rig, older, newer) = with_a_folder_ahead(seed);
         // The older one is still at work, and wants to stamp the head.
         let mut watcher = rig.publisher(&newer);
         for _ in 0..24 {
@@ -146,13 +152,7 @@ fn whatever_reads_show_a_folder_that_is_behind_never_writes_over_one_that_is_ahe
 #[test]
 fn a_run_just_after_another_folders_is_refused_although_it_could_not_see_that() {
     for seed in 0..8 {
-        let (rig, older) = (Rig::workers(), project(ORIGIN));
-        rig.mock.stores().seed = seed * 1000;
-        revoke(&older, 0..200);
-        rig.publish(&older);
-        let newer = copy(&older);
-        revoke(&newer, 200..210);
-        rig.settle();
+        let (rig, older, newer) = with_a_folder_ahead(seed);
         rig.publish(&newer);
         assert!(rig.refusal(&older).contains("the store already has 210"));
         assert!(sequences(&rig).is_sorted(), "{:?}", sequences(&rig));
