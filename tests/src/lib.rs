@@ -14,6 +14,7 @@ pub mod manual;
 pub mod native;
 pub mod nginx;
 pub mod origin;
+pub mod postgres;
 pub mod project;
 pub mod publish;
 pub mod service;

@@ -6,7 +6,7 @@ use catgate_control::files::{self, Access, Lock};
 use catgate_control::policy::PolicyFile;
 use catgate_control::{Error, Result, random};
 
-use crate::store::{Database, SERVICE_SCHEMA};
+use crate::store::Database;
 
 const DATABASE: &str = "service.db";
 
@@ -33,7 +33,7 @@ impl Home {
     pub fn database(&self) -> Result<Database> {
         let path = self.file_or(DATABASE, || Ok(String::new()))?;
         let database = Database::open(&path)?;
-        database.migrate(SERVICE_SCHEMA)?;
+        database.migrate()?;
         let key = random::<32>()?;
         database.write(|db| db.ensure_pseudonym_key(key))?;
         Ok(database)

@@ -27,6 +27,7 @@ struct Record<'a> {
 pub fn append(db: &Tables, now_ms: i64, kind: &str, details: Value) -> ApiResult<()> {
     let mut details: Map<_, _> = serde_json::from_value(details).map_err(ApiError::unavailable)?;
     details.retain(|name, value| !value.is_null() && !OWN_MEMBERS.contains(&name.as_str()));
+    db.lock("audit")?;
     let (head, ts) =
         (db.audit_head()?, format!("{:.3}", jiff::Timestamp::from_millisecond(now_ms).unwrap_or_default()));
     let record = Record { v: VERSION, seq: head.seq + 1, ts, kind, details, prev: &head.hash };

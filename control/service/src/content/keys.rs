@@ -30,6 +30,7 @@ impl Transaction<'_> {
         if title.contains('*') {
             return Err(ApiError::bad_request("a key is for one title, and `*` is only for products"));
         }
+        self.db.lock("content keys")?;
         let sealed_only = sealed_only.or(self.db.is_newest_key_sealed_only(title)?).unwrap_or_default();
         let kid = uuid::Builder::from_random_bytes(random()?).into_uuid().to_string();
         let key =

@@ -10,7 +10,7 @@ use super::master::MasterKeys;
 use crate::audit;
 use crate::base::{ApiError, ApiResult};
 use crate::home::Home;
-use crate::store::{CONTENT_SCHEMA, Database, Tables};
+use crate::store::{Database, Tables};
 
 const MASTER_KEYS: &str = "master-keys.json";
 const LONGEST_NAME: usize = 256;
@@ -29,9 +29,9 @@ pub struct Transaction<'a> {
 }
 
 impl Vault {
-    /// Makes the tables, if there are none. By default the master keys are in `home`.
+    /// By default the master keys are in `home`.
     pub fn open(database: &Database, home: &Home, master_keys: Option<&Path>) -> Result<Self> {
-        database.migrate(CONTENT_SCHEMA)?;
+        database.migrate()?;
         Ok(Self { master_keys: master_keys.map_or_else(|| home.file(MASTER_KEYS), Path::to_owned) })
     }
 

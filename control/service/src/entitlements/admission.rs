@@ -71,8 +71,8 @@ impl Transaction<'_> {
     /// `end`, or later where another subscription takes over with no gap. A rental cannot, until it is started.
     fn held_until(&self, account: &str, title: &str, mut end: i64) -> ApiResult<Option<i64>> {
         let mut periods = Vec::new();
-        for product in self.db.products_with(title)?.iter().filter(|product| product.window.is_none()) {
-            periods.extend(self.db.subscription(account, &product.id, self.now())?.map(|held| (held.from, held.until)));
+        for (product, held) in self.db.products_with(title, account, self.now())? {
+            periods.extend(held.filter(|_| product.window.is_none()).map(|held| (held.from, held.until)));
         }
         periods.sort_unstable();
         for (from, until) in periods {

@@ -22,11 +22,11 @@ pub struct Entitlement {
 impl Transaction<'_> {
     /// Of several, the one that lasts longest; but never a rental's start while another will do.
     pub(crate) fn entitlement(&self, account: &str, title: &str, wanted: Use) -> ApiResult<Entitlement> {
-        let mut products = self.db.products_with(title)?;
-        products.retain(|product| wanted == Use::Streaming || product.offline.is_some());
+        let mut products = self.db.products_with(title, account, self.now())?;
+        products.retain(|(product, _)| wanted == Use::Streaming || product.offline.is_some());
         let mut entitlements = Vec::new();
-        for product in &products {
-            let held = self.db.subscription(account, &product.id, self.now())?.filter(|held| held.active);
+        for (product, held) in &products {
+            let held = held.clone().filter(|held| held.active);
             entitlements.extend(held.map(|held| Entitlement { product: product.clone(), held }));
         }
         let merit = |one: &Entitlement| (!one.is_unstarted_rental(), one.ends().unwrap_or(i64::MAX));
@@ -37,7 +37,7 @@ impl Transaction<'_> {
                 format!("the account holds no product that grants {}{offline}", quoted(title)),
             )
             .with("title", title)
-            .with("offers", products.iter().map(offer).collect::<Value>())
+            .with("offers", products.iter().map(|(product, _)| offer(product)).collect::<Value>())
         })
     }
 
@@ -47,7 +47,10 @@ impl Transaction<'_> {
             return Ok(entitlement.ends());
         };
         let (Subscription { account, product, .. }, ends) = (&entitlement.held, self.now() + i64::from(window));
-        self.db.open_rental_window(account, product, ends)?;
+        if !self.db.open_rental_window(account, product, ends)? {
+            let held = self.db.subscription(account, product, self.now())?;
+            return Ok(held.ok_or_else(|| ApiError::unavailable("the rental was deleted as it started"))?.ends());
+        }
         self.audit("rental_started", json!({ "account": account, "product": product, "window_ends": ends }))?;
         Ok(Some(ends))
     }

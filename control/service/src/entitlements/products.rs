@@ -8,11 +8,15 @@ use crate::base::{ApiError, ApiResult};
 use crate::content::{Transaction, check_name};
 use crate::store::{Kind, Product};
 
+/// The lock that keeps a product from changing while an account subscribes to it.
+pub(super) const PRODUCTS: &str = "products";
+
 impl Transaction<'_> {
     /// Adds a product, or replaces the one with its id.
     pub fn set_product(&self, product: &Product) -> ApiResult<()> {
         product.check()?;
         let Product { id, kind, titles, window, offline, .. } = product;
+        self.db.lock(PRODUCTS)?;
         let old_kind = self.db.product_kind(id)?;
         if old_kind.is_some_and(|old| old != *kind) {
             self.check_unheld(id, "its kind cannot change")?;
@@ -29,6 +33,7 @@ impl Transaction<'_> {
     }
 
     pub fn delete_product(&self, id: &str) -> ApiResult<()> {
+        self.db.lock(PRODUCTS)?;
         self.check_unheld(id, "it cannot be deleted")?;
         if !self.db.delete_product(id)? {
             return Err(no_product(id));

@@ -5,7 +5,7 @@ use catgate_core::text::quoted;
 use serde::{Deserialize, Deserializer};
 use serde_json::{Value, json};
 
-use super::products::no_product;
+use super::products::{PRODUCTS, no_product};
 use crate::base::{ApiError, ApiResult};
 use crate::content::{Transaction, check_name};
 use crate::store::{Kind, Subscription};
@@ -48,6 +48,7 @@ impl Transaction<'_> {
     /// Adds a subscription, or replaces its period. A rental's open window is kept, so that a retry gives no more time.
     pub fn subscribe(&self, account: &str, product: &str, period: Period) -> ApiResult<Subscription> {
         check_name("an account", account)?;
+        self.db.lock_shared(PRODUCTS)?;
         let kind = self.db.product_kind(product)?.ok_or_else(|| no_product(product))?;
         for time in period.from.into_iter().chain(period.until) {
             time::plausible(time).map_err(|error| ApiError::bad_request(error.to_string()))?;

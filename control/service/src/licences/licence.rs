@@ -89,6 +89,9 @@ impl Transaction<'_> {
     fn answer(&self, session: &Session, Ask { kids, form }: &Ask, entry: &mut Entry) -> ApiResult<Answer> {
         let stored: Vec<_> = kids.iter().map(|kid| self.key_for(session, *kid, form)).collect::<ApiResult<_>>()?;
         let wanted = if matches!(form, Form::Lease(_) | Form::CheckIn { .. }) { Use::Offline } else { Use::Streaming };
+        if wanted == Use::Offline {
+            self.db.lock_account(&session.account)?;
+        }
         let entitlement = self.entitlement(&session.account, &session.title, wanted)?;
         entry.product = Some(entitlement.product.id.clone());
         let gives_no_key = stored.is_empty() || matches!(form, Form::HlsHead);

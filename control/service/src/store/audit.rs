@@ -3,10 +3,9 @@
 use std::str::FromStr;
 
 use catgate_control::{Error, Result};
-use rusqlite::params_from_iter;
-use rusqlite::types::Value;
 
 use super::tables::Tables;
+use super::value::Value;
 use crate::base::ApiResult;
 
 /// A record's place and hash, written `SEQ:HASH`. It vouches for every record up to that one.
@@ -59,13 +58,13 @@ pub struct Query {
 
 impl Tables<'_> {
     pub(crate) fn add_audit(&self, seq: i64, record: &str, hash: &str) -> ApiResult<()> {
-        self.execute("INSERT INTO audit VALUES (?, ?, ?)", (seq, record, hash)).map(drop)
+        self.run("INSERT INTO audit VALUES (?, ?, ?)", (seq, record, hash))
     }
 
     /// The newest record's place and hash.
     pub(crate) fn audit_head(&self) -> ApiResult<Head> {
         let sql = "SELECT seq, hash FROM audit ORDER BY seq DESC LIMIT 1";
-        Ok(self.row(sql, [], |row| Ok(Head { seq: row.get(0)?, hash: row.get(1)? }))?.unwrap_or_default())
+        Ok(self.row(sql, (), |row| Ok(Head { seq: row.get(0)?, hash: row.get(1)? }))?.unwrap_or_default())
     }
 
     pub(crate) fn audit_hash(&self, seq: i64) -> ApiResult<Option<String>> {
@@ -74,13 +73,10 @@ impl Tables<'_> {
 
     /// Gives `each` every record and hash, for as long as it answers true. What is not text comes as empty.
     pub(crate) fn walk_audit(&self, mut each: impl FnMut(&str, &str) -> ApiResult<bool>) -> ApiResult<()> {
-        let mut statement = self.0.prepare("SELECT record, hash FROM audit ORDER BY seq")?;
-        let (mut rows, mut goes_on) = (statement.query([])?, true);
-        while let Some(row) = rows.next()?.filter(|_| goes_on) {
-            let text = |column| row.get::<_, String>(column).unwrap_or_default();
-            goes_on = each(&text(0), &text(1))?;
-        }
-        Ok(())
+        self.each("SELECT record, hash FROM audit ORDER BY seq", (), |row| {
+            let text = |column| row.get::<String>(column).unwrap_or_default();
+            each(&text(0), &text(1))
+        })
     }
 
     /// Gives `each` the records in order, with their hashes.
@@ -89,25 +85,24 @@ impl Tables<'_> {
         query: &Query,
         mut each: impl FnMut(String, String) -> ApiResult<()>,
     ) -> ApiResult<()> {
-        let text = |text: &Option<String>| text.clone().map(Value::from);
+        let member = |name: &str| format!("{} ->> '{name}'", self.either("record", "record::json"));
+        let time =
+            self.either("unixepoch(record ->> 'ts')", "extract(epoch FROM (record::json ->> 'ts')::timestamptz)");
+        let text = |text: &Option<String>| text.as_ref().map(Value::of);
+        let title = query.title.as_deref().map(str::to_ascii_lowercase);
         let conditions = [
-            ("seq > ?", Some(query.after.unwrap_or(0).into())),
-            ("record ->> 'kind' = ?", text(&query.kind)),
-            ("record ->> 'account' = ?", text(&query.account)),
-            ("record ->> 'session' = ?", text(&query.session)),
-            ("record ->> 'title' = ? COLLATE NOCASE", text(&query.title)),
-            ("unixepoch(record ->> 'ts') >= ?", query.since.map(Value::from)),
-            ("unixepoch(record ->> 'ts') < ?", query.until.map(Value::from)),
+            ("seq > ?".into(), Some(Value::of(query.after.unwrap_or(0)))),
+            (format!("{} = ?", member("kind")), text(&query.kind)),
+            (format!("{} = ?", member("account")), text(&query.account)),
+            (format!("{} = ?", member("session")), text(&query.session)),
+            (format!("lower({}{}) = ?", member("title"), self.either("", r#" COLLATE "C""#)), text(&title)),
+            (format!("{time} >= ?"), query.since.map(Value::of)),
+            (format!("{time} < ?"), query.until.map(Value::of)),
         ];
         let (tests, values): (Vec<_>, Vec<_>) =
             conditions.into_iter().filter_map(|(test, value)| Some((test, value?))).unzip();
-        let limit = query.limit.map_or(-1, i64::from);
-        let sql = format!("SELECT record, hash FROM audit WHERE {} ORDER BY seq LIMIT {limit}", tests.join(" AND "));
-        let mut statement = self.0.prepare(&sql)?;
-        let mut rows = statement.query(params_from_iter(values))?;
-        while let Some(row) = rows.next()? {
-            each(row.get(0)?, row.get(1)?)?;
-        }
-        Ok(())
+        let limit = query.limit.map(|limit| format!("LIMIT {limit}")).unwrap_or_default();
+        let sql = format!("SELECT record, hash FROM audit WHERE {} ORDER BY seq {limit}", tests.join(" AND "));
+        self.each(&sql, values, |row| each(row.get(0)?, row.get(1)?).map(|()| true))
     }
 }

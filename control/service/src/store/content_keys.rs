@@ -1,10 +1,10 @@
 //! Content keys and epoch keys, each sealed under a master key.
 
-use rusqlite::Row;
 use serde::Serialize;
 use uuid::Uuid;
 
 use super::tables::Tables;
+use super::value::{Params, Row};
 use crate::base::ApiResult;
 
 const COLUMNS: &str = "kid, title, created, sealed_only, master, secret";
@@ -32,7 +32,7 @@ pub struct StoredKey {
 }
 
 impl StoredKey {
-    fn read(row: &Row) -> rusqlite::Result<Self> {
+    fn read(row: &Row) -> ApiResult<Self> {
         Ok(Self {
             info: KeyInfo { kid: row.get(0)?, title: row.get(1)?, created: row.get(2)?, sealed_only: row.get(3)? },
             sealed: Sealed { master: row.get(4)?, bytes: row.get(5)? },
@@ -48,9 +48,11 @@ impl KeyInfo {
 }
 
 impl Tables<'_> {
+    /// The caller holds the lock on content keys.
     pub(crate) fn add_content_key(&self, info: &KeyInfo, sealed: &Sealed) -> ApiResult<()> {
         let row = (&info.kid, &info.title, info.created, info.sealed_only, &sealed.master, &sealed.bytes);
-        self.execute(&format!("INSERT INTO content_keys ({COLUMNS}) VALUES (?, ?, ?, ?, ?, ?)"), row).map(drop)
+        let number = "(SELECT coalesce(max(number), 0) + 1 FROM content_keys)";
+        self.run(&format!("INSERT INTO content_keys (number, {COLUMNS}) VALUES ({number}, ?, ?, ?, ?, ?, ?)"), row)
     }
 
     pub(crate) fn content_key(&self, kid: Uuid) -> ApiResult<Option<StoredKey>> {
@@ -68,11 +70,11 @@ impl Tables<'_> {
     }
 
     pub(crate) fn newest_content_key(&self) -> ApiResult<Option<StoredKey>> {
-        Ok(self.select_keys("ORDER BY number DESC LIMIT 1", [])?.pop())
+        Ok(self.select_keys("ORDER BY number DESC LIMIT 1", ())?.pop())
     }
 
     pub(crate) fn one_key_under_each_master(&self) -> ApiResult<Vec<StoredKey>> {
-        self.select_keys("GROUP BY master", [])
+        self.select_keys("WHERE number IN (SELECT max(number) FROM content_keys GROUP BY master)", ())
     }
 
     pub(crate) fn has_content_key(&self, title: &str) -> ApiResult<bool> {
@@ -85,16 +87,16 @@ impl Tables<'_> {
     }
 
     pub(crate) fn reseal_content_key(&self, kid: &str, Sealed { master, bytes }: &Sealed) -> ApiResult<()> {
-        self.execute("UPDATE content_keys SET master = ?, secret = ? WHERE kid = ?", (master, bytes, kid)).map(drop)
+        self.run("UPDATE content_keys SET master = ?, secret = ? WHERE kid = ?", (master, bytes, kid))
     }
 
     pub(crate) fn masters_in_use(&self) -> ApiResult<Vec<String>> {
-        self.rows("SELECT master FROM content_keys UNION SELECT master FROM epoch_keys", [], |row| row.get(0))
+        self.rows("SELECT master FROM content_keys UNION SELECT master FROM epoch_keys", (), |row| row.get(0))
     }
 
     pub(crate) fn add_epoch_key(&self, session: &str, epoch: i64, retires: i64, sealed: &Sealed) -> ApiResult<()> {
         let row = (session, epoch, retires, &sealed.master, &sealed.bytes);
-        self.execute("INSERT INTO epoch_keys VALUES (?, ?, ?, ?, ?)", row).map(drop)
+        self.run("INSERT INTO epoch_keys VALUES (?, ?, ?, ?, ?)", row)
     }
 
     /// Unless it has retired.
@@ -105,21 +107,21 @@ impl Tables<'_> {
 
     /// Each with its playback session and its epoch.
     pub(crate) fn epoch_keys(&self) -> ApiResult<Vec<(String, i64, Sealed)>> {
-        self.rows("SELECT session, epoch, master, secret FROM epoch_keys", [], |row| {
+        self.rows("SELECT session, epoch, master, secret FROM epoch_keys", (), |row| {
             Ok((row.get(0)?, row.get(1)?, Sealed { master: row.get(2)?, bytes: row.get(3)? }))
         })
     }
 
     pub(crate) fn reseal_epoch_key(&self, session: &str, epoch: i64, sealed: &Sealed) -> ApiResult<()> {
         let sql = "UPDATE epoch_keys SET master = ?, secret = ? WHERE session = ? AND epoch = ?";
-        self.execute(sql, (&sealed.master, &sealed.bytes, session, epoch)).map(drop)
+        self.run(sql, (&sealed.master, &sealed.bytes, session, epoch))
     }
 
     pub(crate) fn delete_retired_epoch_keys(&self, now: i64) -> ApiResult<()> {
-        self.execute("DELETE FROM epoch_keys WHERE retires <= ?", [now]).map(drop)
+        self.sweep("DELETE FROM epoch_keys WHERE retires <= ?", now)
     }
 
-    fn select_keys(&self, clauses: &str, parameters: impl rusqlite::Params) -> ApiResult<Vec<StoredKey>> {
+    fn select_keys(&self, clauses: &str, parameters: impl Params) -> ApiResult<Vec<StoredKey>> {
         self.rows(&format!("SELECT {COLUMNS} FROM content_keys {clauses}"), parameters, StoredKey::read)
     }
 }

@@ -1,163 +1,138 @@
-//! SQLite, with writes that share an fsync and reads that wait for none. Every call blocks.
+//! The database: a SQLite file, or a PostgreSQL that replicas share. Every call blocks.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, OnceLock};
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
+use catgate_control::files::{self, Access};
 use catgate_control::{Error, Result};
-use rusqlite::{Connection, OpenFlags};
 
+use super::engine::{Lane, Postgres, Sqlite, Statements};
 use super::tables::Tables;
-use crate::base::{ApiError, ApiResult, lock};
+use crate::base::ApiResult;
 
-/// How long a write waits for another process, such as a command, to finish its own.
-const PATIENCE: Duration = Duration::from_secs(10);
-/// Bounds how long the first write of a batch waits for the rest.
-const MOST_WRITES_IN_A_BATCH: usize = 128;
-const MOST_IDLE_READERS: usize = 16;
+/// Its clones share its connections.
+#[derive(Clone)]
+pub struct Database(Arc<Inner>);
 
-/// A part's name and steps. Its version is the number of steps run, so only ever append to them.
-type Schema = (&'static str, &'static [&'static str]);
-
-pub const SERVICE_SCHEMA: Schema = ("service", &[include_str!("service.sql")]);
-/// Made only once content keys are used.
-pub const CONTENT_SCHEMA: Schema = ("content", &[include_str!("content.sql")]);
-
-pub struct Database {
-    path: PathBuf,
-    readers: Mutex<Vec<Connection>>,
-    writer: Mutex<Writer>,
-    /// Writers waiting for the lock. While there is one, committing is left to it.
-    queued: AtomicUsize,
+struct Inner {
+    engine: Engine,
+    name: String,
+    pseudonym_key: OnceLock<Vec<u8>>,
 }
 
-struct Writer {
-    connection: Connection,
-    /// The open transaction's outcome, of which each write in it holds a share.
-    batch: Option<Arc<OnceLock<ApiResult<()>>>>,
+enum Engine {
+    Sqlite(Box<Sqlite>),
+    Postgres(Box<Postgres>),
 }
 
 impl Database {
     pub(crate) fn open(path: &Path) -> Result<Self> {
-        let connection =
-            connect(path, "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA foreign_keys = ON")
-                .map_err(|cause| Error::file("open", path, cause))?;
-        Ok(Self {
-            path: path.to_owned(),
-            readers: Mutex::default(),
-            writer: Mutex::new(Writer { connection, batch: None }),
-            queued: AtomicUsize::new(0),
+        let sqlite = Sqlite::open(path).map_err(|cause| Error::file("open", path, cause))?;
+        Ok(Self::new(path.display().to_string(), Engine::Sqlite(Box::new(sqlite))))
+    }
+
+    /// A new, owner-only SQLite file, with no tables yet.
+    pub fn create(path: &Path) -> Result<Self> {
+        files::create(path, "", Access::OwnerOnly)?;
+        Self::open(path)
+    }
+
+    /// Fails unless the server at this `postgres://` URL answers. It makes no tables.
+    pub fn connect(url: &str) -> Result<Self> {
+        let postgres = Postgres::new(url)?;
+        let database = Self::new(postgres.name(), Engine::Postgres(Box::new(postgres)));
+        database.read(|_| Ok(()))?;
+        Ok(database)
+    }
+
+    fn new(name: String, engine: Engine) -> Self {
+        Self(Arc::new(Inner { engine, name, pseudonym_key: OnceLock::new() }))
+    }
+
+    /// Its path, or its URL without the password.
+    pub fn name(&self) -> &str {
+        &self.0.name
+    }
+
+    /// Whether other replicas may be using it.
+    pub fn is_shared(&self) -> bool {
+        matches!(self.0.engine, Engine::Postgres(_))
+    }
+
+    /// Each statement sees every write that has returned. On PostgreSQL a later one may see more than an earlier.
+    pub fn read<T>(&self, work: impl FnOnce(&Tables) -> ApiResult<T>) -> ApiResult<T> {
+        match &self.0.engine {
+            Engine::Sqlite(sqlite) => sqlite.read(|engine| work(&self.tables(engine))),
+            Engine::Postgres(postgres) => postgres.session(Lane::Requests, |session| work(&self.tables(session))),
+        }
+    }
+
+    /// Reads one consistent view, for as long as that takes.
+    pub fn snapshot<T>(&self, work: impl FnOnce(&Tables) -> ApiResult<T>) -> ApiResult<T> {
+        let Engine::Postgres(postgres) = &self.0.engine else { return self.read(work) };
+        postgres.session(Lane::Requests, |session| {
+            session.snapshot(|| session.take_time().and_then(|()| work(&self.tables(session))))
         })
     }
 
-    /// Brings one part's tables up to date.
-    pub(crate) fn migrate(&self, (part, steps): Schema) -> Result<()> {
-        let migrated = self.write(|db| {
-            db.0.execute_batch(
-                "CREATE TABLE IF NOT EXISTS versions (part TEXT PRIMARY KEY, version INTEGER NOT NULL) STRICT",
-            )?;
-            let found: u32 =
-                db.row("SELECT version FROM versions WHERE part = ?", [part], |row| row.get(0))?.unwrap_or(0);
-            let Some(due) = steps.get(found as usize..) else {
-                return Err(ApiError::unavailable(format!(
-                    "its `{part}` tables are version {found}, from a newer catgate, and this one reads up to {}",
-                    steps.len()
-                )));
-            };
-            for (version, step) in (found + 1..).zip(due) {
-                db.0.execute_batch(step)?;
-                db.execute("INSERT OR REPLACE INTO versions VALUES (?, ?)", (part, version))?;
-            }
-            Ok(())
-        });
-        migrated.map_err(|error| Error::file("open", &self.path, error.message))
-    }
-
-    /// Reads one consistent view, which has every write that has returned.
-    pub fn read<T>(&self, work: impl FnOnce(&Tables) -> ApiResult<T>) -> ApiResult<T> {
-        let idle = lock(&self.readers).pop();
-        let mut connection = idle.map_or_else(|| connect(&self.path, "PRAGMA query_only = ON"), Ok)?;
-        let result = work(&Tables(&*connection.transaction()?));
-        let mut readers = lock(&self.readers);
-        if readers.len() < MOST_IDLE_READERS {
-            readers.push(connection);
-        }
-        result
-    }
-
-    /// Does all of `work` or, if it fails, none, and returns once that is on the disk. `work` must not call this again.
+    /// Does all of `work` or, if it fails, none, and returns once that is on the disk. `work` runs once at most.
+    ///
+    /// On PostgreSQL writes run side by side, so one that acts on what it reads must first take a [`Tables::lock`]. If
+    /// the connection is lost during the commit, this fails though the write may have taken. On SQLite, `work` must not
+    /// call this again.
     pub fn write<T>(&self, work: impl FnOnce(&Tables) -> ApiResult<T>) -> ApiResult<T> {
-        self.queued.fetch_add(1, Ordering::SeqCst);
-        let mut writer = lock(&self.writer);
-        self.queued.fetch_sub(1, Ordering::SeqCst);
-
-        let batch = writer.join()?;
-        // Others wait for this batch, so not even a panic may leave it open.
-        let result = catch_unwind(AssertUnwindSafe(|| {
-            let savepoint = writer.connection.savepoint()?;
-            let value = work(&Tables(&savepoint))?;
-            savepoint.commit()?;
-            Ok(value)
-        }));
-        // After some failures, such as a full disk, SQLite has rolled the whole transaction back.
-        if self.queued.load(Ordering::SeqCst) == 0
-            || Arc::strong_count(&batch) > MOST_WRITES_IN_A_BATCH
-            || writer.connection.is_autocommit()
-        {
-            writer.commit();
-        }
-        drop(writer);
-
-        let value = result.unwrap_or_else(|_| Err(ApiError::unavailable("a write to the database panicked")))?;
-        batch.wait().clone().map(|()| value)
-    }
-}
-
-impl Writer {
-    fn join(&mut self) -> ApiResult<Arc<OnceLock<ApiResult<()>>>> {
-        if self.batch.is_none() {
-            self.connection.execute_batch("BEGIN IMMEDIATE")?;
-        }
-        Ok(Arc::clone(self.batch.get_or_insert_default()))
-    }
-
-    fn commit(&mut self) {
-        let outcome = self.connection.execute_batch("COMMIT");
-        if outcome.is_err() {
-            let _ = self.connection.execute_batch("ROLLBACK");
-        }
-        if let Some(batch) = self.batch.take() {
-            batch.get_or_init(|| Ok(outcome?));
+        match &self.0.engine {
+            Engine::Sqlite(sqlite) => sqlite.write(|engine| work(&self.tables(engine))),
+            Engine::Postgres(postgres) => {
+                postgres.session(Lane::Requests, |session| session.write(|| work(&self.tables(session))))
+            }
         }
     }
-}
 
-fn connect(path: &Path, pragmas: &str) -> rusqlite::Result<Connection> {
-    let connection =
-        Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
-    connection.busy_timeout(PATIENCE)?;
-    connection.set_prepared_statement_cache_capacity(64);
-    connection.execute_batch(pragmas)?;
-    Ok(connection)
+    /// Runs `work` on a connection that requests do not queue for.
+    pub(crate) fn aside<T>(&self, work: impl FnOnce() -> ApiResult<T>) -> ApiResult<T> {
+        match &self.0.engine {
+            Engine::Sqlite(_) => work(),
+            Engine::Postgres(postgres) => postgres.session(Lane::Reserved, |_| work()),
+        }
+    }
+
+    /// Has the outermost call that this is inside wait, once it has committed and given its connection back.
+    pub(super) fn linger(&self, time: Duration) -> ApiResult<()> {
+        let Engine::Postgres(postgres) = &self.0.engine else { return Ok(()) };
+        postgres.session(Lane::Requests, |session| {
+            session.linger.set(time);
+            Ok(())
+        })
+    }
+
+    /// Whether it answers at all, however busy it is.
+    pub fn ping(&self) -> ApiResult<()> {
+        self.aside(|| self.read(|db| db.exists("SELECT 1", ()).map(drop)))
+    }
+
+    fn tables<'a>(&'a self, engine: &'a dyn Statements) -> Tables<'a> {
+        Tables { engine, pseudonym_key: &self.0.pseudonym_key }
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::base::ApiError;
 
     #[test]
     fn a_failed_write_takes_none_of_its_batch_with_it() {
         let file = tempfile::NamedTempFile::new().unwrap();
         let database = Database::open(file.path()).unwrap();
-        database.migrate(("test", &["CREATE TABLE numbers (n INTEGER)"])).unwrap();
+        database.write(|db| db.script("CREATE TABLE numbers (n INTEGER)")).unwrap();
         let count = |test: &str| {
             let query = format!("SELECT count(*) FROM numbers WHERE {test}");
-            database.read(|db| Ok(db.0.query_row(&query, [], |row| row.get::<_, i64>(0))?)).unwrap()
+            database.read(|db| db.row(&query, (), |row| row.get::<i64>(0))).unwrap().unwrap()
         };
         std::thread::scope(|scope| {
-            for n in 0..60 {
+            for n in 0..60_i64 {
                 let (database, count) = (&database, &count);
                 scope.spawn(move || {
                     let written = database.write(|db| {

@@ -2,18 +2,22 @@
 
 mod audit;
 mod content_keys;
+mod copy;
 mod database;
 mod devices;
+mod engine;
 mod products;
+mod schema;
 mod service_state;
 mod sessions;
 mod signing_keys;
 mod subscriptions;
 mod tables;
+mod value;
 
 pub use self::audit::{Head, Query};
 pub use self::content_keys::{KeyInfo, Sealed, StoredKey};
-pub use self::database::{CONTENT_SCHEMA, Database, SERVICE_SCHEMA};
+pub use self::database::Database;
 pub use self::devices::Lease;
 pub use self::products::{Kind, Offline, Product};
 pub use self::sessions::{Session, Terms};

@@ -3,8 +3,10 @@
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
+use super::subscriptions::Subscription;
 use super::tables::Tables;
-use crate::base::ApiResult;
+use super::value::Row;
+use crate::base::{ApiError, ApiResult};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -48,9 +50,8 @@ impl std::fmt::Display for Kind {
 }
 
 impl Product {
-    fn read(row: &rusqlite::Row) -> rusqlite::Result<Self> {
-        let kind = serde_json::from_value(row.get::<_, String>(1)?.into())
-            .map_err(|cause| rusqlite::Error::FromSqlConversionFailure(1, rusqlite::types::Type::Text, cause.into()))?;
+    fn read(row: &Row) -> ApiResult<Self> {
+        let kind = serde_json::from_value(row.get::<String>(1)?.into()).map_err(ApiError::unavailable)?;
         let offline = Option::zip(row.get(4)?, row.get(5)?).map(|(lifetime, plays)| Offline { lifetime, plays });
         Ok(Self { id: row.get(0)?, kind, name: row.get(2)?, titles: Vec::new(), window: row.get(3)?, offline })
     }
@@ -61,13 +62,13 @@ impl Tables<'_> {
     pub(crate) fn set_product(&self, product: &Product) -> ApiResult<()> {
         let Product { id, kind, name, titles, window, offline } = product;
         self.execute(
-            "INSERT INTO products VALUES (?1, ?2, ?3, ?4, ?5, ?6) ON CONFLICT DO UPDATE
+            "INSERT INTO products VALUES (?1, ?2, ?3, ?4, ?5, ?6) ON CONFLICT (id) DO UPDATE
              SET kind = ?2, name = ?3, rental_window = ?4, lease_lifetime = ?5, lease_plays = ?6",
             (id, kind.to_string(), name, window, offline.map(|terms| terms.lifetime), offline.map(|terms| terms.plays)),
         )?;
-        self.execute("DELETE FROM product_titles WHERE product = ?", [id])?;
+        self.run("DELETE FROM product_titles WHERE product = ?", [id])?;
         for entry in titles {
-            self.execute("INSERT OR IGNORE INTO product_titles VALUES (?, ?)", (entry, id))?;
+            self.run("INSERT INTO product_titles VALUES (?, ?) ON CONFLICT DO NOTHING", (entry, id))?;
         }
         Ok(())
     }
@@ -92,23 +93,45 @@ impl Tables<'_> {
         Ok(self.rows("SELECT * FROM products WHERE id = ?", [id], |row| Ok(Product::read(row)?.kind))?.pop())
     }
 
-    /// Those that grant a title, without their lists of titles. Each prefix is one look-up, however many products there are.
-    pub(crate) fn products_with(&self, title: &str) -> ApiResult<Vec<Product>> {
-        let sql = "SELECT * FROM products WHERE id IN
-                   (SELECT product FROM product_titles WHERE entry IN (SELECT value FROM json_each(?))) ORDER BY id";
-        self.rows(sql, [json!(entries_for(title)).to_string()], Product::read)
+    /// Those that grant a title, without their lists of titles, each with the account's subscription to it.
+    ///
+    /// Each prefix is one look-up, however many products there are.
+    pub(crate) fn products_with(
+        &self,
+        title: &str,
+        account: &str,
+        now: i64,
+    ) -> ApiResult<Vec<(Product, Option<Subscription>)>> {
+        let sql = format!(
+            "SELECT id, kind, name, rental_window, lease_lifetime, lease_plays,
+                    account, product, valid_from, valid_until, window_ends
+             FROM products LEFT JOIN subscriptions ON account = ?2 AND product = id
+             WHERE id IN (SELECT product FROM product_titles WHERE {}) ORDER BY id",
+            self.entry_is_listed()
+        );
+        self.rows(&sql, (entries_for(title), account), |row| {
+            let is_held = row.get::<Option<String>>(6)?.is_some();
+            Ok((Product::read(row)?, is_held.then(|| Subscription::read(row, 6, now)).transpose()?))
+        })
     }
 
     /// Whether a product lists this name, other than by a bare `*`, which takes in any folder's.
     pub(crate) fn is_on_sale(&self, name: &str) -> ApiResult<bool> {
-        let sql =
-            "SELECT 1 FROM product_titles WHERE entry != '*' AND entry IN (SELECT value FROM json_each(?)) LIMIT 1";
-        self.exists(sql, [json!(entries_for(name)).to_string()])
+        let sql = format!("SELECT 1 FROM product_titles WHERE entry != '*' AND {} LIMIT 1", self.entry_is_listed());
+        self.exists(&sql, [entries_for(name)])
+    }
+
+    fn entry_is_listed(&self) -> &'static str {
+        self.either(
+            "entry IN (SELECT value FROM json_each(?1))",
+            "entry = ANY (ARRAY(SELECT json_array_elements_text(?1::json)))",
+        )
     }
 }
 
-/// Each entry by which a product could list a title.
-fn entries_for(title: &str) -> Vec<String> {
+/// Each entry by which a product could list a title, as JSON. No entry has a NUL, which PostgreSQL refuses.
+fn entries_for(title: &str) -> String {
     let ends = title.char_indices().map(|(index, _)| index).chain([title.len()]);
-    ends.map(|end| format!("{}*", &title[..end])).chain([title.into()]).collect()
+    let entries = ends.map(|end| format!("{}*", &title[..end])).chain([title.into()]);
+    json!(entries.filter(|entry| !entry.contains('\0')).collect::<Vec<_>>()).to_string()
 }

@@ -1,10 +1,10 @@
 //! Playback sessions, and the pseudonyms that their tokens bear.
 
-use rusqlite::Row;
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
 use super::tables::Tables;
+use super::value::Row;
 use crate::base::{ApiError, ApiResult};
 
 const SESSIONS: &str = "SELECT id, account, title, opened, terms, last_ms, earlier_ms FROM sessions";
@@ -48,7 +48,7 @@ impl Session {
             account: row.get(1)?,
             title: row.get(2)?,
             opened: row.get(3)?,
-            terms: serde_json::from_str(&row.get::<_, String>(4)?).map_err(ApiError::unavailable)?,
+            terms: serde_json::from_str(&row.get::<String>(4)?).map_err(ApiError::unavailable)?,
             last_ms: row.get(5)?,
             earlier_ms: row.get(6)?,
         })
@@ -57,17 +57,11 @@ impl Session {
 
 impl Tables<'_> {
     pub(crate) fn session(&self, id: &str) -> ApiResult<Option<Session>> {
-        let mut statement = self.0.prepare_cached(&format!("{SESSIONS} WHERE id = ?"))?;
-        statement.query([id])?.next()?.map(Session::read).transpose()
+        self.row(&format!("{SESSIONS} WHERE id = ?"), [id], Session::read)
     }
 
     pub(crate) fn each_session(&self, mut each: impl FnMut(Session) -> ApiResult<()>) -> ApiResult<()> {
-        let mut statement = self.0.prepare(SESSIONS)?;
-        let mut rows = statement.query([])?;
-        while let Some(row) = rows.next()? {
-            each(Session::read(row)?)?;
-        }
-        Ok(())
+        self.each(SESSIONS, (), |row| each(Session::read(row)?).map(|()| true))
     }
 
     pub(crate) fn open_session(
@@ -79,12 +73,12 @@ impl Tables<'_> {
         now_ms: i64,
     ) -> ApiResult<()> {
         let row = (id, account, title, now_ms / 1000, json!(terms).to_string(), now_ms);
-        self.execute("INSERT INTO sessions VALUES (?, ?, ?, ?, ?, ?, NULL)", row).map(drop)
+        self.run("INSERT INTO sessions VALUES (?, ?, ?, ?, ?, ?, NULL)", row)
     }
 
     pub(crate) fn continue_session(&self, id: &str, terms: &Terms, now_ms: i64) -> ApiResult<()> {
         let sql = "UPDATE sessions SET terms = ?, earlier_ms = last_ms, last_ms = ? WHERE id = ?";
-        self.execute(sql, (json!(terms).to_string(), now_ms, id)).map(drop)
+        self.run(sql, (json!(terms).to_string(), now_ms, id))
     }
 
     /// When the `nth` newest of the account's playback sessions was opened, if that was in the last `period` seconds.
@@ -97,8 +91,8 @@ impl Tables<'_> {
         now: i64,
     ) -> ApiResult<Option<i64>> {
         let sql = "SELECT opened FROM sessions WHERE account = ?1 AND opened > ?2 - ?3 AND opened <= ?2 + 60
-                   AND (?4 IS NULL OR title = ?4 COLLATE NOCASE) ORDER BY opened DESC LIMIT 1 OFFSET ?5 - 1";
-        self.row(sql, (account, now, period, title, nth), |row| row.get(0))
+                   AND (?4 IS NULL OR lower(title) = ?4) ORDER BY opened DESC LIMIT 1 OFFSET ?5 - 1";
+        self.row(sql, (account, now, period, title.map(|title| title.to_ascii_lowercase()), nth), |row| row.get(0))
     }
 
     /// The Unix seconds of the account's newest token.
@@ -108,8 +102,8 @@ impl Tables<'_> {
     }
 
     pub(crate) fn add_pseudonyms(&self, acct: &str, mark: &str, account: &str, title: &str) -> ApiResult<()> {
-        let sql = "INSERT OR IGNORE INTO pseudonyms VALUES (?1, ?3, NULL), (?2, ?3, ?4)";
-        self.execute(sql, (acct, mark, account, title)).map(drop)
+        let sql = "INSERT INTO pseudonyms VALUES (?1, ?3, NULL), (?2, ?3, ?4) ON CONFLICT DO NOTHING";
+        self.run(sql, (acct, mark, account, title))
     }
 
     /// The account that an id stands for, and the title of a playback session or a mark.
@@ -118,6 +112,6 @@ impl Tables<'_> {
         let sql = "SELECT account, title FROM sessions WHERE id = ?1
                    UNION ALL SELECT account, title FROM pseudonyms WHERE id = ?1
                    UNION ALL SELECT account, NULL FROM sessions WHERE account = ?1 LIMIT 1";
-        self.row(sql, [id], |row| row.try_into())
+        self.row(sql, [id], |row| Ok((row.get(0)?, row.get(1)?)))
     }
 }

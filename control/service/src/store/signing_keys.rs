@@ -20,9 +20,9 @@ pub struct History {
 impl Tables<'_> {
     pub(crate) fn key_histories(&self) -> ApiResult<BTreeMap<String, History>> {
         let rows =
-            self.rows("SELECT kid, status, first_seen, is_ready, needed_until FROM signing_keys", [], |row| {
-                let (kid, status, first_seen, is_ready, needed_until) = row.try_into()?;
-                Ok((kid, History { status, first_seen, is_ready, needed_until }))
+            self.rows("SELECT kid, status, first_seen, is_ready, needed_until FROM signing_keys", (), |row| {
+                let (status, first_seen) = (row.get(1)?, row.get(2)?);
+                Ok((row.get(0)?, History { status, first_seen, is_ready: row.get(3)?, needed_until: row.get(4)? }))
             })?;
         Ok(rows.into_iter().collect())
     }
@@ -31,10 +31,10 @@ impl Tables<'_> {
         &self,
         all: impl Iterator<Item = (&'a String, &'a History)>,
     ) -> ApiResult<()> {
-        self.execute("DELETE FROM signing_keys", [])?;
+        self.run("DELETE FROM signing_keys", ())?;
         for (kid, history) in all {
             let row = (kid, &history.status, history.first_seen, history.is_ready, history.needed_until);
-            self.execute("INSERT INTO signing_keys VALUES (?, ?, ?, ?, ?)", row)?;
+            self.run("INSERT INTO signing_keys VALUES (?, ?, ?, ?, ?)", row)?;
         }
         Ok(())
     }
@@ -42,7 +42,7 @@ impl Tables<'_> {
     /// Keeps `kid` from retiring before `exp`, across a restart too.
     pub(crate) fn note_signed(&self, kid: &str, exp: i64) -> ApiResult<()> {
         let sql = "UPDATE signing_keys SET needed_until = ?2 WHERE kid = ?1 AND needed_until < ?2";
-        self.execute(sql, (kid, exp)).map(drop)
+        self.run(sql, (kid, exp))
     }
 
     /// Whether this key was in the issuer's set when the service last looked.

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::tables::Tables;
+use super::value::Row;
 use crate::base::ApiResult;
 
 #[derive(Clone, Debug, Serialize)]
@@ -21,8 +22,10 @@ impl Subscription {
         self.window_ends.or(self.until)
     }
 
-    fn read(row: &rusqlite::Row, now: i64) -> rusqlite::Result<Self> {
-        let (account, product, from, until, window_ends) = row.try_into()?;
+    /// From the columns that start at `first`.
+    pub(super) fn read(row: &Row, first: usize, now: i64) -> ApiResult<Self> {
+        let (account, product) = (row.get(first)?, row.get(first + 1)?);
+        let (from, until, window_ends) = (row.get(first + 2)?, row.get(first + 3)?, row.get(first + 4)?);
         let held = Self { account, product, from, until, window_ends, active: false };
         Ok(Self { active: from <= now && held.ends().is_none_or(|ends| now < ends), ..held })
     }
@@ -31,12 +34,12 @@ impl Subscription {
 impl Tables<'_> {
     pub(crate) fn subscriptions(&self, account: &str, now: i64) -> ApiResult<Vec<Subscription>> {
         let sql = "SELECT * FROM subscriptions WHERE account = ? ORDER BY product";
-        self.rows(sql, [account], |row| Subscription::read(row, now))
+        self.rows(sql, [account], |row| Subscription::read(row, 0, now))
     }
 
     pub(crate) fn subscription(&self, account: &str, product: &str, now: i64) -> ApiResult<Option<Subscription>> {
         let sql = "SELECT * FROM subscriptions WHERE account = ? AND product = ?";
-        self.row(sql, (account, product), |row| Subscription::read(row, now))
+        self.row(sql, (account, product), |row| Subscription::read(row, 0, now))
     }
 
     pub(crate) fn any_holder(&self, product: &str) -> ApiResult<Option<String>> {
@@ -52,14 +55,16 @@ impl Tables<'_> {
         until: Option<i64>,
         now: i64,
     ) -> ApiResult<()> {
-        let sql = "INSERT INTO subscriptions VALUES (?1, ?2, ?3, ?4, NULL) ON CONFLICT DO UPDATE
-                   SET valid_from = ?3, valid_until = ?4, window_ends = iif(window_ends > ?5, window_ends, NULL)";
-        self.execute(sql, (account, product, from, until, now)).map(drop)
+        let sql = "INSERT INTO subscriptions VALUES (?1, ?2, ?3, ?4, NULL) ON CONFLICT (account, product) DO UPDATE
+                   SET valid_from = ?3, valid_until = ?4,
+                       window_ends = CASE WHEN subscriptions.window_ends > ?5 THEN subscriptions.window_ends END";
+        self.run(sql, (account, product, from, until, now))
     }
 
-    pub(crate) fn open_rental_window(&self, account: &str, product: &str, ends: i64) -> ApiResult<()> {
-        let sql = "UPDATE subscriptions SET window_ends = ? WHERE account = ? AND product = ?";
-        self.execute(sql, (ends, account, product)).map(drop)
+    /// False if another write has opened it first.
+    pub(crate) fn open_rental_window(&self, account: &str, product: &str, ends: i64) -> ApiResult<bool> {
+        let sql = "UPDATE subscriptions SET window_ends = ? WHERE account = ? AND product = ? AND window_ends IS NULL";
+        Ok(self.execute(sql, (ends, account, product))? > 0)
     }
 
     /// Whether there was one.
@@ -69,6 +74,6 @@ impl Tables<'_> {
 
     pub(crate) fn delete_ended_subscriptions(&self, product: &str, now: i64) -> ApiResult<()> {
         let sql = "DELETE FROM subscriptions WHERE product = ? AND coalesce(window_ends, valid_until) <= ?";
-        self.execute(sql, (product, now)).map(drop)
+        self.run(sql, (product, now))
     }
 }

@@ -201,6 +201,7 @@ impl Service {
         spans_titles: bool,
     ) -> ApiResult<()> {
         let (Playback { account, title, session, terms, ip, .. }, now_ms) = (playback, self.clock().now_ms());
+        db.lock_account(account)?;
         if let Some(earlier) = db.session(session)? {
             limits::check_pace(&earlier, now_ms)?;
             db.continue_session(session, terms, now_ms)?;
