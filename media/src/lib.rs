@@ -6,9 +6,12 @@ mod compare;
 pub mod encrypt;
 pub mod ffmpeg;
 mod folder;
+pub mod mark;
+mod plane;
 mod playlist;
 pub mod prepare;
 mod read;
+pub mod reader;
 mod variants;
 
 pub use playlist::attribute;
