@@ -20,7 +20,7 @@ pub(crate) fn pseudonym(db: &Tables, account: &str, title: Option<&str>) -> ApiR
     Ok(format!("{}_{}", if title.is_some() { "mark" } else { "acct" }, hex::encode(&digest[..12])))
 }
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, schemars::JsonSchema)]
 pub struct Owner {
     pub account: String,
     /// The account's pseudonym.

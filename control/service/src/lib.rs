@@ -5,6 +5,7 @@
 //! - `http`: routes, and the listener
 //! - `upkeep`: starting, and what is done every second
 //! - `licences`: giving content keys to viewers
+//! - `revoking`: batches, undoing, and the back end's sign-outs
 //! - `revocations`: revoking, and auditing the journal
 //! - `tokens`: minting, refreshing and judging
 //! - `keys`: the signing keys and their rotation
@@ -22,13 +23,14 @@ pub mod accounts;
 pub mod audit;
 mod base;
 mod content;
-mod credentials;
+pub mod credentials;
 mod entitlements;
 mod home;
 mod http;
 mod keys;
 mod licences;
 mod revocations;
+mod revoking;
 mod state;
 mod store;
 mod tokens;
@@ -39,7 +41,7 @@ pub use self::content::{HLS_ROUTE, Transaction, Vault};
 pub use self::credentials::{ADMIN_CREDENTIAL, BACKEND_CREDENTIAL};
 pub use self::entitlements::Period;
 pub use self::home::Home;
-pub use self::http::Server;
+pub use self::http::{Listening, Server, TlsFiles};
 pub use self::licences::ContentKeys;
 pub use self::revocations::RevokeRequest;
 pub use self::state::{Service, recall_audited};

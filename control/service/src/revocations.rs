@@ -3,9 +3,11 @@
 use catgate_control::revocation::{Bookmark, Change, Feed, Kind, Target};
 use catgate_control::{Error, time};
 use catgate_core::text::quoted;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::json;
 
+use crate::base::schema::{Id, Note, needs_one_of};
 use crate::base::{ApiError, ApiResult, lock};
 use crate::state::Service;
 use crate::store::{Database, Tables};
@@ -17,29 +19,36 @@ const MOST_COPIED_AT_ONCE: usize = 500;
 const MOST_NOTE_BYTES: usize = 1024;
 
 /// Each member that is set is revoked.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[schemars(extend("anyOf" = needs_one_of(&["session", "token_id", "account", "key"])))]
+#[schemars(extend("if" = { "required": ["before"], "properties": { "before": { "type": "integer" } } }))]
+#[schemars(extend("then" = needs_one_of(&["account"])[0]))]
 pub struct RevokeRequest {
+    #[schemars(with = "Option<Id>")]
     pub session: Option<String>,
+    #[schemars(with = "Option<Id>")]
     pub token_id: Option<String>,
-    /// Its real id, or anything that [`accounts::owner`] knows.
+    /// Its real id, a pseudonym, or one of its playback sessions.
+    #[schemars(with = "Option<Id>")]
     pub account: Option<String>,
+    #[schemars(with = "Option<Id>")]
     pub key: Option<String>,
     /// For the account: only tokens issued before these Unix seconds.
+    #[schemars(range(min = 0, max = 99_999_999_999_i64))]
     pub before: Option<i64>,
+    #[schemars(with = "Option<Note>")]
     pub note: Option<String>,
 }
 
 impl RevokeRequest {
     /// What goes in the journal, where an account appears only by its pseudonym.
-    fn targets(&self, database: &Database, feed: &Feed) -> ApiResult<Vec<Target>> {
+    pub(crate) fn targets(&self, database: &Database, feed: &Feed) -> ApiResult<Vec<Target>> {
         if let Some(before) = self.before {
-            self.account.as_ref().ok_or_else(|| ApiError::bad_request("`before` needs an `account`"))?;
-            time::plausible(before).map_err(|error| ApiError::bad_request(format!("`before`: {error}")))?;
+            self.account.as_ref().ok_or_else(|| ApiError::bad_member("before", "it needs an `account`"))?;
+            time::plausible(before).map_err(|error| ApiError::bad_member("before", error))?;
         }
-        if self.note.as_ref().is_some_and(|note| note.len() > MOST_NOTE_BYTES) {
-            return Err(ApiError::bad_request(format!("`note` may have at most {MOST_NOTE_BYTES} bytes")));
-        }
+        check_note(self.note.as_deref())?;
         let named = [
             (Kind::Session, "session", &self.session),
             (Kind::Token, "token_id", &self.token_id),
@@ -53,12 +62,13 @@ impl RevokeRequest {
             let mut target = Target { note: self.note.clone(), ..Target::new(kind, id) };
             if kind == Kind::Account {
                 let unknown = || ApiError::not_found(format!("the service has issued no token to {}", quoted(id)));
-                let known = database.read(|db| accounts::target(db, id))?.ok_or_else(unknown)?;
+                let known =
+                    database.read(|db| accounts::target(db, id))?.ok_or_else(|| unknown().with("member", name))?;
                 target = Target { before: self.before, note: target.note, ..known };
             }
             target.check(feed).map_err(|error| match kind {
-                Kind::Key => ApiError::not_found(error.to_string()),
-                _ => ApiError::bad_request(error.to_string()),
+                Kind::Key => ApiError::not_found(error.to_string()).with("member", name),
+                _ => ApiError::bad_member(name, error),
             })?;
             targets.push(target);
         }
@@ -69,21 +79,31 @@ impl RevokeRequest {
     }
 }
 
+pub(crate) fn check_note(note: Option<&str>) -> ApiResult<()> {
+    match note.map_or(0, str::len) {
+        0..=MOST_NOTE_BYTES => Ok(()),
+        _ => Err(ApiError::bad_member("note", format!("it may have at most {MOST_NOTE_BYTES} bytes"))),
+    }
+}
+
 impl Service {
     /// Returns once the changes are in the journal. Unless a fault is reported, they are in the audit trail too, and a
     /// withdrawn key has been replaced.
     pub fn revoke(&self, request: &RevokeRequest) -> ApiResult<Vec<Change>> {
+        self.revoke_targets(&request.targets(self.database(), &self.policy().feed)?)
+    }
+
+    pub(crate) fn revoke_targets(&self, targets: &[Target]) -> ApiResult<Vec<Change>> {
         let policy = self.policy();
-        let targets = request.targets(self.database(), &policy.feed)?;
         let changes = {
             let mut revocations = lock(&self.0.journal.revocations);
             // The time is read under the lock, so it is no earlier than that of a token that has just passed.
-            let changes = revocations.revoke(&policy.feed, &targets, self.clock().now());
+            let changes = revocations.revoke(&policy.feed, targets, self.clock().now());
             revocations.take_warnings().iter().for_each(|warning| self.notice(&format!("revocations: {warning}")));
             changes?
         };
         self.report("revocations", self.copy_journal().map_err(Error::from));
-        if request.key.is_some()
+        if targets.iter().any(|target| target.kind == Kind::Key)
             && let Err(error) = self.turn_keys()
         {
             self.report("keys", Err(error.into()));

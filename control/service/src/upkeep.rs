@@ -8,7 +8,7 @@ use catgate_core::text::duration;
 
 use crate::audit::SavedHead;
 use crate::base::Settings;
-use crate::credentials::{ADMIN_CREDENTIAL, BACKEND_CREDENTIAL, Credential};
+use crate::credentials::{Credentials, Role};
 use crate::home::Home;
 use crate::keys;
 use crate::state::{Journal, Keys, Live, Service, Shared};
@@ -25,25 +25,19 @@ impl Service {
         let _lock = home.lock()?;
         keys::ensure_first(policy, &settings)?;
         let live = Live::load(policy, &settings)?;
-        let (backend, admin) =
-            (Credential::load(&home, BACKEND_CREDENTIAL)?, Credential::load(&home, ADMIN_CREDENTIAL)?);
-        if backend == admin {
-            return Err(Error::new("the back-end and admin credentials are the same").help(format!(
-                "delete `{}`, and the next start makes a new one",
-                home.file(ADMIN_CREDENTIAL).display()
-            )));
-        }
         let database = home.database()?;
+        let credentials = Credentials::default();
+        credentials.serve(&[Role::Backend, Role::Admin], &home, &database)?;
         SavedHead::of(&home).advance(&database)?;
 
         let service = Self(Arc::new(Shared {
             keys: Mutex::new(Keys::load(&database, settings.clock.now())?),
             journal: Journal::read(&live.current().policy.feed, &database)?,
             faults: Mutex::default(),
+            events: Mutex::default(),
             settings,
             home,
-            backend,
-            admin,
+            credentials,
             live,
             database,
             _lock,

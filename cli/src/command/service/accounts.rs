@@ -32,6 +32,9 @@ pub enum Action {
         #[arg(long)]
         title: String,
     },
+    /// List or rotate the credentials of the back end, the administrator and the packager
+    #[command(subcommand)]
+    Credentials(super::credentials::Action),
 }
 
 impl Action {
@@ -39,6 +42,7 @@ impl Action {
         match self {
             Self::Owner { target, id, json } => owner(&target, pasted(&id), json),
             Self::Candidates { target, title } => candidates(&target, pasted(&title)),
+            Self::Credentials(action) => action.run(),
         }
     }
 }

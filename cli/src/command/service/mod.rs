@@ -1,19 +1,21 @@
 mod accounts;
+mod credentials;
 pub mod home;
+mod lines;
+mod listener;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use anstream::eprintln;
 use catgate_control::Result;
 use catgate_control::policy::Policy;
-use catgate_service::{ADMIN_CREDENTIAL, BACKEND_CREDENTIAL, ContentKeys, Server, Service, Settings};
+use catgate_service::{ADMIN_CREDENTIAL, BACKEND_CREDENTIAL, ContentKeys, Service, Settings};
 use serde_json::{Value, json};
 
 use self::home::{HomeArgs, MasterKeysArg};
+use self::lines::Lines;
 use super::parse_period;
-use super::sim::parse_address;
-use crate::print::{self, shell_word};
+use crate::print::shell_word;
 
 #[derive(clap::Args)]
 #[command(args_conflicts_with_subcommands = true)]
@@ -22,9 +24,8 @@ pub struct Args {
     action: Option<accounts::Action>,
     #[command(flatten)]
     target: HomeArgs,
-    /// The address to serve on; port 0 picks a free one
-    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7677", value_parser = parse_address)]
-    listen: SocketAddr,
+    #[command(flatten)]
+    listener: listener::ListenerArgs,
     /// How long a key signs; with 0, keys rotate only on request
     #[arg(long, value_name = "DURATION", default_value = "7d", value_parser = parse_period)]
     rotate_every: i64,
@@ -56,6 +57,7 @@ impl Args {
             return action.run();
         }
         let is_first_start = !self.target.home()?.file(BACKEND_CREDENTIAL).exists();
+        let notices = Lines::to_standard_error();
         let settings = Settings {
             issuer: self.target.issuer,
             rotate_every: self.rotate_every,
@@ -64,37 +66,34 @@ impl Args {
             sessions_per_account: self.sessions_per_account,
             sessions_per_title: self.sessions_per_title,
             trusted_hops: self.trusted_hops,
-            notice: Arc::new(|line| eprintln!("{line}")),
+            notice: notices.sink(),
             ..Settings::default()
         };
         let service = Service::open(&self.target.policy.path, settings)?;
         let content = self.content_keys.then(|| ContentKeys::new(&service, self.master_keys.path.as_deref()));
-        let server = Server::start(&service, self.listen, content.transpose()?.map(Arc::new))?;
-        if !self.listen.ip().is_loopback() {
-            print::warning("the service speaks plain HTTP, and its requests carry credentials: put TLS in front of it");
-        }
-        if is_first_start {
-            introduce(&service, server.address());
-        }
-        eprintln!("listening on http://{} with {}", server.address(), self.target.policy.path.display());
-        server.run_until_interrupted()
+        self.listener.serve(&service, content.transpose()?.map(Arc::new), |scheme, address| {
+            if is_first_start {
+                introduce(&service, scheme, address);
+            }
+            service.notice(&format!("listening on {scheme}://{address} with {}", self.target.policy.path.display()));
+        })
     }
 }
 
-fn introduce(service: &Service, mut address: SocketAddr) {
+fn introduce(service: &Service, scheme: &str, mut address: SocketAddr) {
     if address.ip().is_unspecified() {
         address.set_ip([127, 0, 0, 1].into());
     }
     let [backend, admin] =
         [BACKEND_CREDENTIAL, ADMIN_CREDENTIAL].map(|name| service.home().file(name).display().to_string());
     let body = example(&service.policy()).to_string();
-    eprintln!(
+    service.notice(&format!(
         "\nThe back end's credential is in {backend}, and the administrator's in {admin}. To mint a token:\n\n  \
-         curl http://{address}/v1/tokens -H \"Authorization: Bearer $(cat {})\" -d {}\n\n\
+         curl {scheme}://{address}/v1/tokens -H \"Authorization: Bearer $(cat {})\" -d {}\n\n\
          Keys rotate by themselves, so keep `catgate publish --watch` running for each deployed edge.\n",
         shell_word(&backend),
         shell_word(&body),
-    );
+    ));
 }
 
 /// A request for a title on the policy's broadest route: the sample title, where that fits.

@@ -114,6 +114,19 @@ impl Revocations {
         self.unlapsed(self.standing.get(&(kind, id.into())).map_or(&[], Vec::as_slice), now)
     }
 
+    /// The revocations of one id that nobody has taken back, even those that a later one covers.
+    pub fn not_undone(&self, kind: Kind, id: &str, now: i64) -> Vec<&Change> {
+        let mut left: Vec<&Change> = Vec::new();
+        for change in self.changes_after(0).iter().filter(|change| change.kind == kind && change.id == id) {
+            if change.undo {
+                left.retain(|earlier| !change.replaces(earlier));
+            } else if !change.scope.has_lapsed(self.oldest_renewal(now)) {
+                left.push(change);
+            }
+        }
+        left
+    }
+
     /// What a snapshot made at `now` would hold for one id.
     pub fn scopes(&self, kind: Kind, id: &str, now: i64) -> Vec<Scope> {
         self.of(kind, id, self.oldest_renewal(now)).map(|change| change.scope.clone()).collect()
@@ -152,7 +165,20 @@ impl Revocations {
 
     /// Takes revocations back. It fails, and writes nothing, if one of them is not in force.
     pub fn undo(&mut self, targets: &[Target], now: i64) -> Result<Vec<Change>> {
+        self.undo_if(targets, now, None)
+    }
+
+    /// As [`Self::undo`], but it also fails if one of [`Self::not_undone`] does not pass `may_undo`.
+    pub fn undo_if(
+        &mut self,
+        targets: &[Target],
+        now: i64,
+        may_undo: Option<fn(&Change) -> bool>,
+    ) -> Result<Vec<Change>> {
         self.append(targets, true, now, |revocations, target| {
+            if may_undo.is_some_and(|may| !revocations.not_undone(target.kind, &target.id, now).into_iter().all(may)) {
+                return Err(Error::new(format!("someone else revoked {} {}", target.kind, quoted(&target.id))));
+            }
             let undone = revocations
                 .of(target.kind, &target.id, now)
                 .filter(|change| target.issuer.is_none() || change.scope.issuer == target.issuer);

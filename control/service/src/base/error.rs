@@ -26,6 +26,11 @@ impl ApiError {
         Self::new(StatusCode::BAD_REQUEST, "bad_request", message)
     }
 
+    /// A 400 about one member of the body, or one parameter.
+    pub fn bad_member(member: &str, fault: impl std::fmt::Display) -> Self {
+        Self::bad_request(format!("`{member}`: {fault}")).with("member", member)
+    }
+
     pub fn forbidden(code: impl Into<String>, message: impl Into<String>) -> Self {
         Self::new(StatusCode::FORBIDDEN, code, message)
     }
@@ -43,6 +48,14 @@ impl ApiError {
     pub fn with(mut self, name: &str, value: impl Into<Value>) -> Self {
         self.members.insert(name.into(), value.into());
         self
+    }
+
+    /// The same refusal, of a request that was found at `place` in a larger one.
+    pub(crate) fn within(mut self, place: &str) -> Self {
+        let member = self.members.get("member").and_then(Value::as_str);
+        let member = member.map_or_else(|| place.into(), |member| format!("{place}.{member}"));
+        self.message = format!("`{place}`: {}", self.message);
+        self.with("member", member)
     }
 }
 

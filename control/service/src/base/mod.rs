@@ -3,9 +3,12 @@
 mod clock;
 mod error;
 mod lock;
+mod queue;
+pub mod schema;
 mod settings;
 
 pub use self::clock::Clock;
 pub use self::error::{ApiError, ApiResult};
 pub use self::lock::lock;
+pub use self::queue::{Queue, in_turn, step_aside};
 pub use self::settings::Settings;

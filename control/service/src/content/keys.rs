@@ -15,11 +15,12 @@ use crate::store::{KeyInfo, StoredKey};
 pub const HLS_ROUTE: &str = "/license/hls/";
 
 /// As packagers get it. It has no `Debug` form, to keep it out of logs.
-#[derive(Serialize)]
+#[derive(Serialize, schemars::JsonSchema)]
 pub struct Key {
     #[serde(flatten)]
     pub info: KeyInfo,
     #[serde(rename = "key", serialize_with = "as_hex")]
+    #[schemars(with = "String", description = "In hex.")]
     pub bytes: [u8; 16],
 }
 

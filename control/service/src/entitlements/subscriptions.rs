@@ -11,7 +11,7 @@ use crate::content::{Transaction, check_name};
 use crate::store::{Kind, Subscription};
 
 /// Times are Unix seconds. In JSON they may also be text, such as RFC 3339.
-#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Period {
     /// Now, if absent.

@@ -1,37 +1,47 @@
 //! Who sent a request, as a handler's argument.
 
-use std::convert::Infallible;
+use std::collections::HashMap;
 use std::net::SocketAddr;
 
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 
-use super::extract::Content;
+use super::describe::{Caller, Describe, Signature};
+use super::extract::{Content, Names};
 use crate::base::{ApiError, ApiResult};
+use crate::credentials::Role;
 use crate::state::Service;
 use crate::tokens::Viewer;
 
-/// As a handler's argument, it admits only the back end.
-pub struct Backend(());
+macro_rules! holder {
+    ($(#[$doc:meta])* $role:ident) => {
+        $(#[$doc])*
+        pub struct $role(());
 
-/// As a handler's argument, it admits only the administrator.
-pub struct Admin(());
+        impl FromRequestParts<Service> for $role {
+            type Rejection = ApiError;
 
-impl FromRequestParts<Service> for Backend {
-    type Rejection = ApiError;
+            async fn from_request_parts(parts: &mut Parts, service: &Service) -> ApiResult<Self> {
+                service.check_credential(Role::$role, &parts.headers).map(Self)
+            }
+        }
 
-    async fn from_request_parts(parts: &mut Parts, service: &Service) -> ApiResult<Self> {
-        service.0.backend.check(&parts.headers, "back-end").map(Self)
-    }
+        impl Describe for $role {
+            fn describe(signature: &mut Signature) {
+                signature.caller = Caller::Holder(Role::$role);
+            }
+        }
+    };
 }
 
-impl FromRequestParts<Service> for Admin {
-    type Rejection = ApiError;
-
-    async fn from_request_parts(parts: &mut Parts, service: &Service) -> ApiResult<Self> {
-        service.0.admin.check(&parts.headers, "admin").map(Self)
-    }
-}
+holder!(
+    /// As a handler's argument, it admits only the back end.
+    Backend
+);
+holder!(
+    /// As a handler's argument, it admits only the administrator.
+    Admin
+);
 
 /// As a handler's argument, it admits only the packager. Not even the administrator's credential reads a key.
 pub struct Packager(pub Content);
@@ -40,19 +50,49 @@ impl FromRequestParts<Service> for Packager {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, service: &Service) -> ApiResult<Self> {
-        let content = Content::from_request_parts(parts, service).await.map_err(ApiError::unavailable)?;
-        content.packager.check(&parts.headers, "packager").map(|()| Self(content))
+        service.check_credential(Role::Packager, &parts.headers)?;
+        Content::from_request_parts(parts, service).await.map(Self).map_err(ApiError::unavailable)
     }
 }
 
-impl<S: Sync> FromRequestParts<S> for Viewer {
-    type Rejection = Infallible;
+impl Describe for Packager {
+    fn describe(signature: &mut Signature) {
+        (signature.caller, signature.needs_content_keys) = (Caller::Holder(Role::Packager), true);
+    }
+}
 
-    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Infallible> {
-        Ok(Self {
-            peer: parts.extensions.get::<SocketAddr>().map(SocketAddr::ip),
-            headers: parts.headers.iter().map(|(name, value)| (name, value.as_bytes())).collect(),
-            query: parts.uri.query().map(String::from),
-        })
+/// A viewer, with any token in the path. The token is yet to be judged.
+pub struct Watcher {
+    pub viewer: Viewer,
+    pub names: HashMap<String, String>,
+}
+
+impl FromRequestParts<Service> for Watcher {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, service: &Service) -> ApiResult<Self> {
+        let mut viewer = viewer_of(parts);
+        let Names::<HashMap<String, String>>(names) = Names::from_request_parts(parts, service).await?;
+        if let Some((carrier, token)) = names.get("carrier").zip(names.get("token")) {
+            if !service.policy().bundle.carriers.path.contains(carrier) {
+                return Err(ApiError::not_found("there is no such route"));
+            }
+            viewer = viewer.with_token(token);
+        }
+        Ok(Self { viewer, names })
+    }
+}
+
+impl Describe for Watcher {
+    fn describe(signature: &mut Signature) {
+        signature.caller = Caller::Viewer;
+    }
+}
+
+pub fn viewer_of(parts: &Parts) -> Viewer {
+    Viewer {
+        peer: parts.extensions.get::<SocketAddr>().map(SocketAddr::ip),
+        headers: parts.headers.iter().map(|(name, value)| (name, value.as_bytes())).collect(),
+        query: parts.uri.query().map(String::from),
     }
 }

@@ -1,13 +1,11 @@
 //! CORS for the viewers' routes, for the pages that the policy's `[cors]` admits at the edge.
 
-use axum::extract::{Request, State};
 use axum::http::header::{
     ACCESS_CONTROL_ALLOW_CREDENTIALS, ACCESS_CONTROL_ALLOW_HEADERS, ACCESS_CONTROL_ALLOW_METHODS,
-    ACCESS_CONTROL_ALLOW_ORIGIN, ACCESS_CONTROL_MAX_AGE, ACCESS_CONTROL_REQUEST_HEADERS, ORIGIN, VARY,
+    ACCESS_CONTROL_ALLOW_ORIGIN, ACCESS_CONTROL_MAX_AGE, ACCESS_CONTROL_REQUEST_HEADERS, VARY,
 };
 use axum::http::{HeaderMap, HeaderValue, StatusCode};
-use axum::middleware::Next;
-use axum::response::{IntoResponse, Response};
+use axum::response::IntoResponse;
 
 use crate::state::Service;
 
@@ -19,10 +17,8 @@ pub async fn preflight(asked: HeaderMap) -> impl IntoResponse {
 }
 
 /// Refusals get the headers too, so that a page can read the offers.
-pub async fn around(State(service): State<Service>, request: Request, next: Next) -> Response {
-    let origin = request.headers().get(ORIGIN).cloned();
-    let mut response = next.run(request).await;
-    let (policy, headers) = (service.policy(), response.headers_mut());
+pub fn admit(service: &Service, origin: Option<HeaderValue>, headers: &mut HeaderMap) {
+    let policy = service.policy();
     let allowed = &policy.bundle.cors.origins;
     headers.append(VARY, HeaderValue::from_static("Origin"));
     match origin.filter(|origin| origin != "*" && allowed.iter().any(|listed| origin == listed)) {
@@ -35,5 +31,4 @@ pub async fn around(State(service): State<Service>, request: Request, next: Next
         }
         None => {}
     }
-    response
 }

@@ -1,17 +1,42 @@
-//! Handlers' arguments that are refused with our own JSON errors.
+//! Handlers' arguments that are refused with our own JSON errors, which name the member at fault.
 
+use std::convert::Infallible;
+use std::fmt::Display;
 use std::sync::Arc;
 
 use axum::body::Bytes;
-use axum::extract::{FromRequest, FromRequestParts, Path, Query, Request};
+use axum::extract::{FromRequest, FromRequestParts, Path, Request};
 use axum::http::request::Parts;
 use catgate_control::input;
+use schemars::{JsonSchema, SchemaGenerator};
 use serde::de::DeserializeOwned;
 
+use super::describe::{Describe, Signature};
 use crate::base::{ApiError, ApiResult};
+use crate::content::Vault;
 use crate::licences::ContentKeys;
 
+/// A route that takes this is served only with content keys.
 pub type Content = axum::Extension<Arc<ContentKeys>>;
+
+impl Describe for Content {
+    fn describe(signature: &mut Signature) {
+        signature.needs_content_keys = true;
+    }
+}
+
+/// For a route that is served with content keys or without.
+pub struct MaybeVault(pub Option<Vault>);
+
+impl<S: Sync> FromRequestParts<S> for MaybeVault {
+    type Rejection = Infallible;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Infallible> {
+        Ok(Self(parts.extensions.get::<Arc<ContentKeys>>().map(|content| content.vault.clone())))
+    }
+}
+
+impl Describe for MaybeVault {}
 
 /// A JSON object, whatever the `Content-Type` says.
 pub struct JsonBody<T>(pub T);
@@ -27,7 +52,18 @@ impl<S: Send + Sync, T: DeserializeOwned> FromRequest<S> for JsonBody<T> {
         if !text.trim_start().starts_with('{') {
             return Err(unreadable("expected a JSON object".into()));
         }
-        serde_json::from_str(&text).map(Self).map_err(|cause| unreadable(cause.to_string()))
+        let mut json = serde_json::Deserializer::from_str(&text);
+        let body = serde_path_to_error::deserialize(&mut json).map_err(|error| match error.inner().is_data() {
+            true => naming_member("body", &error),
+            false => unreadable(error.inner().to_string()),
+        })?;
+        json.end().map(|()| Self(body)).map_err(|cause| unreadable(cause.to_string()))
+    }
+}
+
+impl<T: JsonSchema> Describe for JsonBody<T> {
+    fn describe(signature: &mut Signature) {
+        signature.body = Some(SchemaGenerator::subschema_for::<T>);
     }
 }
 
@@ -38,9 +74,28 @@ impl<S: Sync, T: DeserializeOwned> FromRequestParts<S> for Params<T> {
     type Rejection = ApiError;
 
     async fn from_request_parts(parts: &mut Parts, _: &S) -> ApiResult<Self> {
-        let query = Query::try_from_uri(&parts.uri).map_err(|cause| ApiError::bad_request(cause.body_text()))?;
-        Ok(Self(query.0))
+        let pairs = url::form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes());
+        let query = serde_path_to_error::deserialize(serde_urlencoded::Deserializer::new(pairs));
+        query.map(Self).map_err(|error| naming_member("query", &error))
     }
+}
+
+impl<T: JsonSchema> Describe for Params<T> {
+    fn describe(signature: &mut Signature) {
+        signature.query = Some(T::json_schema);
+    }
+}
+
+fn naming_member(part: &str, error: &serde_path_to_error::Error<impl Display>) -> ApiError {
+    let (path, cause) = (error.path().to_string(), error.inner().to_string());
+    // For these two the path stops at the object, and only serde's words have the member.
+    let inner = ["missing field `", "duplicate field `"].iter().find_map(|words| cause.strip_prefix(words));
+    let inner = inner.and_then(|rest| rest.split('`').next());
+    let member = Vec::from_iter(Some(path.as_str()).filter(|path| *path != ".").into_iter().chain(inner)).join(".");
+    let place =
+        if member.is_empty() || cause.contains(&format!("`{member}`")) { "".into() } else { format!("`{member}`: ") };
+    let refusal = ApiError::bad_request(format!("cannot read the {part}: {place}{cause}"));
+    if member.is_empty() { refusal } else { refusal.with("member", member) }
 }
 
 /// The names in a path.
@@ -54,3 +109,5 @@ impl<S: Send + Sync, T: DeserializeOwned + Send> FromRequestParts<S> for Names<T
         path.map(|Path(names)| Self(names)).map_err(|_| ApiError::bad_request("the path is not UTF-8"))
     }
 }
+
+impl<T> Describe for Names<T> {}

@@ -4,15 +4,31 @@ use axum::Json;
 use axum::http::header::{RETRY_AFTER, WWW_AUTHENTICATE};
 use axum::http::{HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
+use schemars::JsonSchema;
 use serde_json::Value;
 
 use crate::base::ApiError;
+
+/// Why a request was refused. Some errors have further members.
+#[derive(JsonSchema)]
+#[expect(dead_code, reason = "it is only a schema")]
+pub struct Refusal {
+    /// A code to script against.
+    error: String,
+    /// For people. Its words may change.
+    message: String,
+    /// The member or parameter at fault, such as `revocations[2].account`.
+    member: Option<String>,
+    /// Seconds, as in the header `Retry-After`.
+    retry_after: Option<u32>,
+}
 
 /// Goes with a refusal's response, for the metrics and the operator's log.
 #[derive(Clone)]
 pub(crate) struct Refused {
     pub code: String,
-    pub message: String,
+    /// For a failure of our own.
+    pub cause: Option<String>,
 }
 
 impl IntoResponse for ApiError {
@@ -27,7 +43,7 @@ impl IntoResponse for ApiError {
         if status == StatusCode::UNAUTHORIZED {
             response.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
         }
-        response.extensions_mut().insert(Refused { code, message });
+        response.extensions_mut().insert(Refused { code, cause: status.is_server_error().then_some(message) });
         response
     }
 }

@@ -1,72 +1,135 @@
-//! The listener, and the timer behind the service's upkeep.
+//! Starting and stopping the listeners, and the timers behind the service's upkeep.
 
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::Router;
 use catgate_control::{Error, Result};
-use hyper::server::conn::http1;
-use hyper::service::{Service as _, service_fn};
-use hyper_util::rt::{TokioIo, TokioTimer};
-use hyper_util::service::TowerToHyperService;
-use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime::Runtime;
 use tokio::sync::watch;
 
+use super::front::Front;
+use super::listener::{Listener, bind};
+use super::listening::Listening;
+use super::route::Side;
 use super::router::router;
+use super::signals::Signals;
+use super::tls::Certificate;
 use crate::licences::ContentKeys;
 use crate::state::Service;
 
 const UPKEEP_INTERVAL: Duration = Duration::from_secs(1);
-/// For a request's head, and so for an idle connection. Proxies commonly drop theirs after a minute.
-const HEAD_TIMEOUT: Duration = Duration::from_secs(75);
+/// Each time costs an fsync.
+const EXAMINE_INTERVAL: Duration = Duration::from_secs(2);
 /// For the requests that are under way at a stop.
-const GRACE: Duration = Duration::from_secs(5);
-/// Also the most writes that can share an fsync.
-const MOST_BLOCKING_THREADS: usize = 64;
+const GRACE: Duration = Duration::from_secs(10);
+/// Beyond those that requests can hold, so that upkeep and probes never wait for one.
+const SPARE_THREADS: usize = 16;
 
 /// Serves until it is dropped.
 pub struct Server {
-    service: Service,
     address: SocketAddr,
+    admin_address: Option<SocketAddr>,
     /// Each task holds a receiver, so the channel closes when the last has ended.
     stop: watch::Sender<()>,
     runtime: Runtime,
+    /// Last, since a database's connections cannot be closed from within a runtime.
+    front: Arc<Front>,
+    content: Option<Arc<ContentKeys>>,
 }
 
 impl Server {
     pub fn start(service: &Service, address: SocketAddr, content: Option<Arc<ContentKeys>>) -> Result<Self> {
-        let failure = |cause| Error::new(format!("cannot listen on {address}: {cause}"));
-        let mut builder = tokio::runtime::Builder::new_multi_thread();
-        let runtime = builder.enable_all().max_blocking_threads(MOST_BLOCKING_THREADS).build().map_err(failure)?;
-        let listener = runtime.block_on(TcpListener::bind(address));
-        let listener = listener.map_err(|cause| failure(cause).help("choose another address with --listen"))?;
-        let address = listener.local_addr().map_err(failure)?;
+        Self::start_with(service, address, content, Listening::default())
+    }
 
-        let (stop, stopped) = watch::channel(());
-        runtime.spawn(keep_up(service.clone(), stopped.clone()));
-        runtime.spawn(accept(listener, router(service, content), stopped));
-        Ok(Self { service: service.clone(), address, stop, runtime })
+    pub fn start_with(
+        service: &Service,
+        address: SocketAddr,
+        content: Option<Arc<ContentKeys>>,
+        listening: Listening,
+    ) -> Result<Self> {
+        let front = Arc::new(Front::new(service, listening)?);
+        let threads = front.queues.iter().map(|(_, queue)| queue.threads()).sum::<usize>() + SPARE_THREADS;
+        let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().max_blocking_threads(threads).build();
+        let runtime = runtime.map_err(|cause| Error::new(format!("cannot start threads: {cause}")))?;
+        let mut server = Self { address, admin_address: None, stop: watch::Sender::new(()), runtime, front, content };
+
+        let admin = server.front.listening.admin_address;
+        server.address = server.listen(address, admin.map_or(Side::Both, |_| Side::Main))?;
+        server.admin_address = admin.map(|address| server.listen(address, Side::Admin)).transpose()?;
+        server.keep_up();
+        Ok(server)
     }
 
     pub fn address(&self) -> SocketAddr {
         self.address
     }
 
-    /// Waits for Ctrl-C or SIGTERM.
-    pub fn run_until_interrupted(self) -> Result<()> {
-        let interrupted = self.runtime.block_on(async {
-            #[cfg(unix)]
-            {
-                use tokio::signal::unix::{SignalKind, signal};
-                let mut terminate = signal(SignalKind::terminate())?;
-                tokio::select! { _ = terminate.recv() => Ok(()), outcome = tokio::signal::ctrl_c() => outcome }
-            }
-            #[cfg(not(unix))]
-            tokio::signal::ctrl_c().await
+    pub fn admin_address(&self) -> Option<SocketAddr> {
+        self.admin_address
+    }
+
+    fn listen(&self, address: SocketAddr, side: Side) -> Result<SocketAddr> {
+        let flag = if side == Side::Admin { "--admin-listen" } else { "--listen" };
+        let failure = |cause| {
+            Error::new(format!("cannot listen on {address}: {cause}"))
+                .help(format!("choose another address with {flag}"))
+        };
+        let socket = self.runtime.block_on(async { bind(address) }).map_err(failure)?;
+        let address = socket.local_addr().map_err(failure)?;
+        let listener = Listener {
+            front: Arc::clone(&self.front),
+            router: router(&self.front, self.content.as_ref(), side),
+            tls: self.front.certificate.as_ref().map(Certificate::acceptor).transpose()?,
+            stopped: self.stop.subscribe(),
+        };
+        self.runtime.spawn(listener.accept(socket));
+        Ok(address)
+    }
+
+    /// Each job has its own timer, so that one which hangs holds up no other.
+    fn keep_up(&self) {
+        self.every_second(|front| {
+            front.service.maintain();
+            front.vitals.note_upkeep();
         });
-        interrupted.map_err(|cause| Error::new(format!("cannot wait for a signal: {cause}")))
+        self.every_second(|front| front.service.reload_credentials());
+        self.every_second(|front| {
+            front.service.report("tls", front.certificate.as_deref().map_or(Ok(()), Certificate::reload));
+        });
+        self.every(EXAMINE_INTERVAL, |front| async move { front.vitals.examine().await });
+    }
+
+    fn every_second(&self, job: fn(&Front)) {
+        self.every(UPKEEP_INTERVAL, move |front| async move {
+            let _ = tokio::task::spawn_blocking(move || job(&front)).await;
+        });
+    }
+
+    fn every<F: Future<Output = ()> + Send>(&self, interval: Duration, job: impl Fn(Arc<Front>) -> F + Send + 'static) {
+        let (front, mut stopped) = (Arc::clone(&self.front), self.stop.subscribe());
+        self.runtime.spawn(async move {
+            while tokio::time::timeout(interval, stopped.changed()).await.is_err() {
+                let run = job(Arc::clone(&front));
+                run.await;
+            }
+        });
+    }
+
+    /// Calls `announce` once signals are caught, and waits for Ctrl-C or SIGTERM. It then serves on for `drain`, or
+    /// until a second signal, while it tells load balancers to stop sending.
+    pub fn run_until_interrupted(self, drain: Duration, announce: impl FnOnce(&Self)) -> Result<()> {
+        let signals = self.runtime.block_on(async { Signals::catch() });
+        let mut signals = signals.map_err(|cause| Error::new(format!("cannot wait for a signal: {cause}")))?;
+        announce(&self);
+        self.runtime.block_on(signals.next());
+        self.front.vitals.start_draining();
+        if !drain.is_zero() {
+            self.front.service.notice(&format!("draining for {}", catgate_core::text::duration(drain.as_secs())));
+            self.runtime.block_on(async { drop(tokio::time::timeout(drain, signals.next()).await) });
+        }
+        Ok(())
     }
 }
 
@@ -74,45 +137,6 @@ impl Drop for Server {
     fn drop(&mut self) {
         self.stop.send_replace(());
         self.runtime.block_on(async { drop(tokio::time::timeout(GRACE, self.stop.closed()).await) });
-        self.service.maintain();
-    }
-}
-
-async fn keep_up(service: Service, mut stopped: watch::Receiver<()>) {
-    while tokio::time::timeout(UPKEEP_INTERVAL, stopped.changed()).await.is_err() {
-        let service = service.clone();
-        let _ = tokio::task::spawn_blocking(move || service.maintain()).await;
-    }
-}
-
-async fn accept(listener: TcpListener, router: Router, mut stopped: watch::Receiver<()>) {
-    loop {
-        tokio::select! {
-            _ = stopped.changed() => return,
-            accepted = listener.accept() => match accepted {
-                Ok((stream, peer)) => drop(tokio::spawn(converse(stream, peer, router.clone(), stopped.clone()))),
-                // Most likely out of file descriptors, which closing connections will free.
-                Err(_) => tokio::time::sleep(Duration::from_millis(50)).await,
-            },
-        }
-    }
-}
-
-async fn converse(stream: TcpStream, peer: SocketAddr, router: Router, mut stopped: watch::Receiver<()>) {
-    let _ = stream.set_nodelay(true);
-    let router = TowerToHyperService::new(router);
-    let answer = service_fn(|mut request: hyper::Request<hyper::body::Incoming>| {
-        request.extensions_mut().insert(peer);
-        router.call(request)
-    });
-    let mut builder = http1::Builder::new();
-    builder.timer(TokioTimer::new()).header_read_timeout(HEAD_TIMEOUT);
-    let mut connection = std::pin::pin!(builder.serve_connection(TokioIo::new(stream), answer));
-    tokio::select! {
-        _ = connection.as_mut() => {}
-        _ = stopped.changed() => {
-            connection.as_mut().graceful_shutdown();
-            let _ = connection.await;
-        }
+        self.front.service.maintain();
     }
 }

@@ -8,25 +8,22 @@ use catgate_control::Result;
 use super::trail::Trail;
 use crate::base::ApiResult;
 use crate::content::{Transaction, Vault};
-use crate::credentials::Credential;
+use crate::credentials::Role;
 use crate::state::Service;
-
-const PACKAGER_CREDENTIAL: &str = "packager.secret";
 
 pub struct ContentKeys {
     pub(crate) service: Service,
     pub(crate) vault: Vault,
-    pub(crate) packager: Credential,
     pub(super) trail: Trail,
 }
 
 impl ContentKeys {
     /// Makes what a first start lacks, and refuses to start with master keys that do not open the database.
     pub fn new(service: &Service, master_keys: Option<&Path>) -> Result<Self> {
+        service.0.credentials.serve(&[Role::Packager], service.home(), service.database())?;
         let content = Self {
             service: service.clone(),
             vault: Vault::open(service.database(), service.home(), master_keys)?,
-            packager: Credential::load(service.home(), PACKAGER_CREDENTIAL)?,
             trail: Trail::default(),
         };
         content.write(|tx| tx.check_master_keys())?;

@@ -1,5 +1,6 @@
 //! What the audit trail says about each request for a licence.
 
+use std::collections::HashMap;
 use std::net::IpAddr;
 use std::sync::Mutex;
 
@@ -15,8 +16,10 @@ use crate::store::Session;
 use crate::tokens::Verdict;
 
 const KIND: &str = "license";
-/// The trail cannot be cut, so those without a valid token must not be able to fill the disk with it.
-const STRANGERS_A_MINUTE: u32 = 60;
+/// Refusals that are recorded in a minute: for each account, and for all those without a valid token together.
+/// Asking costs nothing, so it must not fill the disk, nor crowd out the records of others.
+const REFUSALS_A_MINUTE: u32 = 60;
+const ACCOUNTS_A_MINUTE: usize = 10_000;
 
 /// As much as is known so far. It holds no token and no key.
 #[derive(Default, Serialize)]
@@ -57,12 +60,13 @@ impl Entry {
 }
 
 #[derive(Default)]
-pub struct Trail(Mutex<Strangers>);
+pub struct Trail(Mutex<Refusals>);
 
 #[derive(Default)]
-struct Strangers {
+struct Refusals {
     minute: i64,
-    recorded: u32,
+    /// By account.
+    recorded: HashMap<Option<String>, u32>,
     /// Those over the limit since the last record, which the next one counts.
     unrecorded: u64,
 }
@@ -75,20 +79,21 @@ impl Trail {
     }
 
     pub fn refused(&self, service: &Service, entry: &Entry, refusal: &ApiError) -> ApiResult<()> {
-        let mut strangers = lock(&self.0);
-        if refusal.status == StatusCode::UNAUTHORIZED || entry.session.is_none() {
-            let minute = service.clock().now() / 60;
-            if std::mem::replace(&mut strangers.minute, minute) != minute {
-                strangers.recorded = 0;
-            }
-            if strangers.recorded == STRANGERS_A_MINUTE {
-                strangers.unrecorded += 1;
-                return Ok(());
-            }
-            strangers.recorded += 1;
+        let (mut refusals, minute) = (lock(&self.0), service.clock().now() / 60);
+        if std::mem::replace(&mut refusals.minute, minute) != minute {
+            refusals.recorded.clear();
         }
-        let unrecorded = std::mem::take(&mut strangers.unrecorded);
-        drop(strangers);
+        let account = entry.account.clone().filter(|_| refusal.status != StatusCode::UNAUTHORIZED);
+        let has_room = refusals.recorded.len() < ACCOUNTS_A_MINUTE || refusals.recorded.contains_key(&account);
+        let recorded = refusals.recorded.entry(account.filter(|_| has_room)).or_default();
+        if *recorded == REFUSALS_A_MINUTE {
+            refusals.unrecorded += 1;
+            service.count("licence_refusal", "unrecorded");
+            return Ok(());
+        }
+        *recorded += 1;
+        let unrecorded = std::mem::take(&mut refusals.unrecorded);
+        drop(refusals);
         service.audit(KIND, entry.with(&refusal.code, unrecorded))
     }
 }

@@ -1,5 +1,6 @@
 //! The service as a host of the core.
 
+use std::io::Read;
 use std::net::IpAddr;
 use std::sync::LazyLock;
 
@@ -8,6 +9,9 @@ use catgate_core::location::Location;
 use catgate_core::{FetchError, Host, OriginRequest, Response, StoreError};
 
 use super::live::Loaded;
+
+/// More than the core takes of a geo service's answer.
+const MOST_READ: u64 = 64 * 1024;
 
 /// For the policy's geo service, which is all that the core fetches here.
 static AGENT: LazyLock<ureq::Agent> = LazyLock::new(|| {
@@ -27,17 +31,23 @@ pub(crate) struct Native<'a> {
 }
 
 impl Host for Native<'_> {
-    type Body = ureq::Body;
+    type Body = Vec<u8>;
 
-    async fn fetch(&self, request: &OriginRequest) -> Result<Response<ureq::Body>, FetchError> {
+    /// With its body, so that a service which stalls after its headers counts as silent.
+    async fn fetch(&self, request: &OriginRequest) -> Result<Response<Vec<u8>>, FetchError> {
         let get = request.headers.iter().fold(AGENT.get(&request.url), |get, (name, value)| get.header(name, value));
-        let (head, body) = get.config().timeout_global(Some(request.timeout)).build().call().map_err(why)?.into_parts();
+        let (head, body) = self.loaded.geo_line.call(|| {
+            let answer = get.config().timeout_global(Some(request.timeout)).build().call().map_err(why)?;
+            let ((head, body), mut bytes) = (answer.into_parts(), Vec::new());
+            body.into_reader().take(MOST_READ).read_to_end(&mut bytes).map_err(|cause| why(cause.into()))?;
+            Ok((head, bytes))
+        })?;
         let headers = head.headers.iter().map(|(name, value)| (name, value.as_bytes())).collect();
         Ok(Response { status: head.status.as_u16(), headers, body })
     }
 
-    async fn read_body(&self, body: ureq::Body, limit: usize) -> Result<Vec<u8>, FetchError> {
-        body.into_with_config().limit(limit as u64 + 1).read_to_vec().map_err(why)
+    async fn read_body(&self, body: Vec<u8>, limit: usize) -> Result<Vec<u8>, FetchError> {
+        if body.len() > limit { Err(FetchError::TooLarge) } else { Ok(body) }
     }
 
     async fn data(&self, key: &str) -> Result<Option<Vec<u8>>, StoreError> {
@@ -62,7 +72,6 @@ impl Host for Native<'_> {
 fn why(error: ureq::Error) -> FetchError {
     match error {
         ureq::Error::Timeout(_) => FetchError::Timeout,
-        ureq::Error::BodyExceedsLimit(_) => FetchError::TooLarge,
         _ => FetchError::Unreachable,
     }
 }

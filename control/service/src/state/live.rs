@@ -11,6 +11,7 @@ use catgate_control::{Error, Result};
 use catgate_core::Edge;
 use catgate_core::config::{Bundle, Client, Fallback, Issuer};
 
+use super::geo_line::GeoLine;
 use crate::base::{ApiError, ApiResult, Settings, lock};
 
 pub(crate) struct Live {
@@ -27,6 +28,7 @@ pub(crate) struct Loaded {
     pub ring: KeyRing,
     /// Where the policy has databases or overrides.
     pub geo: Option<Geo>,
+    pub geo_line: GeoLine,
     pub atlas: Atlas,
     /// The core, with the service's own carriers and proxies.
     pub edge: Edge,
@@ -76,7 +78,8 @@ impl Loaded {
         let edge = Edge::load(json.as_deref(), Some(&policy.secrets_json()), |_| None);
         let (issuer, ring, policy) = (issuer.clone(), ring.clone(), Arc::new(policy));
         let atlas = Atlas::new(Arc::clone(&policy));
-        Ok(Self { edge: edge.map_err(|cause| Error::new(cause.0))?, atlas, geo, issuer, ring, policy })
+        let edge = edge.map_err(|cause| Error::new(cause.0))?;
+        Ok(Self { edge, atlas, geo, geo_line: GeoLine::default(), issuer, ring, policy })
     }
 
     pub fn reach(&self, paths: &[String]) -> ApiResult<Reach<'_>> {

@@ -1,5 +1,6 @@
 //! What a running service holds in memory.
 
+mod geo_line;
 mod host;
 mod journal;
 mod keys;

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard};
 
+use axum::http::HeaderMap;
 use catgate_control::Result;
 use catgate_control::files::Lock;
 use catgate_control::policy::Policy;
@@ -13,8 +14,8 @@ use super::journal::Journal;
 use super::keys::Keys;
 use super::live::Live;
 use crate::audit;
-use crate::base::{ApiError, ApiResult, Clock, Settings, lock};
-use crate::credentials::Credential;
+use crate::base::{ApiResult, Clock, Settings, in_turn, lock};
+use crate::credentials::{Credentials, Role};
 use crate::home::Home;
 use crate::store::{Database, Session};
 
@@ -26,14 +27,15 @@ pub struct Service(pub(crate) Arc<Shared>);
 pub(crate) struct Shared {
     pub settings: Settings,
     pub home: Home,
-    pub backend: Credential,
-    pub admin: Credential,
+    pub credentials: Credentials,
     pub keys: Mutex<Keys>,
     pub live: Live,
     pub journal: Journal,
     pub database: Database,
     /// The parts whose upkeep last failed, each with its cause.
     pub faults: Mutex<BTreeMap<&'static str, String>>,
+    /// For the metrics, by event and outcome.
+    pub events: Mutex<BTreeMap<(&'static str, &'static str), u64>>,
     pub _lock: Lock,
 }
 
@@ -50,13 +52,26 @@ impl Service {
         }
     }
 
-    /// Runs `work` off the async threads.
+    /// Adds one to `catgate_events_total`.
+    pub fn count(&self, event: &'static str, outcome: &'static str) {
+        *lock(&self.0.events).entry((event, outcome)).or_default() += 1;
+    }
+
+    pub(crate) fn check_credential(&self, role: Role, headers: &HeaderMap) -> ApiResult<()> {
+        self.0.credentials.check(role, headers, catgate_control::time::now())
+    }
+
+    pub(crate) fn reload_credentials(&self) {
+        self.report("credentials", self.0.credentials.reload(self.home(), self.database()));
+    }
+
+    /// Runs `work` off the async threads, in its request's turn.
     pub async fn blocking<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Self) -> ApiResult<T> + Send + 'static,
     ) -> ApiResult<T> {
         let service = self.clone();
-        tokio::task::spawn_blocking(move || work(&service)).await.map_err(ApiError::unavailable)?
+        in_turn(move || work(&service)).await
     }
 
     pub fn clock(&self) -> &Clock {

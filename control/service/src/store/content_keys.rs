@@ -10,7 +10,7 @@ use crate::base::ApiResult;
 const COLUMNS: &str = "kid, title, created, sealed_only, master, secret";
 
 /// A key without its secret.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, schemars::JsonSchema)]
 pub struct KeyInfo {
     /// A UUID.
     pub kid: String,

@@ -6,7 +6,7 @@ use super::tables::Tables;
 use super::value::Row;
 use crate::base::ApiResult;
 
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, schemars::JsonSchema)]
 pub struct Subscription {
     pub account: String,
     pub product: String,

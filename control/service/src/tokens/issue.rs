@@ -23,7 +23,7 @@ use crate::store::{Session, Tables};
 use crate::{accounts, audit};
 
 /// It has no `Debug` form, since it holds a token.
-#[derive(Clone, Serialize)]
+#[derive(Clone, Serialize, schemars::JsonSchema)]
 pub struct Issued {
     pub token: String,
     pub token_id: String,

@@ -26,7 +26,7 @@ const IPV4_PREFIX: u8 = 24;
 const IPV6_PREFIX: u8 = 56;
 
 /// `docs/reference/service.md` explains each member.
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct MintRequest {
     pub account: String,
@@ -49,7 +49,7 @@ pub struct MintRequest {
 }
 
 /// It has no `Debug` form, since it holds a token.
-#[derive(Clone, Default, Deserialize)]
+#[derive(Clone, Default, Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct RefreshRequest {
     pub token: String,
