@@ -19,6 +19,8 @@ test: build
 # The tests that need more than Rust and ffmpeg are left out of a plain `cargo test`.
 test-all: test tools
 	cargo test $(CARGO_FLAGS) --test outside
+	@# The service's tests again, on its other engine.
+	scripts/on-postgres cargo test $(CARGO_FLAGS) --test e2e -- service:: content::
 	@# The modules' curve arithmetic has 32-bit limbs, which a native build lacks unless it is told.
 	RUSTFLAGS='--cfg cpubits="32"' cargo test $(CARGO_FLAGS) --target-dir target/limbs --package catgate-core --lib es256
 

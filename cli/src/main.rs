@@ -1,11 +1,12 @@
 //! The `catgate` command: arguments and printing only.
 
 mod command;
+mod database;
 mod print;
 
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 /// Guards streaming video at the CDN edge with Common Access Tokens.
 #[derive(Parser)]
@@ -13,6 +14,8 @@ use clap::{CommandFactory, Parser, Subcommand};
 struct Cli {
     #[command(subcommand)]
     command: Command,
+    #[command(flatten)]
+    database: database::DatabaseArg,
 }
 
 #[derive(Subcommand)]
@@ -56,7 +59,21 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let passed = match Cli::parse().command {
+    let matches = Cli::command().get_matches();
+    let Cli { command, database } = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
+    match database.attach(&matches).and_then(|_attachment| run(command)) {
+        Ok(true) => ExitCode::SUCCESS,
+        Ok(false) => ExitCode::from(1),
+        Err(error) => {
+            print::error(error);
+            ExitCode::from(2)
+        }
+    }
+}
+
+/// Whether the answer is yes.
+fn run(command: Command) -> catgate_control::Result<bool> {
+    match command {
         Command::Init(args) => args.run().map(|()| true),
         Command::Keys(args) => args.run().map(|()| true),
         Command::Token(args) => args.run().map(|()| true),
@@ -77,14 +94,6 @@ fn main() -> ExitCode {
         Command::Completions(args) => {
             args.run(Cli::command());
             Ok(true)
-        }
-    };
-    match passed {
-        Ok(true) => ExitCode::SUCCESS,
-        Ok(false) => ExitCode::from(1),
-        Err(error) => {
-            print::error(error);
-            ExitCode::from(2)
         }
     }
 }

@@ -31,6 +31,7 @@ impl Shop {
 
     /// The same service inside the test, on a clock that stands still.
     pub fn with_clock(project: Project) -> (Self, Clock) {
+        project.choose_engine();
         let clock = Clock::manual(time::now());
         let settings = Settings { clock: clock.clone(), ..Settings::default() };
         let service = catgate_service::Service::open(&project.path("policy.toml"), settings).unwrap();

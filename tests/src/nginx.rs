@@ -18,6 +18,11 @@ pub struct Nginx {
 impl Nginx {
     /// `server` is the inside of a `server` block, without `listen`. Paths in it should be absolute.
     pub fn start(server: &str) -> Self {
+        Self::with("", server)
+    }
+
+    /// `http` goes beside that block.
+    pub fn with(http: &str, server: &str) -> Self {
         let (folder, address) = (Project::empty(), closed_port());
         let scratch =
             ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"].map(|kind| format!("{kind}_temp_path {kind};"));
@@ -25,7 +30,7 @@ impl Nginx {
         let configuration = format!(
             "daemon off; master_process off; pid nginx.pid; error_log error.log; events {{}}
             http {{
-                access_log access.log; {}
+                access_log access.log; {http} {}
                 types {{ application/vnd.apple.mpegurl m3u8; application/dash+xml mpd; video/mp4 mp4 m4s; video/mp2t ts; }}
                 server {{ listen {address}; {server} }}
             }}",

@@ -2,13 +2,16 @@
 
 use std::path::PathBuf;
 use std::process::Command;
+use std::sync::OnceLock;
 
 use catgate_control::mint::TokenSpec;
 use catgate_control::policy::Policy;
+use catgate_control::shared::Attachment;
 use catgate_control::time;
 use catgate_core::token::Encoding;
+use catgate_service::replicas::Target;
 
-use crate::tools;
+use crate::{postgres, tools};
 
 pub const TITLE: &str = "/vod/title_12345/";
 pub const MASTER: &str = "/vod/title_12345/master.m3u8";
@@ -16,6 +19,8 @@ pub const SEGMENT: &str = "/vod/title_12345/seg_0.m4s";
 
 pub struct Project {
     folder: tempfile::TempDir,
+    /// The URL of its PostgreSQL, if it has one. The test's own process uses that too.
+    database: OnceLock<(String, Attachment)>,
 }
 
 #[derive(Debug)]
@@ -59,7 +64,37 @@ impl Project {
     }
 
     pub fn empty() -> Self {
-        Self { folder: tempfile::tempdir().unwrap() }
+        Self { folder: tempfile::tempdir().unwrap(), database: OnceLock::new() }
+    }
+
+    /// If this run of the suite is on PostgreSQL, moves the folder to a database of its own. Each rig does so first.
+    pub fn choose_engine(&self) -> &Self {
+        if let Some(url) = self.database.get().is_none().then(postgres::database_of_this_run).flatten() {
+            self.run(&["service", "move", "--database", &url]).ok();
+            self.attach(&url);
+        }
+        self
+    }
+
+    /// From now on its commands, and the test itself, use this database.
+    pub fn attach(&self, url: &str) {
+        let attach = || Target::connect(&self.path("policy.toml"), url, None).unwrap().attach().unwrap();
+        self.database.get_or_init(|| (url.into(), attach()));
+    }
+
+    /// The URL of its PostgreSQL, if it has one.
+    pub fn database(&self) -> Option<&str> {
+        self.database.get().map(|(url, _)| url.as_str())
+    }
+
+    /// Runs statements on its service's database, on either engine.
+    pub fn sql(&self, sql: &str) -> Result<(), String> {
+        match self.database() {
+            Some(url) => postgres::try_sql(url, sql).map(drop),
+            None => rusqlite::Connection::open(self.path("private/service.db"))
+                .and_then(|db| db.execute_batch(sql))
+                .map_err(|error| error.to_string()),
+        }
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -86,6 +121,7 @@ impl Project {
     pub fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(tools::catgate());
         command.args(arguments).current_dir(self.folder.path()).env_remove("CATGATE_POLICY").env("NO_COLOR", "1");
+        command.env("CATGATE_DATABASE_URL", self.database().unwrap_or_default());
         command
     }
 

@@ -20,9 +20,11 @@ pub struct Service {
 }
 
 impl Service {
-    /// With `flags` after `catgate service --listen 127.0.0.1:0`.
+    /// With `flags` after `catgate service --listen 127.0.0.1:0`, which may name another address.
     pub fn start(project: &Project, flags: &[&str]) -> Self {
-        let mut process = Process::piped(project.command(&["service", "--listen", "127.0.0.1:0"]).args(flags));
+        project.choose_engine();
+        let listen = if flags.contains(&"--listen") { &[][..] } else { &["--listen", "127.0.0.1:0"] };
+        let mut process = Process::piped(project.command(&["service"]).args(listen).args(flags));
         let mut stderr = BufReader::new(process.0.stderr.take().unwrap()).lines().map_while(Result::ok);
         let notices = Lines::default();
         let address = stderr

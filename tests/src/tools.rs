@@ -65,6 +65,11 @@ pub fn decoded_frames(input: &str, options: &[&str]) -> Result<Vec<String>, Stri
 pub struct Process(pub Child);
 
 impl Process {
+    /// For one that runs long, and would fill a pipe that no one reads.
+    pub fn quiet(command: &mut Command) -> Self {
+        Self(command.stdin(Stdio::null()).stdout(Stdio::null()).spawn().unwrap())
+    }
+
     pub fn piped(command: &mut Command) -> Self {
         Self(command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap())
     }

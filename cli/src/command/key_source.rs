@@ -42,7 +42,7 @@ impl Source {
         // A provider goes on listing its old keys beside a new one.
         for (held, _) in url.and_then(|_| ring.list(now).ok()).unwrap_or_default() {
             for same in keys.extract_if(.., |key| key.kid == held.kid && key.material == held.material) {
-                println!("{} is already in {}", same.kid.escape_debug(), ring.key_set.display());
+                println!("{} is already in {}", same.kid.escape_debug(), ring.place().display());
             }
         }
         Ok(keys)

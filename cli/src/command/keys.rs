@@ -190,8 +190,8 @@ impl Args {
 
 fn add(ring: &KeyRing, keys: Vec<Key>, now: i64) -> Result<()> {
     let has_secret = keys.iter().any(|key| key.material.algorithm() == Algorithm::Hs256);
-    ring.add(keys, now)?.iter().for_each(|kid| println!("Added {kid} to {}", ring.key_set.display()));
-    if has_secret {
+    ring.add(keys, now)?.iter().for_each(|kid| println!("Added {kid} to {}", ring.place().display()));
+    if has_secret && ring.shared.is_none() {
         print::warning(&format!("{} holds a secret: keep it out of git", ring.key_set.display()));
     }
     Ok(())

@@ -86,6 +86,14 @@ pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
+/// What is in a folder. One that does not exist has nothing.
+pub(crate) fn list(folder: &Path) -> Result<Vec<std::path::PathBuf>> {
+    match folder.read_dir().and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect()) {
+        Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(Vec::new()),
+        listed => listed.map_err(|cause| Error::file("read", folder, cause)),
+    }
+}
+
 /// So that a new name outlasts a power cut. Not every system can sync a folder.
 fn sync_name(path: &Path) {
     let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());

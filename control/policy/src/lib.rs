@@ -20,6 +20,7 @@ pub mod reach;
 pub mod receipt;
 pub mod release;
 pub mod revocation;
+pub mod shared;
 mod sources;
 pub mod table;
 pub mod territory;

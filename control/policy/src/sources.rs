@@ -1,24 +1,45 @@
 //! Noticing that files have changed.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::SystemTime;
+
+use crate::Result;
+use crate::shared::{KEY_SET, Shared};
 
 /// The files that a load read or tried to read, each as it was just before.
 #[derive(Clone, Debug, Default)]
-pub struct Sources(Vec<(PathBuf, Option<Stamp>)>);
+pub struct Sources {
+    files: Vec<(PathBuf, Option<Stamp>)>,
+    /// A database's key set. It has no stamp if it could not be read.
+    key_set: Option<(Arc<dyn Shared>, Option<i64>)>,
+}
 
 impl Sources {
     /// Call it before reading the file.
     pub fn note(&mut self, path: &Path) {
-        self.0.push((path.to_owned(), Stamp::of(path)));
+        self.files.push((path.to_owned(), Stamp::of(path)));
+    }
+
+    pub(crate) fn noting_key_set<T>(
+        &mut self,
+        shared: &Arc<dyn Shared>,
+        read: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        self.key_set = Some((Arc::clone(shared), None));
+        let (stamp, value) = (shared.stamp(KEY_SET)?, read()?);
+        self.key_set = Some((Arc::clone(shared), stamp));
+        Ok(value)
     }
 
     pub fn paths(&self) -> impl Iterator<Item = &Path> {
-        self.0.iter().map(|(path, _)| path.as_path())
+        self.files.iter().map(|(path, _)| path.as_path())
     }
 
+    /// A database that cannot be asked counts as unchanged, so that an outage costs no one their last good version.
     pub fn have_changed(&self) -> bool {
-        self.0.iter().any(|(path, stamp)| Stamp::of(path) != *stamp)
+        self.files.iter().any(|(path, stamp)| Stamp::of(path) != *stamp)
+            || self.key_set.iter().any(|(shared, stamp)| shared.stamp(KEY_SET).is_ok_and(|now| now != *stamp))
     }
 }
 

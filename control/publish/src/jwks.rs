@@ -36,6 +36,10 @@ impl Jwks {
     /// Without an issuer's name, the policy must have only one.
     pub fn new(url: &str, policy: &Path, issuer: Option<&str>) -> Result<Self> {
         let jwks = Self::at(url, policy, PolicyFile::read(policy)?.any_key_ring(issuer)?)?;
+        if let Some(shared) = &jwks.ring.shared {
+            return Err(Error::new(format!("the keys of {} are the token service's own", quoted(shared.issuer())))
+                .help("give the outside service an [[issuer]] of its own, and name that with --issuer"));
+        }
         jwks.check_nothing_is_lost()?;
         Ok(jwks)
     }

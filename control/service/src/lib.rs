@@ -4,6 +4,7 @@
 //!
 //! - `http`: routes, and the listener
 //! - `upkeep`: starting, and what is done every second
+//! - `replicas`: moving a folder into PostgreSQL, attaching to it, and who else is running
 //! - `licences`: giving content keys to viewers
 //! - `revoking`: batches, undoing, and the back end's sign-outs
 //! - `revocations`: revoking, and auditing the journal
@@ -29,6 +30,7 @@ mod home;
 mod http;
 mod keys;
 mod licences;
+pub mod replicas;
 mod revocations;
 mod revoking;
 mod state;

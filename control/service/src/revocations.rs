@@ -95,13 +95,9 @@ impl Service {
 
     pub(crate) fn revoke_targets(&self, targets: &[Target]) -> ApiResult<Vec<Change>> {
         let policy = self.policy();
-        let changes = {
-            let mut revocations = lock(&self.0.journal.revocations);
-            // The time is read under the lock, so it is no earlier than that of a token that has just passed.
-            let changes = revocations.revoke(&policy.feed, targets, self.clock().now());
-            revocations.take_warnings().iter().for_each(|warning| self.notice(&format!("revocations: {warning}")));
-            changes?
-        };
+        // The time is read under the lock, so it is no earlier than that of a token that has just passed.
+        let changes =
+            self.change_revocations(|revocations| revocations.revoke(&policy.feed, targets, self.clock().now()))?;
         self.report("revocations", self.copy_journal().map_err(Error::from));
         if targets.iter().any(|target| target.kind == Kind::Key)
             && let Err(error) = self.turn_keys()
@@ -117,9 +113,12 @@ impl Service {
         lock(&self.0.journal.revocations).follow(&policy.feed);
         loop {
             let copied = self.database().read(|db| db.journal_copied())?.sequence;
+            self.catch_up()?;
             let (newest, changes) = {
                 let revocations = self.known_revocations();
-                if !revocations.is_whole() || revocations.sequence() == copied {
+                // Another replica may have copied a change that this one is about to hear of.
+                let is_behind = self.home().is_shared() && revocations.sequence() < copied;
+                if !revocations.is_whole() || revocations.sequence() == copied || is_behind {
                     return Ok(revocations.check()?);
                 }
                 let changes = revocations.changes_after(copied).iter().take(MOST_COPIED_AT_ONCE);
@@ -130,6 +129,10 @@ impl Service {
     }
 
     fn record(&self, db: &Tables, mut copied: u64, changes: &[Change], newest: u64) -> ApiResult<()> {
+        db.lock("copying the journal")?;
+        if db.journal_copied()?.sequence != copied {
+            return Ok(());
+        }
         let now_ms = self.clock().now_ms();
         // Lapsed changes were swept while the service was down.
         let gap = |from: u64, to: u64| audit::append(db, now_ms, "journal_gap", json!({ "from": from, "to": to }));

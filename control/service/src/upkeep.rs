@@ -12,16 +12,18 @@ use crate::credentials::{Credentials, Role};
 use crate::home::Home;
 use crate::keys;
 use crate::state::{Journal, Keys, Live, Service, Shared};
+use crate::store::Shelf;
 
 impl Service {
     /// Makes whatever a first start lacks: a signing key, a standby, the database and the credentials.
-    pub fn open(policy: &Path, settings: Settings) -> Result<Self> {
+    pub fn open(policy: &Path, mut settings: Settings) -> Result<Self> {
         if settings.publish_delay >= settings.overlap {
             let [delay, overlap] = [settings.publish_delay, settings.overlap].map(|time| duration(time.unsigned_abs()));
             return Err(Error::new(format!("the publish delay, {delay}, must be shorter than the overlap, {overlap}"))
                 .help("otherwise an edge could learn too late that a key has retired"));
         }
         let home = Home::of(policy, settings.issuer.as_deref())?;
+        settings.issuer = Shelf::of(policy).map(|shelf| shelf.issuer).or(settings.issuer);
         let _lock = home.lock()?;
         keys::ensure_first(policy, &settings)?;
         let live = Live::load(policy, &settings)?;
@@ -31,7 +33,7 @@ impl Service {
         SavedHead::of(&home).advance(&database)?;
 
         let service = Self(Arc::new(Shared {
-            keys: Mutex::new(Keys::load(&database, settings.clock.now())?),
+            keys: Mutex::new(Keys::new(settings.clock.now())),
             journal: Journal::read(&live.current().policy.feed, &database)?,
             faults: Mutex::default(),
             events: Mutex::default(),
@@ -45,6 +47,7 @@ impl Service {
         service.turn_keys()?;
         // Edges go on with their last snapshot, so a damaged journal need not stop every viewer.
         service.report("revocations", service.copy_journal().map_err(Error::from));
+        service.report("replicas", service.answer_roll());
         Ok(service)
     }
 
@@ -52,9 +55,10 @@ impl Service {
     ///
     /// The server calls it every second. A failure is reported, and tried again the next time.
     pub fn maintain(&self) {
-        self.report("policy", self.0.live.reload(&self.0.settings));
+        self.report("policy", self.reload());
         self.report("revocations", self.copy_journal().map_err(Error::from));
         self.report("keys", self.turn_keys().map_err(Error::from).and_then(|()| self.check_published()));
+        self.report("replicas", self.answer_roll());
         self.report("audit", SavedHead::of(self.home()).advance(self.database()));
     }
 }

@@ -286,15 +286,14 @@ fn nothing_is_granted_while_the_database_cannot_be_read_or_the_trail_written() {
     let (kid, _) = shop.new_key("film");
     shop.sell("alice", "film");
     let token = shop.token("alice", "film");
-    let database = rusqlite::Connection::open(shop.project.path("private/service.db")).unwrap();
     for table in ["subscriptions", "audit"] {
-        database.execute_batch(&format!("ALTER TABLE {table} RENAME TO gone")).unwrap();
+        shop.project.sql(&format!("ALTER TABLE {table} RENAME TO gone")).unwrap();
         assert_eq!(
             [shop.outcome(&token, &kid), outcome(shop.try_mint("alice", "film"))],
             ["503 unavailable"; 2],
             "{table}"
         );
-        database.execute_batch(&format!("ALTER TABLE gone RENAME TO {table}")).unwrap();
+        shop.project.sql(&format!("ALTER TABLE gone RENAME TO {table}")).unwrap();
         assert_eq!(shop.outcome(&token, &kid), "granted");
     }
 }

@@ -38,6 +38,7 @@ impl Rig {
     }
 
     fn open(project: Project, clock: Clock) -> Self {
+        project.choose_engine();
         let notices = Lines::default();
         let sink = notices.clone();
         let settings =

@@ -21,6 +21,9 @@ pub struct Accounts {
 
 impl Services {
     pub fn of(policy: &Path, feed: &Feed) -> Self {
+        if let Some(home) = Home::shared(policy) {
+            return Self(vec![home]);
+        }
         let mut folders: BTreeSet<_> = feed.issuers.iter().map(|issuer| issuer.ring.private.clone()).collect();
         folders.extend(feed.issuers.is_empty().then(|| files::folder_of(policy).join("private")));
         Self(folders.into_iter().map(Home::at).collect())

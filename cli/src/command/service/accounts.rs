@@ -35,6 +35,8 @@ pub enum Action {
     /// List or rotate the credentials of the back end, the administrator and the packager
     #[command(subcommand)]
     Credentials(super::credentials::Action),
+    #[command(flatten)]
+    Replicas(super::replicas::Action),
 }
 
 impl Action {
@@ -43,6 +45,7 @@ impl Action {
             Self::Owner { target, id, json } => owner(&target, pasted(&id), json),
             Self::Candidates { target, title } => candidates(&target, pasted(&title)),
             Self::Credentials(action) => action.run(),
+            Self::Replicas(action) => action.run(),
         }
     }
 }

@@ -3,6 +3,7 @@ mod credentials;
 pub mod home;
 mod lines;
 mod listener;
+mod replicas;
 
 use std::net::SocketAddr;
 use std::sync::Arc;

@@ -4,6 +4,7 @@ mod import;
 mod jwk;
 mod key;
 mod pem;
+mod place;
 mod public;
 mod ring;
 mod set;

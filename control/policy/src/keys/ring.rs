@@ -1,16 +1,13 @@
-//! Keys of one use on disk: the key set that the edge trusts, and a folder of private halves.
+//! Keys of one use: the key set that the edge trusts, and their private halves.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use catgate_core::config::{Algorithm, TokenFormat};
-use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 
 use super::{Key, KeySet, KeyUse, Material, jwk};
-use crate::files::{self, Access, Lock};
+use crate::shared::Shared;
 use crate::{Error, Result, time};
-
-const ESCAPED_IN_FILE_NAMES: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_');
-const PRIVATE_SUFFIX: &str = ".jwk.json";
 
 #[derive(Clone, Debug)]
 pub struct KeyRing {
@@ -18,6 +15,8 @@ pub struct KeyRing {
     pub key_set: PathBuf,
     pub private: PathBuf,
     pub key_use: KeyUse,
+    /// The database that has the keys in place of those files.
+    pub shared: Option<Arc<dyn Shared>>,
 }
 
 /// What a rotation did.
@@ -51,7 +50,7 @@ impl std::fmt::Display for Status {
 impl KeyRing {
     /// Every key, oldest first.
     pub fn list(&self, now: i64) -> Result<Vec<(Key, Status)>> {
-        let set = KeySet::read(&self.key_set)?;
+        let set = self.read_set()?;
         let (mut keys, _) = set.verifiers(self.key_use)?;
         keys.sort_by_key(|key| key.nbf);
         let current = keys.iter().rposition(|key| key.is_valid_at(now) && !set.is_standby(&key.kid));
@@ -75,21 +74,17 @@ impl KeyRing {
         Ok(self.list(0)?.into_iter().map(|(key, _)| key.kid).collect())
     }
 
-    /// The ids of the halves in the private folder, which outlast their place in the key set.
-    pub fn private_kids(&self) -> Vec<String> {
-        let kid = |name: &str| Some(percent_decode_str(name.strip_suffix(PRIVATE_SUFFIX)?).decode_utf8().ok()?.into());
-        self.private
-            .read_dir()
-            .into_iter()
-            .flatten()
-            .flatten()
-            .filter_map(|file| kid(file.file_name().to_str()?))
-            .collect()
+    pub fn can_sign(&self, key: &Key) -> bool {
+        self.try_can_sign(key).unwrap_or(false)
     }
 
-    pub fn can_sign(&self, key: &Key) -> bool {
-        let has_private_half = || key.material.algorithm() == Algorithm::Es256 && self.private_file(&key.kid).exists();
-        !self.key_use.is_foreign() && (key.material.algorithm() == Algorithm::Hs256 || has_private_half())
+    /// It fails where a database cannot be asked.
+    pub fn try_can_sign(&self, key: &Key) -> Result<bool> {
+        match key.material.algorithm() {
+            _ if self.key_use.is_foreign() => Ok(false),
+            Algorithm::Es256 => self.has_private(&key.kid),
+            algorithm => Ok(algorithm == Algorithm::Hs256),
+        }
     }
 
     /// The key called `kid`, or else the newest one in force that can sign.
@@ -100,28 +95,20 @@ impl KeyRing {
             None => matches!(status, Status::Current | Status::Previous) && self.can_sign(key),
         });
         let (key, _) = found.ok_or_else(|| match kid {
-            Some(kid) => Error::new(format!("`{}` has no key `{kid}`", self.key_set.display())),
+            Some(kid) => Error::new(format!("`{}` has no key `{kid}`", self.place().display())),
             None => Error::new(format!(
                 "no key in force at {} has its private half in `{}`",
                 time::show(now),
-                self.private.display()
+                self.private_place().display()
             ))
             .help("see `catgate keys list`; `catgate keys rotate` makes a new key"),
         })?;
-        if key.material.algorithm() != Algorithm::Es256 {
-            return Ok(key);
-        }
-        let path = self.private_file(&key.kid);
-        let private =
-            super::import(&path, self.key_use)?.into_iter().find(|private| private.material.verifier() == key.material);
-        let private = private
-            .ok_or_else(|| Error::new(format!("`{}` is not the private half of key `{}`", path.display(), key.kid)))?;
-        Ok(Key { material: private.material, ..key })
+        if key.material.algorithm() == Algorithm::Es256 { self.completed(key) } else { Ok(key) }
     }
 
     /// Adds keys beside those already there, and returns their ids. One with no `kid` is named after this week.
     pub fn add(&self, keys: Vec<Key>, now: i64) -> Result<Vec<String>> {
-        self.update(keys, now, |_| Ok(()), |_| {})
+        self.exclusively(|| self.update(keys, now, |_| Ok(()), |_| {}))
     }
 
     /// Adds a key, and closes every older key's window `overlap` seconds after the new one opens.
@@ -149,11 +136,13 @@ impl KeyRing {
             }
             Ok(())
         };
-        let added = self.update(vec![key], now, close_windows, |_| {})?;
+        let added = self.exclusively(|| self.update(vec![key], now, close_windows, |_| {}))?;
         Ok(Rotation { kid: added.concat(), retiring, removed })
     }
 
     /// Lets `edit` change the keys that are there, and adds `keys`, each after `annotate` has seen it.
+    ///
+    /// The caller holds the lock.
     pub(super) fn update(
         &self,
         keys: Vec<Key>,
@@ -161,8 +150,7 @@ impl KeyRing {
         edit: impl FnOnce(&mut KeySet) -> Result<()>,
         annotate: impl Fn(&mut jwk::Jwk),
     ) -> Result<Vec<String>> {
-        let _lock = self.lock()?;
-        let mut set = KeySet::read_or_empty(&self.key_set)?;
+        let mut set = self.read_set_or_empty()?;
         let mut taken: Vec<String> =
             set.keys.iter().filter_map(|member| jwk::text(member, "kid")).map(String::from).collect();
         let published = set.verifiers(self.key_use)?.0;
@@ -187,7 +175,7 @@ impl KeyRing {
             }
             // The private half of a published key may come later.
             let completes = same.is_some_and(|old| old.kid == key.kid) && matches!(key.material, Material::Private(_));
-            if (taken.contains(&key.kid) && !completes) || self.private_file(&key.kid).exists() {
+            if (taken.contains(&key.kid) && !completes) || self.has_private(&key.kid)? {
                 return Err(Error::new(format!("there is already a key `{}`, and it was left as it is", key.kid))
                     .help("choose another id with --kid"));
             }
@@ -201,24 +189,10 @@ impl KeyRing {
         }
         // Private halves first: a crash must not leave a published key that nobody can sign with.
         for key in named.iter().filter(|key| matches!(key.material, Material::Private(_))) {
-            files::create(
-                &self.private_file(&key.kid),
-                format!("{:#}\n", serde_json::Value::Object(jwk::write(key, self.key_use))),
-                Access::OwnerOnly,
-            )?;
+            self.add_private(&key.kid, &format!("{:#}\n", serde_json::Value::Object(jwk::write(key, self.key_use))))?;
         }
-        set.write()?;
+        self.write_set(&set)?;
         Ok(named.into_iter().map(|key| key.kid).collect())
-    }
-
-    /// Held while the key set is read and rewritten, so that two rotations cannot lose a key.
-    fn lock(&self) -> Result<Lock> {
-        files::private_folder(&self.private)?;
-        Lock::wait(&self.private.join(".lock"))
-    }
-
-    fn private_file(&self, kid: &str) -> PathBuf {
-        self.private.join(format!("{}{PRIVATE_SUFFIX}", utf8_percent_encode(kid, ESCAPED_IN_FILE_NAMES)))
     }
 
     /// Such as `cat-key-2026-02-w1`, for the first week of February.
@@ -227,6 +201,6 @@ impl KeyRing {
         let kind = if self.key_use == KeyUse::Signing { "cat" } else { self.key_use.as_str() };
         let week = format!("{kind}-key-{}-{:02}-w{}", date.year(), date.month(), (date.day() - 1) / 7 + 1);
         let mut names = std::iter::once(week.clone()).chain((2_u64..).map(|count| format!("{week}-{count}")));
-        names.find(|name| !is_taken(name) && !self.private_file(name).exists()).unwrap_or(week)
+        names.find(|name| !is_taken(name) && !self.has_private(name).unwrap_or(false)).unwrap_or(week)
     }
 }

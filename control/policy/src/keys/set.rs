@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use super::jwk::{self, Jwk};
 use super::{Key, KeyUse};
-use crate::files::{self, Access};
+use crate::files::Access;
 use crate::{Error, Result, input};
 
 pub struct KeySet {
@@ -18,10 +18,6 @@ pub struct KeySet {
 impl KeySet {
     pub fn read(path: &Path) -> Result<Self> {
         Self::parse(path, &input::read_text(path)?)
-    }
-
-    pub(super) fn read_or_empty(path: &Path) -> Result<Self> {
-        if path.exists() { Self::read(path) } else { Self::parse(path, "[]") }
     }
 
     /// Takes a JWKS, one JWK, or a list of them.
@@ -102,15 +98,11 @@ impl KeySet {
         }
     }
 
-    pub(super) fn write(&self) -> Result<()> {
+    pub(super) fn written(&self) -> (String, Access) {
         let has_secret = self.keys.iter().any(|key| key.contains_key("k") || key.contains_key("d"));
         let mut set = self.others.clone();
         set.insert("keys".into(), self.keys.iter().cloned().map(Value::Object).collect());
-        files::replace(
-            &self.path,
-            format!("{:#}\n", Value::Object(set)),
-            if has_secret { Access::OwnerOnly } else { Access::Public },
-        )
+        (format!("{:#}\n", Value::Object(set)), if has_secret { Access::OwnerOnly } else { Access::Public })
     }
 
     fn describe(&self, index: usize) -> String {

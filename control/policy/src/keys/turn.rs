@@ -44,7 +44,7 @@ impl KeyRing {
             Ok(())
         };
         let mark = |member: &mut Jwk| drop(member.insert(STANDBY.into(), true.into()));
-        self.update(turn.new_standby.into_iter().collect(), now, edit, mark).map(drop)
+        self.exclusively(|| self.update(turn.new_standby.into_iter().collect(), now, edit, mark)).map(drop)
     }
 }
 

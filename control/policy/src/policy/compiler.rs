@@ -142,6 +142,13 @@ impl Compiler<'_> {
             return Err(Error::new("the policy has no issuer, so no token could pass")
                 .help("add an [[issuer]] table with `name` and `keys`"));
         }
+        // Or the edge would be given whatever keys were left in the files.
+        if let Some(shared) = &self.file.shared
+            && self.file.key_rings().iter().all(|ring| ring.shared.is_none())
+        {
+            let (database, issuer) = (shared.name(), shared.issuer());
+            return Err(Error::new(format!("`{database}` has the keys of issuer `{issuer}`, which the policy lacks")));
+        }
         let mut issuers: Vec<config::Issuer> = Vec::new();
         for written in &self.file.settings.issuer {
             let issuer = self.issuer(written, cdn_id)?;
@@ -161,10 +168,18 @@ impl Compiler<'_> {
         Ok(issuers)
     }
 
+    fn key_set(&mut self, issuer: &settings::Issuer) -> Result<KeySet> {
+        let ring = self.file.key_ring_of(issuer);
+        match &ring.shared {
+            Some(shared) => self.sources.noting_key_set(shared, || ring.read_set()),
+            None => self.read(&issuer.keys, KeySet::read),
+        }
+    }
+
     fn issuer(&mut self, issuer: &settings::Issuer, cdn_id: &str) -> Result<config::Issuer> {
         let max_lifetime = self.number(&issuer.max_lifetime, DEFAULT_MAX_LIFETIME, 1..=u32::MAX)?;
         let clock_skew = self.number(&issuer.clock_skew, DEFAULT_CLOCK_SKEW, 0..=MOST_CLOCK_SKEW)?;
-        let mut set = self.read(&issuer.keys, KeySet::read)?;
+        let mut set = self.key_set(issuer)?;
         let decryption_keys = self.read(&issuer.keys, |_| set.take(KeyUse::Decryption))?;
         let (keys, skipped) = self.read(&issuer.keys, |_| set.verifiers(key_use_of(issuer)))?;
         self.warnings.extend(skipped);

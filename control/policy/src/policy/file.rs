@@ -1,6 +1,7 @@
 //! A policy file that has been read, and the places in it that mistakes point to.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use catgate_core::config::TokenFormat;
 use catgate_core::text::{one_of, quoted};
@@ -8,6 +9,7 @@ use toml::Spanned;
 
 use super::settings::{Issuer, Settings};
 use crate::keys::{KeyRing, KeyUse};
+use crate::shared::{self, Shared};
 use crate::{Error, Result, input};
 
 const VERSION: i64 = 1;
@@ -18,6 +20,7 @@ pub struct PolicyFile {
     path: PathBuf,
     text: String,
     pub(super) settings: Settings,
+    pub(super) shared: Option<Arc<dyn Shared>>,
 }
 
 impl PolicyFile {
@@ -27,7 +30,7 @@ impl PolicyFile {
             false => error.help("name a policy with --policy, or make one with `catgate init`"),
         })?;
         input::check_version(path, &text, VERSION)?;
-        Ok(Self { settings: input::parse_toml(path, &text)?, path: path.to_owned(), text })
+        Ok(Self { settings: input::parse_toml(path, &text)?, path: path.to_owned(), text, shared: shared::of(path) })
     }
 
     /// The keys of the CAT issuer with this name, or of the only one.
@@ -53,7 +56,7 @@ impl PolicyFile {
                 .help(r#"add `edge_keys = "edge.jwks.json"` below `origin`"#)
         };
         let key_set = self.resolve(self.settings.edge_keys.as_ref().ok_or_else(missing)?.get_ref());
-        Ok(KeyRing { issuer: String::new(), key_set, private: self.resolve("private"), key_use })
+        Ok(KeyRing { issuer: String::new(), key_set, private: self.resolve("private"), key_use, shared: None })
     }
 
     pub(super) fn key_ring_of(&self, issuer: &Issuer) -> KeyRing {
@@ -63,6 +66,7 @@ impl PolicyFile {
             key_set: self.resolve(issuer.keys.get_ref()),
             private: self.resolve(private),
             key_use: key_use_of(issuer),
+            shared: self.shared.clone().filter(|shared| shared.issuer() == issuer.name.get_ref()),
         }
     }
 

@@ -9,7 +9,7 @@ use super::compiler::{DEFAULT_CLOCK_SKEW, DEFAULT_MAX_LIFETIME};
 use super::file::PolicyFile;
 use super::settings::{Issuer, Revocation};
 use crate::revocation::{Feed, IssuerTerms};
-use crate::{Result, input};
+use crate::{Result, input, shared};
 
 const DEFAULT_FILE: &str = "revocations.jsonl";
 const DEFAULT_MAX_AGE: u32 = 300;
@@ -31,6 +31,7 @@ impl PolicyFile {
         let longest = settings.issuer.iter().map(max_lifetime).max().unwrap_or_default();
         Ok(Feed {
             file,
+            shared: self.shared.clone(),
             max_age: Some(or_default(written.max_age.as_ref(), DEFAULT_MAX_AGE)).filter(|&age| age > 0),
             on_stale: written.on_stale.unwrap_or(RevocationSettings::default().on_stale),
             renewable_for: or_default(ceiling, Renewal::default().ceiling).min(longest),
@@ -60,6 +61,7 @@ impl Feed {
             let name = input::read_text(policy).ok().and_then(|text| journal_named_in(&text)).ok_or(error)?;
             Ok(Self {
                 file: policy.with_file_name("").join(name),
+                shared: shared::of(policy),
                 max_age: None,
                 on_stale: RevocationSettings::default().on_stale,
                 renewable_for: u32::MAX,

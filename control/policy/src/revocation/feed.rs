@@ -1,17 +1,21 @@
 //! What revoking needs to know of a policy. All of it is in the policy's own file, so no other can be in the way.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use catgate_core::config::Fallback;
 use catgate_core::text::one_of;
 
 use crate::keys::KeyRing;
+use crate::shared::Shared;
 use crate::{Error, Result};
 
 #[derive(Clone, Debug)]
 pub struct Feed {
     /// The journal. It need not exist yet.
     pub file: PathBuf,
+    /// The database that has the journal in place of that file.
+    pub shared: Option<Arc<dyn Shared>>,
     /// Seconds for which a published snapshot is fresh. With none, it never goes stale.
     pub max_age: Option<u32>,
     pub on_stale: Fallback,

@@ -216,7 +216,7 @@ impl Journal {
         files::ignore_in_git(files::folder_of(&self.spare))
     }
 
-    fn write_whole<'a>(&self, swept_at: u64, changes: impl IntoIterator<Item = &'a Change>) -> Result<()> {
+    pub fn write_whole<'a>(&self, swept_at: u64, changes: impl IntoIterator<Item = &'a Change>) -> Result<()> {
         files::replace(&resolved(&self.path), format::header(swept_at) + &format::lines(changes), Access::Public)
     }
 }

@@ -4,8 +4,11 @@ mod change;
 mod feed;
 mod format;
 mod journal;
+mod keeper;
 mod merge;
+mod table;
 mod target;
+mod writing;
 
 use std::collections::{BTreeMap, HashMap};
 
@@ -15,19 +18,15 @@ use catgate_core::text::quoted;
 
 pub use self::change::{Bookmark, Change};
 pub use self::feed::{Feed, IssuerTerms};
-use self::journal::Journal;
 pub use self::journal::spare_folder;
+use self::keeper::Keeper;
 pub use self::target::Target;
-use crate::files::Lock;
 use crate::{Error, Result};
-
-/// Below this, lapsed changes are not worth rewriting the file for.
-const FEWEST_TO_SWEEP: usize = 1000;
 
 /// The journal as last read. Any number of processes may have it open.
 pub struct Revocations {
     feed: Feed,
-    journal: Journal,
+    journal: Keeper,
     /// For each id, the places in the journal of the changes that stand.
     standing: HashMap<(Kind, String), Vec<usize>>,
     warnings: Vec<String>,
@@ -43,11 +42,10 @@ impl Revocations {
     /// All that the files still hold, for a caller that goes on whatever [`Self::check`] says.
     pub fn read(feed: &impl AsRef<Feed>) -> Self {
         let feed = feed.as_ref().clone();
-        let mut revocations =
-            Self { journal: Journal::new(&feed.file), feed, standing: HashMap::new(), warnings: Vec::new() };
+        let mut revocations = Self { journal: Keeper::of(&feed), feed, standing: HashMap::new(), warnings: Vec::new() };
         revocations.journal.catch_up();
         // A reader may have no right to write in the folder, and must still enforce what it has read.
-        let _ = revocations.journal.make_missing_spare();
+        let _ = revocations.journal.files().map(|journal| journal.make_missing_spare());
         revocations.index_from(0);
         revocations
     }
@@ -55,7 +53,9 @@ impl Revocations {
     /// Goes by an edited policy from now on. If that names another journal, nothing is forgotten.
     pub fn follow(&mut self, feed: &impl AsRef<Feed>) {
         self.feed.clone_from(feed.as_ref());
-        self.journal.move_to(&self.feed.file);
+        if let Some(journal) = self.journal.files() {
+            journal.move_to(&self.feed.file);
+        }
     }
 
     /// Reads what others have added, and says whether anything changed. It is cheap, and only an undo lifts anything.
@@ -94,8 +94,10 @@ impl Revocations {
 
     /// Adds any of these changes, oldest first, that the files have lost.
     pub fn recall(&mut self, witnessed: Vec<Change>) {
-        self.journal.recall(witnessed);
-        self.index_from(0);
+        if let Some(journal) = self.journal.files() {
+            journal.recall(witnessed);
+            self.index_from(0);
+        }
     }
 
     /// The number of the newest change, or 0.
@@ -192,12 +194,6 @@ impl Revocations {
         })
     }
 
-    /// Writes back whatever the journal or its spare has lost. Revoking and undoing do so too.
-    pub fn mend(&mut self) -> Result<()> {
-        let lock = self.lock_sound()?;
-        if self.sequence() > 0 { self.journal.copy_to_spare(&lock) } else { Ok(()) }
-    }
-
     /// What a person should hear of the writes so far.
     pub fn take_warnings(&mut self) -> Vec<String> {
         std::mem::take(&mut self.warnings)
@@ -213,49 +209,13 @@ impl Revocations {
         if targets.is_empty() {
             return Ok(Vec::new());
         }
-        let lock = self.lock_sound()?;
-        let numbered = targets.iter().zip(self.sequence() + 1..).map(|(target, sequence)| {
-            let (kind, id, note) = (target.kind, target.id.clone(), target.note.clone());
-            Ok(Change { sequence, at: now, kind, id, undo, scope: scope_of(self, target)?, note })
-        });
-        let changes = numbered.collect::<Result<Vec<_>>>()?;
-        self.journal.append(&lock, &changes)?;
-        self.after_write(&lock);
-        // The changes have taken, whatever becomes of the tidying.
-        if let Err(error) = self.sweep(&lock, now) {
-            self.warnings.push(error.to_line());
-        }
-        Ok(changes)
-    }
-
-    /// Takes the lock, catches up, and mends the journal if it needs that.
-    fn lock_sound(&mut self) -> Result<Lock> {
-        let lock = self.journal.lock()?;
-        self.catch_up();
-        if let Some(report) = self.journal.mend(&lock)? {
-            self.warnings.push(report);
-            self.after_write(&lock);
-        }
-        self.check().map(|()| lock)
-    }
-
-    fn after_write(&mut self, lock: &Lock) {
-        if let Err(error) = self.journal.copy_to_spare(lock) {
-            self.warnings.push(format!("the journal's spare copy is out of date: {error}"));
-        }
-        self.catch_up();
-    }
-
-    /// Drops lapsed changes once the older half of the journal has lapsed.
-    fn sweep(&mut self, lock: &Lock, now: i64) -> Result<()> {
-        // The journal is shared, so a caller's made-up clock must not cost anyone else an entry.
-        let since = self.oldest_renewal(now.min(crate::time::now()));
-        let changes = self.journal.changes();
-        if changes.len() >= FEWEST_TO_SWEEP && changes[changes.len() / 2].scope.has_lapsed(since) {
-            self.journal.sweep(lock, |change| !change.scope.has_lapsed(since))?;
-            self.after_write(lock);
-        }
-        Ok(())
+        self.write(now, |revocations| {
+            let numbered = targets.iter().zip(revocations.sequence() + 1..).map(|(target, sequence)| {
+                let (kind, id, note) = (target.kind, target.id.clone(), target.note.clone());
+                Ok(Change { sequence, at: now, kind, id, undo, scope: scope_of(revocations, target)?, note })
+            });
+            numbered.collect()
+        })
     }
 
     /// An entry that lapsed after this time may still have renewals of a token with no `iat` to refuse.

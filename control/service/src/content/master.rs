@@ -78,7 +78,23 @@ impl MasterKeys {
         Ok(Sealed { bytes: seal::at_rest(&self.key(&master)?, context, secret)?, master })
     }
 
+    /// Oldest first.
+    pub fn ids(&self) -> Vec<String> {
+        self.keys.iter().map(|key| key.id.clone()).collect()
+    }
+
+    /// Makes this key the one that seals.
+    pub fn seal_with(&mut self, id: &str) -> Result<()> {
+        self.key(id)?;
+        self.keys.sort_by_key(|key| key.id == id);
+        Ok(())
+    }
+
     pub fn open<const N: usize>(&self, context: &str, sealed: &Sealed) -> Result<[u8; N]> {
+        self.open_as(context, sealed)
+    }
+
+    pub fn open_as<T: TryFrom<Vec<u8>>>(&self, context: &str, sealed: &Sealed) -> Result<T> {
         let secret = seal::open_at_rest(&self.key(&sealed.master)?, context, &sealed.bytes);
         secret.and_then(|secret| secret.try_into().ok()).ok_or_else(|| {
             Error::new(format!("a stored key does not open under master key {}", quoted(&sealed.master)))

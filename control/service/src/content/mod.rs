@@ -4,8 +4,9 @@ mod keys;
 mod master;
 mod rotation;
 pub(crate) mod seal;
+mod sealer;
 mod vault;
 
 pub use self::keys::{HLS_ROUTE, Key, parse_kid};
-pub use self::vault::{Transaction, Vault};
-pub(crate) use self::vault::{check_name, epoch_context};
+pub(crate) use self::vault::{MASTER_KEY, check_name, epoch_context};
+pub use self::vault::{MASTER_KEYS, Transaction, Vault};

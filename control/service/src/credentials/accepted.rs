@@ -29,13 +29,25 @@ impl Credentials {
         let mut known = Known { record: database.read(Record::read)?, ..lock(&self.0).clone() };
         for &role in roles {
             if known.record.of(role).files_until.is_none() {
-                home.file_or(role.file(), || Ok(format!("{}\n", new_secret()?)))?;
+                make_file(home, role)?;
             }
             known.files.insert(role, Credential::read(&home.file(role.file()))?);
         }
         known.check(home)?;
         *lock(&self.0) = known;
         Ok(())
+    }
+
+    /// Gives a folder the file of every role, for its replicas to copy.
+    pub fn make_files(home: &Home) -> Result<()> {
+        Role::ALL.iter().try_for_each(|role| make_file(home, *role))
+    }
+
+    /// Those of the files that still count, on which replicas must agree.
+    pub fn fingerprints(&self) -> BTreeMap<String, String> {
+        let known = lock(&self.0);
+        let ruling = known.files.iter().filter(|(role, _)| known.record.of(**role).files_until.is_none());
+        ruling.filter_map(|(role, file)| Some((role.file().into(), file.as_ref()?.fingerprint()))).collect()
     }
 
     /// What cannot be read stays as it was, and does not hold up the rest.
@@ -75,6 +87,10 @@ impl Credentials {
         let whose = if role == Role::Backend { "back-end" } else { role.name() };
         Err(unauthorized(format!("expected `Authorization: Bearer` with the {whose} credential")))
     }
+}
+
+fn make_file(home: &Home, role: Role) -> Result<()> {
+    home.file_or(role.file(), || Ok(format!("{}\n", new_secret()?))).map(drop)
 }
 
 impl Known {

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 
 use super::devices::DeviceKey;
 use crate::base::{ApiError, ApiResult};
-use crate::content::{Key, Transaction, epoch_context, seal};
+use crate::content::{Key, MASTER_KEY, Transaction, epoch_context, seal};
 
 const EPOCH_SECONDS: i64 = 300;
 /// How long an epoch is still accepted once the next has begun.
@@ -15,6 +15,8 @@ const GRACE_SECONDS: i64 = 60;
 impl Transaction<'_> {
     /// The current epoch's key, sealed to the device.
     pub(crate) fn epoch(&self, session: &str, device: DeviceKey) -> ApiResult<Value> {
+        // Before any row is locked, which a rotation would wait for.
+        self.db.lock_shared(MASTER_KEY)?;
         let bound = self.bind_device(session, device)?;
         let epoch = (self.now() - bound).max(0) / EPOCH_SECONDS;
         let expires = bound + (epoch + 1) * EPOCH_SECONDS;

@@ -70,8 +70,9 @@ pub(super) fn targets_of<R, T: IntoIterator<Item = Target>>(
 impl Service {
     /// Takes revocations back, unless one of an id's does not pass `may_undo`.
     pub(super) fn take_back(&self, targets: &[Target], may_undo: fn(&Change) -> bool) -> ApiResult<Vec<Change>> {
-        let changes = {
-            let (mut revocations, now) = (self.known_revocations(), self.clock().now());
+        let changes = self.change_revocations(|revocations| {
+            revocations.catch_up();
+            let now = self.clock().now();
             for Target { kind, id, .. } in targets {
                 let member = if *kind == Kind::Token { "token_id".into() } else { kind.to_string() };
                 let refusal = if revocations.of(*kind, id, now).next().is_none() {
@@ -84,10 +85,8 @@ impl Service {
                 return Err(refusal.with("member", member));
             }
             // It looks again under the journal's own lock, since another process may have been quicker.
-            let changes = revocations.undo_if(targets, now, Some(may_undo));
-            revocations.take_warnings().iter().for_each(|warning| self.notice(&format!("revocations: {warning}")));
-            changes?
-        };
+            Ok(revocations.undo_if(targets, now, Some(may_undo))?)
+        })?;
         self.report("revocations", self.copy_journal().map_err(Error::from));
         Ok(changes)
     }

@@ -1,6 +1,7 @@
 //! The revocation journal, as the service last read it.
 
 use std::sync::Mutex;
+use std::time::Instant;
 
 use catgate_control::revocation::{Change, Feed, Revocations};
 use serde::Deserialize;
@@ -13,13 +14,23 @@ pub(crate) struct Journal {
     /// Held while copying, so that each change is copied once.
     pub copying: Mutex<()>,
     pub revocations: Mutex<Revocations>,
+    pub look: Mutex<Look>,
+}
+
+/// A replica's last look at what the others have changed.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Look {
+    pub began: Option<Instant>,
+    /// A thread has set out to take the next.
+    pub is_being_renewed: bool,
+    pub key_set: Option<i64>,
 }
 
 impl Journal {
     pub fn read(feed: &Feed, database: &Database) -> ApiResult<Self> {
         let mut revocations = Revocations::read(feed);
         recall_audited(database, &mut revocations)?;
-        Ok(Self { copying: Mutex::default(), revocations: Mutex::new(revocations) })
+        Ok(Self { copying: Mutex::default(), revocations: Mutex::new(revocations), look: Mutex::default() })
     }
 }
 
@@ -30,6 +41,10 @@ pub fn recall_audited(database: &Database, revocations: &mut Revocations) -> Api
         change: Change,
     }
 
+    // There the journal and the trail are in one database, and neither can be behind the other.
+    if database.is_shared() {
+        return Ok(());
+    }
     database.read(|db| {
         let copied = db.journal_copied()?;
         let can_mend = revocations.check().is_err() && copied.sequence >= revocations.sequence().max(1);

@@ -1,33 +1,29 @@
 //! The signing keys, as the service last read them.
 
-use std::collections::BTreeMap;
+use std::sync::{Arc, Mutex};
 
 use catgate_control::keys::{Key, Status};
 
-use crate::base::ApiResult;
-use crate::store::{Database, History};
+use crate::store::History;
 
+#[derive(Clone)]
 pub(crate) struct Keys {
     /// Oldest first.
     pub held: Vec<Held>,
-    /// What the database had at the start, until the key set has been read.
-    pub stored: BTreeMap<String, History>,
     /// The publisher may have been down with the service, and may be stuck on a broken or a refused policy.
     pub publishable_since: i64,
+    /// Held while the keys are read or changed. Their own lock is not, so that a mint never waits for that.
+    pub turning: Arc<Mutex<()>>,
 }
 
 impl Keys {
-    pub fn load(database: &Database, now: i64) -> ApiResult<Self> {
-        Ok(Self { held: Vec::new(), stored: database.read(|db| db.key_histories())?, publishable_since: now })
-    }
-
-    pub fn histories(&self) -> BTreeMap<String, History> {
-        let held = self.held.iter().map(|held| (held.key.kid.clone(), held.history.clone()));
-        self.stored.clone().into_iter().chain(held).collect()
+    pub fn new(now: i64) -> Self {
+        Self { held: Vec::new(), publishable_since: now, turning: Arc::default() }
     }
 }
 
 /// A key of the issuer's set.
+#[derive(Clone)]
 pub(crate) struct Held {
     /// With its private half, if `can_sign`.
     pub key: Key,
@@ -53,6 +49,11 @@ impl Held {
 
     pub fn in_use_since(&self) -> i64 {
         self.history.first_seen.max(self.key.nbf.unwrap_or(0))
+    }
+
+    /// Whether it is on record that the key must last for a token that would end at `exp`.
+    pub fn is_promised_until(&self, exp: i64) -> bool {
+        self.history.needed_until >= self.key.exp.map_or(exp, |end| end.min(exp))
     }
 
     pub fn lasts_until(&self, time: i64) -> bool {

@@ -1,7 +1,7 @@
 //! Following edits to the policy, and keeping the last good version.
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use catgate_control::geo::Geo;
 use catgate_control::keys::KeyRing;
@@ -10,6 +10,7 @@ use catgate_control::reach::{Atlas, Reach};
 use catgate_control::{Error, Result};
 use catgate_core::Edge;
 use catgate_core::config::{Bundle, Client, Fallback, Issuer};
+use sha2::{Digest, Sha256};
 
 use super::geo_line::GeoLine;
 use crate::base::{ApiError, ApiResult, Settings, lock};
@@ -32,6 +33,7 @@ pub(crate) struct Loaded {
     pub atlas: Atlas,
     /// The core, with the service's own carriers and proxies.
     pub edge: Edge,
+    fingerprint: OnceLock<String>,
 }
 
 impl Live {
@@ -79,7 +81,18 @@ impl Loaded {
         let (issuer, ring, policy) = (issuer.clone(), ring.clone(), Arc::new(policy));
         let atlas = Atlas::new(Arc::clone(&policy));
         let edge = edge.map_err(|cause| Error::new(cause.0))?;
-        Ok(Self { edge, atlas, geo, geo_line: GeoLine::default(), issuer, ring, policy })
+        Ok(Self { edge, atlas, geo, geo_line: GeoLine::default(), issuer, ring, policy, fingerprint: OnceLock::new() })
+    }
+
+    /// It is the same on replicas whose files agree, whatever keys the database has.
+    pub fn fingerprint(&self) -> &str {
+        self.fingerprint.get_or_init(|| {
+            let mut bundle = self.policy.bundle.clone();
+            for issuer in bundle.issuers.iter_mut().filter(|issuer| issuer.name == self.issuer.name) {
+                (issuer.keys, issuer.decryption_keys) = Default::default();
+            }
+            hex::encode(&Sha256::digest(serde_json::json!([bundle, self.policy.data]).to_string())[..6])
+        })
     }
 
     pub fn reach(&self, paths: &[String]) -> ApiResult<Reach<'_>> {

@@ -1,5 +1,6 @@
 //! What a running service holds in memory.
 
+mod following;
 mod geo_line;
 mod host;
 mod journal;

@@ -36,7 +36,7 @@ pub(crate) struct Shared {
     pub faults: Mutex<BTreeMap<&'static str, String>>,
     /// For the metrics, by event and outcome.
     pub events: Mutex<BTreeMap<(&'static str, &'static str), u64>>,
-    pub _lock: Lock,
+    pub _lock: Option<Lock>,
 }
 
 impl Service {
@@ -103,6 +103,7 @@ impl Service {
 
     /// Every revocation that is known. If the journal is at fault, the policy's `on_stale` decides, as at the edge.
     pub(crate) fn revocations(&self) -> ApiResult<MutexGuard<'_, Revocations>> {
+        self.catch_up()?;
         let is_strict = self.policy().feed.on_stale == Fallback::Deny;
         let revocations = self.known_revocations();
         if is_strict {
@@ -111,9 +112,12 @@ impl Service {
         Ok(revocations)
     }
 
+    /// It never waits for a database, so with replicas it may be a second behind.
     pub(crate) fn known_revocations(&self) -> MutexGuard<'_, Revocations> {
         let mut revocations = lock(&self.0.journal.revocations);
-        revocations.catch_up();
+        if !self.home().is_shared() {
+            revocations.catch_up();
+        }
         revocations
     }
 

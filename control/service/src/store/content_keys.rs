@@ -91,7 +91,9 @@ impl Tables<'_> {
     }
 
     pub(crate) fn masters_in_use(&self) -> ApiResult<Vec<String>> {
-        self.rows("SELECT master FROM content_keys UNION SELECT master FROM epoch_keys", (), |row| row.get(0))
+        let sql = "SELECT master FROM content_keys UNION SELECT master FROM epoch_keys
+                   UNION SELECT master FROM documents WHERE master IS NOT NULL";
+        self.rows(sql, (), |row| row.get(0))
     }
 
     pub(crate) fn add_epoch_key(&self, session: &str, epoch: i64, retires: i64, sealed: &Sealed) -> ApiResult<()> {

@@ -20,6 +20,11 @@ pub const PARTS: &[Schema] = &[
         tables: &["content_keys", "products", "product_titles", "subscriptions", "devices", "epoch_keys", "leases"],
         steps: &[Step::Common(include_str!("content.sql"))],
     },
+    Schema {
+        part: "shared",
+        tables: &["documents", "revocations", "revocation_sweeps", "replicas"],
+        steps: &[Step::Common(include_str!("shared.sql"))],
+    },
 ];
 
 pub struct Schema {
@@ -61,6 +66,10 @@ impl Step {
 }
 
 impl Database {
+    pub(crate) fn has_tables(&self) -> Result<bool> {
+        Ok(!self.read(|db| db.columns("service_state"))?.is_empty())
+    }
+
     /// Any number of processes may do this at once. With nothing to do, it writes nothing.
     pub fn migrate(&self) -> Result<()> {
         let migrated = self.read(|db| db.due_steps()).and_then(|due| match due.is_empty() {

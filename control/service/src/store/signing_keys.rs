@@ -13,7 +13,7 @@ pub struct History {
     pub first_seen: i64,
     /// Edges have had time to get it.
     pub is_ready: bool,
-    /// The latest expiry of a token that it signed.
+    /// No token that it signs ends later, and no rotation retires it sooner.
     pub needed_until: i64,
 }
 
@@ -39,10 +39,9 @@ impl Tables<'_> {
         Ok(())
     }
 
-    /// Keeps `kid` from retiring before `exp`, across a restart too.
-    pub(crate) fn note_signed(&self, kid: &str, exp: i64) -> ApiResult<()> {
-        let sql = "UPDATE signing_keys SET needed_until = ?2 WHERE kid = ?1 AND needed_until < ?2";
-        self.run(sql, (kid, exp))
+    /// Keeps `kid` from retiring before `until`, across a restart too.
+    pub(crate) fn promise_key(&self, kid: &str, until: i64) -> ApiResult<()> {
+        self.run("UPDATE signing_keys SET needed_until = ?2 WHERE kid = ?1 AND needed_until < ?2", (kid, until))
     }
 
     /// Whether this key was in the issuer's set when the service last looked.

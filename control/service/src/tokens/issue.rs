@@ -77,7 +77,7 @@ impl Service {
 
     /// Follows a token that is still good with another, on the same terms.
     pub fn refresh(&self, request: &RefreshRequest, vault: Option<&Vault>) -> ApiResult<Issued> {
-        let loaded = self.0.live.current();
+        let loaded = self.latest()?;
         let unauthorized = |code, message: &str| ApiError::new(StatusCode::UNAUTHORIZED, code, message);
         let invalid = || unauthorized("invalid_token", "the token is not one of this service's, or its key is gone");
         UnverifiedToken::parse(&request.token).map_err(|_| invalid())?;
@@ -210,7 +210,6 @@ impl Service {
             db.open_session(session, account, title, terms, now_ms)?;
             db.add_pseudonyms(&issued.acct, &issued.mark, account, title)?;
         }
-        db.note_signed(&issued.kid, issued.expires_at)?;
         let details = json!({
             "account": account, "title": title, "session": session, "token_id": issued.token_id, "kid": issued.kid,
             "exp": issued.expires_at, "paths": terms.paths, "ip": (!ip.is_empty()).then_some(ip),

@@ -48,7 +48,7 @@ impl Service {
     ///
     /// That title is `wanted`, if a token's paths name it, and otherwise the one of its playback session.
     pub fn judge(&self, viewer: &Viewer, wanted: Option<&str>) -> ApiResult<Verdict> {
-        let (loaded, request) = (self.0.live.current(), self.request(viewer));
+        let (loaded, request) = (self.latest()?, self.request(viewer));
         let mut inquiry = Inquiry::new(&loaded.edge, &request);
         let client_ip = inquiry.client_ip();
         let bearers = match inquiry.bearers(&loaded.host(None)) {
