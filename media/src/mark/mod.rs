@@ -6,6 +6,7 @@ mod texture;
 
 use catgate_core::config::Variant;
 
+use self::pattern::Pattern;
 use crate::plane::{self, Plane, Size};
 
 /// At this strength or less, every frame of each variant is at least 46 dB from the source.
@@ -26,7 +27,7 @@ pub struct Marker {
     key: [u8; 32],
     size: Size,
     strength: f32,
-    pattern: Option<(u64, Plane)>,
+    pattern: Option<(u64, Pattern)>,
     allowance: Option<Plane>,
     /// What B adds to each pixel of the latest frame.
     change: Vec<i8>,
@@ -53,7 +54,10 @@ impl Marker {
     }
 
     fn plan(&mut self, position: u64, luma: &[u8]) {
-        if self.change.is_empty() || luma.len() < self.change.len() || self.strength <= 0.0 {
+        if self.change.is_empty()
+            || luma.len() < self.change.len()
+            || !(self.strength > 0.0 && self.strength.is_finite())
+        {
             return;
         }
         let cells = plane::grid(self.size, CELLS);
@@ -64,13 +68,13 @@ impl Marker {
             // A clear fall is followed at once, as at a cut to a flat scene.
             allowance.update(before, |now, before| (before + RISE * (now - before)).min(now * 1.2));
         }
-        let (_, noise) =
-            self.pattern.get_or_insert_with(|| (position, pattern::pattern(&self.key, position, self.size, fine)));
-        let field = self.allowance.insert(allowance).resized(fine).zip(noise, |allowance, noise| allowance * noise);
+        let (_, pattern) =
+            self.pattern.get_or_insert_with(|| (position, Pattern::new(&self.key, position, self.size, fine)));
+        let field = pattern.within(&self.allowance.insert(allowance).resized(fine));
 
         // Rounding adds a twelfth, and interpolation takes a little away.
         let power = field.tile_products(&field, 2).sum() / (cells.0 * cells.1) as f32;
-        let mut gain = self.strength * ((MOST_ERROR - 0.04) / power).sqrt().min(1.0);
+        let mut gain = self.strength * ((MOST_ERROR - 0.02) / power).sqrt().min(1.0);
         while self.draw(&field, gain) > MOST_ERROR * self.strength.max(1.0).powi(2) {
             gain *= 0.97;
         }

@@ -2,16 +2,46 @@
 
 use sha2::{Digest, Sha256};
 
+use super::texture::FLAT;
 use crate::plane::{Plane, Size};
 
 /// Cells along the side of a square with the picture's area. A pirate's encoder discards finer noise.
 const CELLS: f32 = 36.0;
 /// The lattice has this many cells a side, which covers a picture of any shape that `plane::grid` gives.
-const SIDE: usize = 128;
+const SIDE: usize = 96;
+/// The noise is scaled by this to make the ripple, and its peaks rise between these two of its values.
+const RIPPLE: f32 = 0.55;
+const PEAKS: (f32, f32) = (1.2, 2.0);
+
+/// Both parts run from -1 to 1.
+pub struct Pattern {
+    /// Covers the whole picture, and is all that a flat area gets.
+    ripple: Plane,
+    /// A few spots, which take whatever more texture can hide. Where a scene stands still, a coarse encoder ignores
+    /// small changes altogether, so a few larger ones outlast many small ones of the same energy.
+    peaks: Plane,
+}
+
+impl Pattern {
+    pub fn new(key: &[u8; 32], position: u64, picture: Size, size: Size) -> Self {
+        let noise = noise(key, position, picture, size);
+        Self {
+            ripple: noise.map(|value| (RIPPLE * value).clamp(-1.0, 1.0)),
+            peaks: noise.map(|value| ((value.abs() - PEAKS.0) / (PEAKS.1 - PEAKS.0)).clamp(0.0, 1.0).copysign(value)),
+        }
+    }
+
+    /// The change to make, which is nowhere more than `allowance`.
+    pub fn within(&self, allowance: &Plane) -> Plane {
+        let ripple = allowance.zip(&self.ripple, |allowance, ripple| allowance.min(FLAT) * ripple);
+        let peaks = allowance.zip(&self.peaks, |allowance, peak| (allowance - FLAT).max(0.0) * peak);
+        ripple.zip(&peaks, |ripple, peak| ripple + peak)
+    }
+}
 
 /// Smooth noise with a mean square of about 1, sampled at `size`. The lattice is centred on the picture and scaled to
 /// its area, so renditions whose shapes differ by rounding get the same noise.
-pub fn pattern(key: &[u8; 32], position: u64, picture: Size, size: Size) -> Plane {
+fn noise(key: &[u8; 32], position: u64, picture: Size, size: Size) -> Plane {
     let block = |number: u8| {
         let input = Sha256::new().chain_update(key).chain_update(b"catgate mark").chain_update(position.to_be_bytes());
         input.chain_update([number]).finalize()

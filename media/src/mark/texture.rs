@@ -5,21 +5,22 @@ use crate::plane::{Plane, Size};
 /// Each cell is judged from a square of this many samples a side.
 const SAMPLES: usize = 4;
 /// In levels of brightness, out of 255: what a flat area takes, and the most that texture takes.
-const FLAT: f32 = 0.6;
-const BUSY: f32 = 2.2;
+pub const FLAT: f32 = 1.0;
+const BUSY: f32 = 6.0;
+/// Between those, the levels for each square root of a level of detail.
+const MASKING: f32 = 1.6;
 /// Video's black and white. The mark fades out towards them, so that bars stay black and nothing clips.
 const BLACK: f32 = 16.0;
 const WHITE: f32 = 235.0;
 
-/// The root mean square of the change that each of `cells` can take. It is judged at one scale whatever the
+/// The largest change that each of `cells` can take. It is judged at one scale whatever the
 /// picture's size, so that renditions agree.
 pub fn allowance(luma: &[u8], size: Size, cells: Size) -> Plane {
     let picture = reduced(luma, size, (cells.0 * SAMPLES, cells.1 * SAMPLES));
     let bend = |before: f32, here: f32, after: f32| (before + after - 2.0 * here).abs();
     // A straight edge bends in one direction, and hides much less than texture, which bends in both.
     let detail = picture.across(bend).tile_means(&picture.down(bend), SAMPLES, |a, b| 3.0 * a.min(b) + 0.25 * a.max(b));
-    let (flat, busy, slope) = (FLAT, BUSY, 0.5);
-    let hidden = detail.map(|detail| (flat + slope * detail.sqrt()).min(busy));
+    let hidden = detail.map(|detail| (MASKING * detail.sqrt()).clamp(FLAT, BUSY));
     // Texture must not lend its allowance to the flat area beside it.
     let least = |a: f32, b: f32, c: f32| (a.min(b).min(c) + b) / 2.0;
     let brightness = picture.tile_means(&picture, SAMPLES, |value, _| value);

@@ -8,6 +8,8 @@ use crate::plane::Plane;
 pub const BANDS: usize = 4;
 /// For each band, finest first, the squared error of an undisturbed pixel, so that no clean area outweighs the rest.
 const QUIET: [f32; BANDS] = [0.5, 0.3, 0.1, 0.1];
+/// The share of that which pulls a tile's mix towards the title alone.
+const RIDGE: f64 = 0.03;
 
 /// The mean of a few frames, in bands.
 pub struct Moment {
@@ -104,20 +106,15 @@ impl Evidence {
 
 /// What is left of `leak` after the best mix of `sources` around each tile, and each tile's gain on the first alone.
 fn unexplained<const N: usize>(leak: &Plane, sources: [&Plane; N], side: usize, quiet: f32) -> (Plane, Plane) {
-    let pooled = |a: &Plane, b: &Plane| {
-        let own = a.tile_products(b, side);
-        let pool = 0.5;
-        own.blurred().zip(&own, |around, own| pool * around + (1.0 - pool) * own)
-    };
+    let pooled = |a: &Plane, b: &Plane| a.tile_products(b, side).blurred();
     let against = sources.map(|source| pooled(leak, source));
     let among: [Vec<Plane>; N] =
         std::array::from_fn(|row| (0..=row).map(|column| pooled(sources[row], sources[column])).collect());
-    let ridge = quiet;
     let mix = |tile: usize| {
         let cell = |row: usize, column: usize| f64::from(among[row.max(column)][row.min(column)].values[tile]);
         let left = std::array::from_fn(|row| std::array::from_fn(|column| cell(row, column)));
         let equations = Equations { left, right: against.each_ref().map(|plane| plane.values[tile].into()) };
-        equations.expecting(std::array::from_fn(|index| f64::from(index == 0)), ridge.into()).solve()
+        equations.expecting(std::array::from_fn(|index| f64::from(index == 0)), RIDGE * f64::from(quiet)).solve()
     };
     let mixes: Vec<[f64; N]> = (0..against[0].values.len()).map(mix).collect();
     let mut left = leak.clone();

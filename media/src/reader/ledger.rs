@@ -12,12 +12,14 @@ use super::tone::Tone;
 use crate::plane::{Plane, Size};
 
 /// Frames are averaged in groups of this many before they are weighed.
-const GROUP: usize = 4;
+const GROUP: usize = 5;
 /// A position is final once this many frames of the leak have not shown it.
 const ABSENCE: u64 = 6;
 /// Each band's squared score before anything is known of a leak, and how many positions such a mean remembers.
 const FIRST_SQUARES: [f32; BANDS] = [1.5, 3.0, 9.0, 6.0];
 const MEMORY: f32 = 16.0;
+/// A position is left unread below this. A wrong reading takes about four right ones to make up for.
+const LEAST_CLARITY: f32 = 1.6;
 
 /// What the leak shows at one position.
 #[derive(Clone, Debug)]
@@ -78,9 +80,8 @@ pub struct Ledger {
     /// The latest moment with its position, and the last one of the position before.
     latest: Option<(u64, Moment)>,
     before: Option<Moment>,
-    /// Running means of the squared score of each band, and of all together.
+    /// Running means of the squared score of each band.
     squares: [f32; BANDS],
-    square: f32,
     decided: usize,
 }
 
@@ -96,7 +97,6 @@ impl Ledger {
             latest: None,
             before: None,
             squares: FIRST_SQUARES,
-            square: 0.0,
             decided: 0,
         }
     }
@@ -112,7 +112,7 @@ impl Ledger {
             let (tone, shown) = (Tone::fit(&view, &title), Plane::filled(self.tiles, 0.0));
             Group { position, tone, frames: 0, leak, title: sum, mark, shown }
         });
-        view.plane.values.iter_mut().for_each(|value| *value = group.tone.apply(*value));
+        group.tone.apply(&mut view.plane);
         group.leak.update(&view.plane, |sum, value| sum + value);
         group.title.update(&title, |sum, value| sum + value);
         let pairs = group.mark.values.iter_mut().zip(a.iter().zip(b));
@@ -167,28 +167,17 @@ impl Ledger {
 
     fn decide(&mut self, Entry { reading, evidence, .. }: Entry) -> Reading {
         self.decided += 1;
-        let remember =
-            |mean: &mut f32, score: f32, count: usize| *mean += (score * score - *mean) / MEMORY.min(count as f32);
         // Which bands hold the mark depends on whose mark it is, and on what the pirate's encoder kept.
-        self.squares
-            .iter_mut()
-            .zip(&evidence.0)
-            .for_each(|(mean, band)| remember(mean, band.score(), self.decided + 2));
+        for (mean, band) in self.squares.iter_mut().zip(&evidence.0) {
+            *mean += (band.score().powi(2) - *mean) / MEMORY.min(self.decided as f32 + 2.0);
+        }
         let all = evidence.combined(self.squares.map(|square| (square - 1.2).max(0.02).sqrt()));
         let (lean, clarity) = (all.lean(), all.score().abs());
-        remember(&mut self.square, clarity, self.decided);
 
-        let variant =
-            (clarity >= least_clarity(self.square.sqrt())).then_some(if lean > 0.0 { Variant::B } else { Variant::A });
+        let variant = (clarity >= LEAST_CLARITY).then_some(if lean > 0.0 { Variant::B } else { Variant::A });
         let exhibit = reading.exhibit.filter(|_| variant.is_some() && self.exhibits_left > 0);
         self.exhibits_left -= usize::from(exhibit.is_some());
         self.given.extend(variant.map(|_| reading.position));
         Reading { variant, lean, clarity, exhibit, ..reading }
     }
-}
-
-/// The clarity that a position needs, in a leak whose positions usually have `usual`. In a faint leak, a faint position
-/// is still right far more often than not. In a clear one, it is more likely where two copies were averaged.
-fn least_clarity(usual: f32) -> f32 {
-    if usual < 1.8 { 2.5 } else { (0.3 * usual).clamp(1.0, 3.5) }
 }

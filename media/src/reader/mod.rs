@@ -150,18 +150,18 @@ impl<'a> Reader<'a> {
 
     fn follow(&mut self, mut track: Track, readings: &mut Vec<Reading>) -> Result<()> {
         let is_match = self.read(self.done, &mut track, readings)?;
-        if self.shots[self.done].number.is_multiple_of(self.frames(1.0) as u64) && self.doubt == 0 {
+        if self.shots[self.done].number.is_multiple_of(self.frames(1.0) as u64) {
             self.reel.keep_near(track.segment);
         }
         self.done += 1;
         self.doubt = if is_match { self.doubt.saturating_sub(1) } else { self.doubt + 1 };
         if self.doubt == 0 {
             self.search.last_saw(&track);
-            self.forget(self.done);
         }
+        self.forget(self.done.saturating_sub(self.doubt));
         if self.doubt > self.frames(PATIENCE) {
-            // The search starts where the doubt did, but never twice at one frame.
-            (self.done, self.doubt) = (self.done.saturating_sub(self.doubt).max(1), 0);
+            // The search starts just after the doubt did, so that it never finds one frame twice.
+            (self.done, self.doubt) = (1, 0);
             readings.extend(self.ledger.close(u64::MAX));
         } else {
             self.track = Some(track);

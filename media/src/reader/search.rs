@@ -77,9 +77,9 @@ impl Search {
         let (centre, reach) = (self.centre(reel), first_reach.saturating_mul(WIDENING.saturating_pow(self.failures)));
         let wanted = centre.saturating_sub(reach).max(reel.available.start)
             ..centre.saturating_add(reach).min(reel.available.end);
-        self.stills.cover(reel.title, wanted)?;
+        self.stills.cover(reel.title, wanted, reel.available.start)?;
 
-        let searched = &shots[..span.min(shots.len())];
+        let searched = &shots[..span.min(shots.len().saturating_sub(trial / 2))];
         let plain = self.warp.map_or(vec![Warp::WHOLE, Warp::MIRRORED], |warp| vec![warp]);
         let mut tested = None;
         for by_corners in [false, true] {
@@ -87,8 +87,9 @@ impl Search {
             if by_corners && !self.failures.is_multiple_of((self.failures / 6 + 1).min(4)) {
                 break;
             }
-            let warps = if by_corners { self.warps_by_corners(searched) } else { plain.clone() };
-            let anchors = warps.into_iter().filter_map(|warp| self.anchor(searched, warp));
+            let warps =
+                plain.iter().copied().chain(if by_corners { self.warps_by_corners(searched) } else { Vec::new() });
+            let anchors = warps.filter_map(|warp| self.anchor(searched, warp));
             let Some(anchor) = most(anchors, |anchor| anchor.likeness) else { continue };
             // A plain guess that fits only loosely may be near a better one that corners would find.
             let needed = if by_corners { SAME_SCENE + 0.05 } else { 0.8 };
@@ -111,7 +112,7 @@ impl Search {
         self.centre.unwrap_or_default().min(reel.available.end.saturating_sub(1)).max(reel.available.start)
     }
 
-    /// The best warps that corners suggest, and the last known one.
+    /// The best warps that corners suggest.
     fn warps_by_corners(&self, shots: &[Shot]) -> Vec<Warp> {
         let mut anchors = Vec::new();
         for shot in (0..shots.len()).step_by(shots.len().div_ceil(PROBES).max(PROBE_GAP)) {
@@ -123,7 +124,7 @@ impl Search {
             }
         }
         anchors.sort_by(|a, b| b.likeness.total_cmp(&a.likeness));
-        anchors.iter().take(2).map(|anchor| anchor.warp).chain([self.warp.unwrap_or(Warp::WHOLE)]).collect()
+        anchors.iter().take(2).map(|anchor| anchor.warp).collect()
     }
 
     /// The frame and still that are most alike under about this warp.

@@ -52,14 +52,14 @@ impl Stills {
         Self { size, all: BTreeMap::new(), buckets: vec![Vec::new(); BUCKETS] }
     }
 
-    /// Gets those of `wanted` that it lacks, and forgets all others.
-    pub fn cover(&mut self, title: &mut dyn Title, wanted: Range<u64>) -> Result<()> {
-        self.all.retain(|segment, _| wanted.contains(segment));
-        self.buckets.iter_mut().for_each(|bucket| bucket.retain(|(segment, _)| wanted.contains(segment)));
+    /// Gets those of `wanted` that it lacks, and forgets those before `oldest`, which have left a live window.
+    pub fn cover(&mut self, title: &mut dyn Title, wanted: Range<u64>, oldest: u64) -> Result<()> {
+        self.all.retain(|&segment, _| segment >= oldest);
+        self.buckets.iter_mut().for_each(|bucket| bucket.retain(|(segment, _)| *segment >= oldest));
         let mut from = wanted.start;
         while let Some(first) = (from..wanted.end).find(|segment| !self.all.contains_key(segment)) {
             let known = self.all.range(first..).next().map_or(wanted.end, |(&segment, _)| segment);
-            from = known.min(first.saturating_add(BATCH));
+            from = known.min(wanted.end).min(first.saturating_add(BATCH));
             let stills = title.stills(first..from, self.size)?.into_iter().zip(first..from);
             for (pixels, segment) in stills.filter(|(pixels, _)| pixels.len() == self.size.0 * self.size.1) {
                 let picture = Plane::from_bytes(self.size, &pixels);

@@ -8,6 +8,18 @@ const SIDE: usize = 5;
 const UNIT: f32 = 4096.0;
 /// The variance below which a tile counts as flat, so that noise and the mark are not taken for detail.
 const FLAT: f32 = 4.0;
+/// A slope of up to this many levels a pixel is taken out, since it may be a lens's shading.
+const SHADING: f32 = 2.0;
+/// A slope of 1 across a tile, and one down it.
+const RAMPS: [[f32; SIDE * SIDE]; 2] = {
+    let (mut ramps, mut index) = ([[0.0; SIDE * SIDE]; 2], 0);
+    while index < SIDE * SIDE {
+        (ramps[0][index], ramps[1][index]) = ((index % SIDE) as f32 - 2.0, (index / SIDE) as f32 - 2.0);
+        index += 1;
+    }
+    ramps
+};
+const RAMP_ENERGY: f32 = 50.0;
 
 /// A tile's pixels, padded to suit vector instructions.
 type Tile = [i16; 32];
@@ -33,9 +45,14 @@ impl Thumbnail {
                 line.copy_from_slice(&picture.row(y)[index % columns * SIDE..][..SIDE]);
             }
             let mean = pixels.iter().sum::<f32>() / pixels.len() as f32;
-            let energy: f32 = pixels.iter().map(|pixel| (pixel - mean).powi(2)).sum();
+            pixels.iter_mut().for_each(|pixel| *pixel -= mean);
+            for ramp in &RAMPS {
+                let slope = pixels.iter().zip(ramp).map(|(pixel, step)| pixel * step).sum::<f32>() / RAMP_ENERGY;
+                pixels.iter_mut().zip(ramp).for_each(|(pixel, step)| *pixel -= slope.clamp(-SHADING, SHADING) * step);
+            }
+            let energy: f32 = pixels.iter().map(|pixel| pixel * pixel).sum();
             let (scale, mut tile) = ((energy + FLAT * pixels.len() as f32).sqrt().recip(), [0; 32]);
-            tile.iter_mut().zip(pixels).for_each(|(value, pixel)| *value = ((pixel - mean) * scale * UNIT) as i16);
+            tile.iter_mut().zip(pixels).for_each(|(value, pixel)| *value = (pixel * scale * UNIT) as i16);
             (tile, energy.sqrt() * scale)
         };
         let (tiles, lengths) = (0..columns * rows).map(tile).unzip();
