@@ -167,6 +167,45 @@ pub fn examples() -> Vec<Example> {
     ]
 }
 
+/// The same for the rules about accounts. An example's name is its `acct`.
+pub fn account_examples() -> Vec<Example> {
+    // A playback session for each address, with the facts beside it. Eleven minutes have ten ends that it plays through.
+    let lasting = |name: &'static str, findings, minutes: i64, viewers: &[(&str, Value)]| {
+        let viewer = |(index, (address, facts)): (usize, &(&str, Value))| {
+            let records = watching(&format!("{name} {index}"), address, 0..60 * minutes, 0);
+            with(with(records.into_iter().step_by(5).collect(), json!({ "acct": name })), facts.clone())
+        };
+        Example { name, findings, records: viewers.iter().enumerate().flat_map(viewer).collect() }
+    };
+    let example = |name, findings, viewers: &[(&str, Value)]| lasting(name, findings, 11, viewers);
+    let plain = |addresses: &[&'static str]| Vec::from_iter(addresses.iter().map(|address| (*address, json!({}))));
+    let (three, fourth) = (plain(&[HOME, AWAY, THIRD]), "100.64.0.1");
+    let and = |address, facts| [three.clone(), vec![(address, facts)]].concat();
+    let [gb, fr, br] = ["GB", "FR", "BR"].map(|country| json!({ "country": country }));
+    let abroad = |facts: Value| [(HOME, gb.clone()), (AWAY, fr.clone()), (THIRD, facts)];
+    let provided = |v6_asn: u32| {
+        let asns = [(HOME, 64500), (AWAY, 64501), (THIRD, 64502), (HOME_V6, v6_asn)];
+        asns.map(|(address, asn)| (address, json!({ "asn": asn })))
+    };
+    let zapping = (0..400).flat_map(|n| watching(&format!("channel {n}"), HOME, 3 * n..3 * n + 7, 0)).collect();
+    vec![
+        example("seven screens", "shared_account many_streams", &plain(&[HOME; 7])),
+        example("six screens", "", &plain(&[HOME; 6])),
+        example("four homes", "shared_account many_places", &and(fourth, json!({}))),
+        lasting("four homes, briefly", "", 10, &and(fourth, json!({}))),
+        example("three homes, one on both families", "", &and(HOME_V6, json!({}))),
+        example("three homes, one with a provider's two families", "", &provided(64500)),
+        example("four providers", "shared_account many_places", &provided(64503)),
+        example("three homes and a relay", "", &and(fourth, json!({"network": "relay"}))),
+        example("a fourth home, refused", "", &and(fourth, json!({"decision": "deny", "reason": "geo"}))),
+        example("a fourth home, of another issuer", "", &and(fourth, json!({"iss": "another"}))),
+        example("three countries", "shared_account many_countries", &abroad(br)),
+        example("two travellers together", "", &abroad(fr.clone())),
+        example("a traveller and a relay", "", &abroad(json!({"country": "BR", "network": "relay"}))),
+        Example { name: "changing channel", findings: "", records: with(zapping, json!({"acct": "changing channel"})) },
+    ]
+}
+
 pub fn example_log() -> String {
-    examples().iter().map(|example| lines(&example.records)).collect()
+    examples().iter().chain(&account_examples()).map(|example| lines(&example.records)).collect()
 }

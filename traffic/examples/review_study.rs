@@ -7,7 +7,7 @@ use std::error::Error;
 
 use catgate_forensics::review::{Review, Settings};
 use catgate_traffic::score::{self, Score};
-use catgate_traffic::{CASES, Day, Truth};
+use catgate_traffic::{CASES, Day, Households, Truth};
 
 fn main() -> Result<(), Box<dyn Error>> {
     let mut arguments = std::env::args().skip(1);
@@ -45,5 +45,11 @@ fn main() -> Result<(), Box<dyn Error>> {
     missed
         .iter()
         .for_each(|((title, packaging, look_ups), count)| println!("| {title} | {packaging} | {look_ups} | {count} |"));
+
+    let households = Households { seed, accounts: day.sessions.div_ceil(500) };
+    println!("\n| Account | Really shared | Found, of {} |\n|---|---|--:|", households.accounts);
+    for (household, found) in score::shared_accounts(households).ok_or("review could not keep its temporary file")? {
+        println!("| {} | {} | {found} |", household.name, if household.is_shared { "yes" } else { "no" });
+    }
     Ok(())
 }

@@ -73,8 +73,9 @@ impl Day {
 }
 
 /// Turns a scene into records, and returns its subject.
-fn log(scene: &mut Scene, mut visit: impl FnMut(&Record)) -> String {
+pub(crate) fn log(scene: &mut Scene, mut visit: impl FnMut(&Record)) -> String {
     let (name, account) = (scene.random.u64(..), format!("acct_{:08x}", scene.random.u32(..)));
+    let account = scene.account.clone().unwrap_or(account);
     let sub = scene.has_sub.then(|| format!("sess_{name:016x}"));
     let latest = scene.hits.iter().map(|hit| hit.ms).max().unwrap_or(scene.start);
     let token_id = |generation| format!("{name:016x}{generation:08x}");

@@ -4,6 +4,7 @@ pub mod audience;
 mod case;
 mod clock;
 mod day;
+mod households;
 mod player;
 mod scene;
 pub mod score;
@@ -11,3 +12,4 @@ mod world;
 
 pub use self::case::{CASES, Case, Truth};
 pub use self::day::{Day, Planted};
+pub use self::households::{HOUSEHOLDS, Household, Households};

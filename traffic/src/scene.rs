@@ -19,6 +19,8 @@ pub struct Scene {
     /// The viewer's own.
     pub player: Player,
     pub has_sub: bool,
+    /// With none, it has an account to itself.
+    pub account: Option<String>,
     /// Whether the token's id changes every few minutes. A renewed or programme-length token keeps its id.
     pub is_refreshed: bool,
     pub has_look_ups: bool,
@@ -46,6 +48,7 @@ impl Scene {
             player: Player::any(&mut random, &title),
             title,
             has_sub: true,
+            account: None,
             is_refreshed: random.bool(),
             has_look_ups: random.bool(),
             hits: Vec::new(),

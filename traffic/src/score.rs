@@ -1,10 +1,10 @@
 //! Findings, held against what was planted.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
-use catgate_forensics::review::{Finding, Kind};
+use catgate_forensics::review::{Finding, Kind, Review, Settings};
 
-use crate::{Planted, Truth};
+use crate::{HOUSEHOLDS, Household, Households, Planted, Truth};
 
 /// What review made of one playback session.
 pub struct Outcome<'a> {
@@ -35,6 +35,19 @@ pub fn outcomes<'a>(planted: &'a [Planted], findings: &[Finding]) -> Vec<Outcome
         Outcome { planted, is_found: findings.iter().any(counts), is_revocable }
     };
     planted.iter().map(outcome).collect()
+}
+
+/// For each kind of household, how many of its accounts review takes for shared. `None` if review could not run.
+pub fn shared_accounts(households: Households) -> Option<Vec<(&'static Household, usize)>> {
+    let (mut review, mut is_whole) = (Review::new(Settings::default()), true);
+    let accounts = households.play(|record| is_whole &= review.add(record).is_ok());
+    let findings = review.finish().ok().filter(|_| is_whole)?.findings;
+    let found: HashSet<_> = findings.iter().filter(|it| it.kind == Kind::SharedAccount).map(|it| it.subject().1).collect();
+    let count = |household: &'static Household| {
+        let is_found = |(acct, its): &&(String, &Household)| its.name == household.name && found.contains(acct.as_str());
+        (household, accounts.iter().filter(is_found).count())
+    };
+    Some(HOUSEHOLDS.iter().map(count).collect())
 }
 
 impl Score {

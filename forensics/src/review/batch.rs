@@ -1,5 +1,6 @@
 //! Reviewing logs that have ended.
 
+use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
@@ -67,10 +68,21 @@ impl Review {
 
     pub fn finish(self) -> Result<Report> {
         let (mut findings, mut tally) = (Vec::new(), self.outcomes.tally());
+        // An account's first holder stands for it.
+        let accounts = self.holders.by_account(self.holders.numbers());
+        let firsts: HashMap<_, _> = accounts.iter().flat_map(|all| all.iter().map(|&one| (one, all[0]))).collect();
+        let mut by_account = Store::default();
         self.store.for_each_subject(|requests| {
             let distinct = request::sort_distinct(requests);
             tally.add(&requests[..distinct], requests.len() - distinct);
             findings.extend(rules::judge(&requests[..distinct], &self.holders, self.settings));
+            let Some(&holder) = requests.first().and_then(|request| firsts.get(&request.holder)) else { return Ok(()) };
+            rules::sightings(&requests[..distinct]).iter().try_for_each(|it| by_account.add(&Request { holder, ..*it }))
+        })?;
+        by_account.for_each_subject(|sightings| {
+            let account = sightings.first().and_then(|sighting| self.holders.account(sighting.holder));
+            findings.extend(account.and_then(|account| rules::judge_account(account, sightings, self.settings)));
+            Ok(())
         })?;
         findings.sort_by(|one, other| one.order().cmp(&other.order()));
         Ok(Report { findings, summary: tally.finish(), damage: Damage::default() })

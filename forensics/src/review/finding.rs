@@ -59,10 +59,16 @@ impl Finding {
     /// What the subject is, and its id.
     pub fn subject(&self) -> (&'static str, &str) {
         match (&self.sub, &self.token_id, &self.address) {
+            _ if self.kind == Kind::SharedAccount => ("account", self.acct.as_deref().unwrap_or("unknown")),
             (Some(sub), ..) => ("playback session", sub),
             (_, Some(token_id), _) => ("token", token_id),
             (.., address) => ("address", address.as_deref().unwrap_or("unknown")),
         }
+    }
+
+    /// The subject's account, unless the account is the subject.
+    pub fn owner(&self) -> Option<&str> {
+        self.acct.as_deref().filter(|_| self.kind != Kind::SharedAccount)
     }
 
     pub fn lasted(&self) -> String {

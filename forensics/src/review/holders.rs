@@ -16,6 +16,9 @@ pub struct Holder {
     pub acct: Box<str>,
 }
 
+/// An `iss` and an `acct`.
+pub type Account<'a> = (&'a str, &'a str);
+
 /// Gives each holder a number, so that a request need not carry its names.
 #[derive(Default)]
 pub struct Holders {
@@ -56,6 +59,23 @@ impl Holders {
 
     pub fn get(&self, number: u32) -> Option<&Holder> {
         self.holders.get((number as usize).checked_sub(1)?)
+    }
+
+    pub fn account(&self, number: u32) -> Option<Account<'_>> {
+        self.get(number).filter(|holder| !holder.acct.is_empty()).map(|holder| (&*holder.iss, &*holder.acct))
+    }
+
+    /// The holders of each account that has several, in order. An account with one cannot play two streams at once.
+    pub fn by_account(&self, numbers: impl Iterator<Item = u32>) -> Vec<Vec<u32>> {
+        let mut numbers: Vec<_> = numbers.filter(|&number| self.account(number).is_some()).collect();
+        numbers.sort_unstable_by_key(|&number| (self.account(number), number));
+        let accounts = numbers.chunk_by(|&one, &other| self.account(one) == self.account(other));
+        accounts.filter(|holders| holders.len() > 1).map(Vec::from).collect()
+    }
+
+    /// Each number that has been given.
+    pub fn numbers(&self) -> impl Iterator<Item = u32> {
+        1..=self.holders.len() as u32
     }
 
     pub fn forget(&mut self, number: u32) {

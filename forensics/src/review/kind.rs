@@ -6,6 +6,7 @@ use serde::Serialize;
 #[serde(rename_all = "snake_case")]
 pub enum Kind {
     SharedToken,
+    SharedAccount,
     ForgedTokens,
     RequestRate,
     ExpiredReuse,

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 
 use super::Finding;
+use super::address::Address;
 use super::holders::Holders;
 use super::kind::Kind;
 use super::request::{self, Request, Subject};
@@ -53,12 +54,33 @@ impl LiveReview {
                 }
             }
         }
+        findings.extend(self.new_account_findings());
         // The log's own time is that of its middle subject, so that one line with a wrong date cannot move it.
         latest.sort_unstable();
         if let Some(now) = latest.get(latest.len().saturating_sub(1) / 2) {
             self.forget_before(now - KEPT_MS);
         }
         findings.sort_by(|one, other| one.order().cmp(&other.order()));
+        findings
+    }
+
+    /// An account is reported again only when none of the playback sessions that it had then is left.
+    fn new_account_findings(&mut self) -> Vec<Finding> {
+        const REPORTED: (Kind, bool) = (Kind::SharedAccount, false);
+        let mut findings = Vec::new();
+        for holders in self.holders.by_account(self.subjects.keys().map(|&(holder, _)| holder)) {
+            let subjects = || holders.iter().map(|&holder| (holder, Address::UNKNOWN));
+            let watched = || subjects().filter_map(|subject| self.subjects.get(&subject));
+            if !watched().any(|one| one.has_news) || watched().any(|one| one.reported.contains(&REPORTED)) {
+                continue;
+            }
+            let mut sightings: Vec<_> = watched().flat_map(|one| rules::sightings(&one.requests)).collect();
+            let account = self.holders.account(holders[0]);
+            if let Some(finding) = account.and_then(|it| rules::judge_account(it, &mut sightings, self.settings)) {
+                findings.push(finding);
+                subjects().for_each(|subject| self.subjects.entry(subject).or_default().reported.push(REPORTED));
+            }
+        }
         findings
     }
 

@@ -53,6 +53,11 @@ impl Network {
     }
 }
 
+/// `networks` are from [`Network::all_of`].
+pub fn find(networks: &[Network], address: Address) -> Option<&Network> {
+    networks.get(networks.binary_search_by_key(&address.network(), |network| network.prefix).ok()?)
+}
+
 pub fn kind_name(kind: u8) -> &'static str {
     NETWORK_KINDS.get(usize::from(kind)).copied().unwrap_or_default()
 }

@@ -49,7 +49,7 @@ impl Store {
         Ok(())
     }
 
-    pub fn for_each_subject(mut self, mut visit: impl FnMut(&mut [Request])) -> Result<()> {
+    pub fn for_each_subject(mut self, mut visit: impl FnMut(&mut [Request]) -> Result<()>) -> Result<()> {
         let (mut requests, mut block) = (Vec::new(), vec![0; BLOCK_BYTES]);
         for pile in self.piles {
             requests.clear();
@@ -62,7 +62,7 @@ impl Store {
             }
             requests.extend(pile.newest.as_chunks().0.iter().map(decode));
             requests.sort_by_key(Request::subject);
-            requests.chunk_by_mut(|one, other| one.subject() == other.subject()).for_each(&mut visit);
+            requests.chunk_by_mut(|one, other| one.subject() == other.subject()).try_for_each(&mut visit)?;
         }
         Ok(())
     }
@@ -134,7 +134,11 @@ mod tests {
         assert!(store.blocks_spilled > 3);
 
         let mut subjects = Vec::new();
-        store.for_each_subject(|requests| subjects.push(requests.to_vec())).unwrap();
+        let keep = |requests: &mut [Request]| {
+            subjects.push(requests.to_vec());
+            Ok(())
+        };
+        store.for_each_subject(keep).unwrap();
         assert_eq!(subjects.len(), 3);
         for subject in subjects {
             assert!(subject.iter().eq(requests.iter().filter(|request| request.holder == subject[0].holder)));

@@ -1,5 +1,6 @@
 //! `catgate logs`.
 
+mod accounts;
 mod day;
 mod follow;
 mod query;

@@ -18,7 +18,7 @@ fn outline(finding: &Value) -> String {
 #[test]
 fn each_example_has_its_findings() {
     let mut wrong = Vec::new();
-    for Example { name, records, findings } in examples() {
+    for Example { name, records, findings } in examples().into_iter().chain(account_examples()) {
         let report = review_lines(lines(&records).lines()).unwrap();
         assert!(report.findings.iter().all(|finding| finding.subject().1.ends_with(name)), "{name}");
         let found: Vec<_> = report.findings.iter().map(|finding| outline(&json!(finding))).collect();

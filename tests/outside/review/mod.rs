@@ -6,7 +6,7 @@ use std::process::Command;
 use catgate_tests::logs::{self, review};
 use catgate_tests::project::Project;
 use catgate_tests::tools;
-use catgate_traffic::Day;
+use catgate_traffic::{Day, Households};
 use serde_json::{Value, json};
 
 const LOAD: &str = "INSERT INTO catgate_log SELECT * FROM file('log', JSONEachRow);";
@@ -32,7 +32,8 @@ fn comparable(finding: &Value, signals: &Value) -> String {
     let time = |key: &str| finding[key].as_str().unwrap().replace(".000Z", "Z").trim_end_matches('Z').to_owned();
     let time = |key| if time(key).contains('.') { time(key).trim_end_matches('0').to_owned() } else { time(key) };
     let fields = ["kind", "sub", "token_id", "address", "iss", "revocable"].map(|key| &finding[key]);
-    json!([fields, time("from"), time("to"), signals]).to_string()
+    let account = (finding["kind"] == "shared_account").then(|| &finding["acct"]);
+    json!([fields, account, time("from"), time("to"), signals]).to_string()
 }
 
 /// The findings of the file `log`, on which both must agree.
@@ -55,12 +56,13 @@ fn agreed_findings(project: &Project, schema: &str) -> BTreeSet<String> {
 fn clickhouse_finds_what_review_finds() {
     let (project, mut log) = (Project::empty(), logs::example_log().into_bytes());
     Day { seed: 2, sessions: 1000 }.write(&mut log).unwrap();
+    Households { seed: 2, accounts: 2 }.play(|record| log.extend(format!("{}\n", json!(record)).bytes()));
     project.write("log", log);
     let findings = Vec::from_iter(agreed_findings(&project, &sql(&project, "schema"))).concat();
 
     let thresholds = [&sql(&project, "schema"), &sql(&project, "rules"), "SELECT signal, kind FROM catgate_thresholds"];
     let thresholds = clickhouse(&project, &thresholds).unwrap();
-    assert_eq!(thresholds.len(), 13);
+    assert_eq!(thresholds.len(), 16);
     for name in thresholds.iter().flat_map(|row| [&row["signal"], &row["kind"]]) {
         assert!(findings.contains(&name.to_string()), "{name} was not compared");
     }

@@ -41,6 +41,12 @@ pub struct Args {
     /// Each playback session is for one player, as the token service's are: sharing is revocable even across tokens
     #[arg(long)]
     one_player: bool,
+    /// The most streams that an account may play at once
+    #[arg(long, value_name = "N", default_value_t = Settings::default().max_streams, value_parser = clap::value_parser!(u32).range(1..))]
+    max_streams: u32,
+    /// The most places, such as homes and phones on mobile data, that an account may play in at once
+    #[arg(long, value_name = "N", default_value_t = Settings::default().max_places, value_parser = clap::value_parser!(u32).range(1..))]
+    max_places: u32,
 }
 
 /// The journal, if findings are to be acted on.
@@ -48,7 +54,8 @@ struct Revoker(Option<(Feed, Revocations)>);
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let settings = Settings { max_requests: self.max_requests, one_player: self.one_player };
+        let Self { max_requests, one_player, max_streams, max_places, .. } = self;
+        let settings = Settings { max_requests, one_player, max_streams, max_places };
         self.check_html()?;
         let revoker = Revoker(self.revoke.then(|| revoke::open(&self.policy.path)).transpose()?);
         if self.source.follow { self.follow(settings, revoker) } else { self.review(settings, revoker) }
@@ -130,7 +137,7 @@ impl Revoker {
 fn show(finding: &Finding) {
     let ((what, id), evidence) = (finding.subject(), &finding.evidence);
     let style = if finding.revocable { BAD } else { STRONG };
-    let account = finding.acct.as_ref().map(|account| format!(", account {}", quoted(account))).unwrap_or_default();
+    let account = finding.owner().map(|account| format!(", account {}", quoted(account))).unwrap_or_default();
     let standing = match finding.kind {
         Kind::SharedToken if finding.revocable => ": revocable",
         Kind::SharedToken => ": not revocable",

@@ -19,11 +19,17 @@ SELECT * FROM values(
     ('two_networks', 'shared_token', 10000, 9, 80000, false),
     ('second_start', 'shared_token', 30000, 4, 90000, false),
     ('refused_elsewhere', 'shared_token', 10000, 6, 300000, false),
+    ('many_streams', 'shared_account', 60000, 10, 1200000, false),
+    ('many_places', 'shared_account', 60000, 10, 1200000, false),
+    ('many_countries', 'shared_account', 60000, 10, 1200000, false),
     ('forged', 'forged_tokens', 0, 20, 300000, false),
     ('requests', 'request_rate', 0, 1001, 300000, false),
     ('expired', 'expired_reuse', 0, 15, 300000, false),
     ('country_changes', 'country_change', 0, 1, 300000, false),
     ('anonymised', 'vpn_use', 0, 1, 300000, false));
+
+/* The most that an account may play at once. The first two are --max-streams and --max-places. */
+CREATE OR REPLACE VIEW catgate_account_limits AS SELECT 6 AS max_streams, 3 AS max_places, 2 AS max_countries;
 
 /* A network is the tuple (prefix, is_v4, block, asn, country, is_relay). */
 CREATE OR REPLACE FUNCTION catgate_abroad AS (a, b) -> a.5 != '' AND b.5 != '' AND a.5 != b.5;
@@ -44,17 +50,18 @@ CREATE OR REPLACE FUNCTION catgate_prefix AS (ip, v4_bits, v6_bits) -> multiIf(
 
 CREATE OR REPLACE VIEW catgate_findings AS
 WITH
-/* The subject is (iss, sub, token_id, address): a playback session, a token with no `sub`, or else an address. */
+/* The subject is (iss, sub, token_id, address, acct): a playback session, a token with no `sub`, an address or an account. */
 requests AS (
     SELECT
         sub != '' OR token_id != '' AS is_held,
-        (if(is_held, toString(iss), ''), sub, if(sub = '', token_id, ''), if(is_held, toIPv6('::'), catgate_prefix(client_ip, 32, 64))) AS subject,
+        (if(is_held, toString(iss), ''), sub, if(sub = '', token_id, ''), if(is_held, toIPv6('::'), catgate_prefix(client_ip, 32, 64)), '') AS subject,
         toUnixTimestamp64Milli(ts) AS ms,
         client_ip,
         IPv6CIDRToRange(client_ip, 96).1 = toIPv6('::ffff:0.0.0.0') AS is_v4,
         decision = 'allow' AS is_allowed,
         reason,
         token_id,
+        acct,
         asn,
         if(length(country) = 2, toString(country), '') AS located,
         if(network = '' AND reason = 'vpn', 'vpn', toString(network)) AS network_kind,
@@ -225,6 +232,44 @@ plain_events AS (
         if(is_held AND network_kind IN ('vpn', 'tor', 'hosting', 'proxy'), 'anonymised', '')] AS signal
     WHERE signal != ''
 ),
+/* Where each playback session was at the end of each minute that it played through. */
+sightings AS (
+    SELECT account, minute, catgate_prefix(last.1, 24, 56) AS prefix, last.2 AS on_v4, last.3 AS its_asn, last.4 AS its_country, last.5 AS its_kind
+    FROM (
+        SELECT
+            *, max(its_acct) OVER (PARTITION BY subject) AS owner,
+            (subject.1, '', '', toIPv6('::'), owner) AS account,
+            lead(minute) OVER (PARTITION BY subject, is_seen ORDER BY minute) AS next_minute
+        FROM (
+            SELECT
+                subject, intDiv(ms, 60000) AS minute, is_allowed AND client_ip != toIPv6('::') AS is_seen, max(acct) AS its_acct,
+                argMax((client_ip, is_v4, asn, located, indexOf(['clean', 'hosting', 'proxy', 'vpn', 'tor', 'relay'], network_kind)), (ms, client_ip)) AS last
+            FROM requests WHERE is_held GROUP BY subject, minute, is_seen))
+    WHERE is_seen AND owner != '' AND next_minute = minute + 1
+),
+/* A home may have a network of each family, unless their providers differ. A relay (kinds 5 and 6) may be any of the
+   others, and only a clean or unknown kind of network is in its viewer's country. */
+account_events AS (
+    SELECT account AS subject, signal, minute * 60000 AS ms, false AS one_token FROM (
+        SELECT
+            account, minute, sum(provider_streams) AS streams, length(arrayDistinct(arrayFlatten(groupArray(provider_countries)))) AS countries,
+            greatest(sum(v4), sum(v6), sumIf(greatest(v4, v6), net_asn != 0)) AS places
+        FROM (
+            SELECT
+                account, minute, net_asn, count() AS provider_streams,
+                uniqExactIf(prefix, on_v4 AND net_kind < 5) AS v4, uniqExactIf(prefix, NOT on_v4 AND net_kind < 5) AS v6,
+                groupUniqArrayIf(net_country, net_country != '' AND net_kind < 2) AS provider_countries
+            FROM (
+                SELECT *, max(its_asn) OVER same AS net_asn, max(its_country) OVER same AS net_country, max(its_kind) OVER same AS net_kind
+                FROM sightings WINDOW same AS (PARTITION BY account, prefix))
+            GROUP BY account, minute, net_asn)
+        GROUP BY account, minute)
+    ARRAY JOIN [
+        if(streams > (SELECT max_streams FROM catgate_account_limits), 'many_streams', ''),
+        if(places > (SELECT max_places FROM catgate_account_limits), 'many_places', ''),
+        if(countries > (SELECT max_countries FROM catgate_account_limits), 'many_countries', '')] AS signal
+    WHERE signal != ''
+),
 fired AS (
     SELECT
         subject, signal, kind, slot, proves_sharing AND any_one_token AS is_proof,
@@ -238,7 +283,7 @@ fired AS (
         FROM (
             SELECT * FROM refusal_events UNION ALL SELECT * FROM switch_events UNION ALL SELECT * FROM player_events
             UNION ALL SELECT * FROM start_events UNION ALL SELECT * FROM country_events
-            UNION ALL SELECT * FROM request_events UNION ALL SELECT * FROM plain_events)
+            UNION ALL SELECT * FROM request_events UNION ALL SELECT * FROM plain_events UNION ALL SELECT * FROM account_events)
         GROUP BY subject, signal) AS events
     JOIN catgate_thresholds USING signal
     WHERE first_event > 0
@@ -256,6 +301,7 @@ SELECT
     fromUnixTimestamp64Milli(min(times[first_event]), 'UTC') AS `from`,
     fromUnixTimestamp64Milli(max(times[last_event] + slot), 'UTC') AS `to`,
     toBool(max(is_proof)) AS revocable,
-    sumMap(map(signal, last_event - first_event + 1)) AS signals
+    sumMap(map(signal, last_event - first_event + 1)) AS signals,
+    nullIf(subject.5, '') AS acct
 FROM fired
 GROUP BY subject, kind;

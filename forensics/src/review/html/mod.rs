@@ -131,7 +131,7 @@ fn row(finding: &Finding) -> Markup {
             td {
                 div.faint { (what) @if finding.revocable { " " mark { "revocable" } } }
                 code { bdi { (id) } }
-                @if let Some(account) = &finding.acct { div.faint { "account " bdi { (account) } } }
+                @if let Some(account) = finding.owner() { div.faint { "account " bdi { (account) } } }
             }
             td { (time(finding.from)) div.faint { "for " (finding.lasted()) } }
             td { ul { @for sentence in evidence.explained() { li { (sentence) } } } }

@@ -2,6 +2,7 @@
 //!
 //! `clickhouse/rules.sql` has the same rules. Change both.
 
+mod accounts;
 mod overlap;
 mod players;
 mod signal;
@@ -11,13 +12,14 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use self::signal::{Events, WINDOW};
+pub use self::accounts::sightings;
+use self::signal::{Events, Fired, WINDOW};
 pub use self::signal::{LONGEST_WINDOW, Signal};
 use super::finding::{Evidence, Finding, NetworkUse};
-use super::holders::Holders;
+use super::holders::{Account, Holders};
+use super::kind::Kind;
 use super::network::{self, Network, Use};
 use super::request::{File, Request, Verdict};
-use crate::review::address::Address;
 use crate::review::settings::Settings;
 
 const NETWORKS_LISTED: usize = 8;
@@ -46,31 +48,43 @@ pub fn judge(requests: &[Request], holders: &Holders, settings: Settings) -> Vec
     }
 
     let fired = events.fired(settings);
-    let finding = |of_kind: &[signal::Fired]| {
-        let (from, to) = of_kind.iter().fold((i64::MAX, 0), |(from, to), one| (from.min(one.from), to.max(one.to)));
-        let mut networks = networks_between(requests, from - WINDOW, to);
-        let network_count = networks.len();
-        networks.truncate(NETWORKS_LISTED);
+    let finding = |of_kind: &[Fired]| {
         let id = |is_session| holder.filter(|holder| holder.is_session == is_session).map(|holder| &*holder.id);
         let known = |text: Option<&str>| text.filter(|text| !text.is_empty()).map(String::from);
         Finding {
-            kind: of_kind[0].signal.kind(),
             sub: known(id(true)),
             token_id: known(id(false)),
             address: first.subject().1.show_subscriber(),
             iss: known(holder.map(|holder| &*holder.iss)),
             acct: known(holder.map(|holder| &*holder.acct)),
-            from,
-            to,
-            revocable: of_kind.iter().any(|fired| fired.is_proof),
-            evidence: Evidence {
-                signals: of_kind.iter().map(|fired| (fired.signal, fired.count)).collect(),
-                networks,
-                network_count,
-            },
+            ..unnamed(of_kind[0].signal.kind(), of_kind, requests, |_| 1)
         }
     };
     fired.chunk_by(|one, other| one.signal.kind() == other.signal.kind()).map(finding).collect()
+}
+
+/// `sightings` are those of all of the account's playback sessions.
+pub fn judge_account((iss, acct): Account, sightings: &mut [Request], settings: Settings) -> Option<Finding> {
+    sightings.sort();
+    let mut events = Events::default();
+    accounts::note(sightings, settings, &mut events);
+    let fired = events.fired(settings);
+    (!fired.is_empty()).then(|| Finding {
+        iss: (!iss.is_empty()).then(|| iss.into()),
+        acct: Some(acct.into()),
+        ..unnamed(Kind::SharedAccount, &fired, sightings, |sighting| sighting.number)
+    })
+}
+
+/// A finding, but for its subject. `weight` is the number of requests that each stands for.
+fn unnamed(kind: Kind, fired: &[Fired], requests: &[Request], weight: fn(&Request) -> u64) -> Finding {
+    let (from, to) = fired.iter().fold((i64::MAX, 0), |(from, to), one| (from.min(one.from), to.max(one.to)));
+    let mut networks = networks_between(requests, from - WINDOW, to, weight);
+    let network_count = networks.len();
+    networks.truncate(NETWORKS_LISTED);
+    let signals = fired.iter().map(|fired| (fired.signal, fired.count)).collect();
+    let (revocable, evidence) = (fired.iter().any(|fired| fired.is_proof), Evidence { signals, networks, network_count });
+    Finding { kind, sub: None, token_id: None, address: None, iss: None, acct: None, from, to, revocable, evidence }
 }
 
 fn note_requests(requests: &[Request], events: &mut Events) {
@@ -105,21 +119,17 @@ fn note_sharing(requests: &[Request], events: &mut Events) {
     let networks = Network::all_of(requests);
 
     let uses: Vec<Use> =
-        requests.iter().filter_map(|request| Some((request, find(&networks, request.address)?))).collect();
+        requests.iter().filter_map(|request| Some((request, network::find(&networks, request.address)?))).collect();
     players::note(&uses, events);
     starts::note(&uses, events);
     overlap::note(&uses, events);
 }
 
-fn find(networks: &[Network], address: Address) -> Option<&Network> {
-    networks.get(networks.binary_search_by_key(&address.network(), |network| network.prefix).ok()?)
-}
-
 /// The busiest first.
-fn networks_between(requests: &[Request], from: i64, to: i64) -> Vec<NetworkUse> {
+fn networks_between(requests: &[Request], from: i64, to: i64, weight: fn(&Request) -> u64) -> Vec<NetworkUse> {
     let mut counts = BTreeMap::<_, [u64; 2]>::new();
     for request in requests.iter().filter(|request| (from..=to).contains(&request.ms)) {
-        counts.entry(request.address.network()).or_default()[usize::from(request.is_allowed())] += 1;
+        counts.entry(request.address.network()).or_default()[usize::from(request.is_allowed())] += weight(request);
     }
     let describe = |network: Network| {
         let [refused, allowed] = *counts.get(&network.prefix)?;

@@ -6,7 +6,7 @@ use crate::review::kind::Kind;
 use crate::review::settings::Settings;
 
 const SECOND: i64 = 1000;
-const MINUTE: i64 = 60 * SECOND;
+pub const MINUTE: i64 = 60 * SECOND;
 /// Windows slide, so nothing hides by straddling two.
 pub const WINDOW: i64 = 5 * MINUTE;
 pub const LONGEST_WINDOW: i64 = 20 * MINUTE;
@@ -23,6 +23,9 @@ pub enum Signal {
     TwoNetworks,
     SecondStart,
     RefusedElsewhere,
+    ManyStreams,
+    ManyPlaces,
+    ManyCountries,
     Forged,
     Requests,
     Expired,
@@ -40,6 +43,7 @@ struct Threshold {
 impl Signal {
     pub fn kind(self) -> Kind {
         match self {
+            Self::ManyStreams | Self::ManyPlaces | Self::ManyCountries => Kind::SharedAccount,
             Self::Forged => Kind::ForgedTokens,
             Self::Requests => Kind::RequestRate,
             Self::Expired => Kind::ExpiredReuse,
@@ -61,6 +65,9 @@ impl Signal {
             Self::TwoNetworks => format!("it was served on two unrelated networks at once for {}", time(10)),
             Self::SecondStart => format!("a second network started the title, and both were served for {}", time(30)),
             Self::RefusedElsewhere => format!("it was served on one network and refused on another for {}", time(10)),
+            Self::ManyStreams => format!("it played too many streams at once for {}", time(60)),
+            Self::ManyPlaces => format!("it played in too many places at once for {}", time(60)),
+            Self::ManyCountries => format!("it played in three or more countries at once for {}", time(60)),
             Self::Forged => format!("{} with a token that did not verify", times("request")),
             Self::Requests => format!("{} counted towards its rate", times("request")),
             Self::Expired => format!("{} with an expired token", times("request")),
@@ -80,6 +87,7 @@ impl Signal {
             Self::TwoCountries | Self::TwoNetworks => (Some(10 * SECOND), 9, 80 * SECOND),
             Self::SecondStart => (Some(30 * SECOND), 4, 90 * SECOND),
             Self::RefusedElsewhere => (Some(10 * SECOND), 6, WINDOW),
+            Self::ManyStreams | Self::ManyPlaces | Self::ManyCountries => (Some(MINUTE), 10, LONGEST_WINDOW),
             Self::Forged => (None, 20, WINDOW),
             Self::Requests => (None, settings.max_requests as usize + 1, WINDOW),
             Self::Expired => (None, 15, WINDOW),
