@@ -15,5 +15,6 @@ mod running_service;
 mod stores;
 mod table;
 mod transfer;
+mod vault;
 mod vectors;
 mod workers;

@@ -1,6 +1,7 @@
 //! The core without a WebAssembly host, for tests that make thousands of requests.
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 
 use catgate_core::location::Location;
 use catgate_core::{
@@ -16,6 +17,8 @@ pub struct Native {
     pub headers: Headers,
     /// With none, a look-up fails.
     pub location: Option<Location>,
+    /// What the edge reads from its store, such as revocations.
+    pub store: BTreeMap<String, String>,
     asked: RefCell<Vec<OriginRequest>>,
     line: RefCell<String>,
 }
@@ -71,8 +74,8 @@ impl Host for Native {
         if body.len() > limit { Err(FetchError::TooLarge) } else { Ok(body) }
     }
 
-    async fn data(&self, _: &str) -> Result<Option<Vec<u8>>, StoreError> {
-        Ok(None)
+    async fn data(&self, name: &str) -> Result<Option<Vec<u8>>, StoreError> {
+        Ok(self.store.get(name).map(|entry| entry.clone().into_bytes()))
     }
 
     async fn locate(&self, _: std::net::IpAddr) -> Option<Location> {

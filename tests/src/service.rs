@@ -24,7 +24,12 @@ impl Service {
     pub fn start(project: &Project, flags: &[&str]) -> Self {
         project.choose_engine();
         let listen = if flags.contains(&"--listen") { &[][..] } else { &["--listen", "127.0.0.1:0"] };
-        let mut process = Process::piped(project.command(&["service"]).args(listen).args(flags));
+        Self::launch(project, project.command(&["service"]).args(listen).args(flags))
+    }
+
+    /// For a command that needs more than flags.
+    pub fn launch(project: &Project, command: &mut std::process::Command) -> Self {
+        let mut process = Process::piped(command);
         let mut stderr = BufReader::new(process.0.stderr.take().unwrap()).lines().map_while(Result::ok);
         let notices = Lines::default();
         let address = stderr

@@ -46,7 +46,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         .iter()
         .for_each(|((title, packaging, look_ups), count)| println!("| {title} | {packaging} | {look_ups} | {count} |"));
 
-    let households = Households { seed, accounts: day.sessions.div_ceil(500) };
+    let households = Households { seed, accounts: 50 };
     println!("\n| Account | Really shared | Found, of {} |\n|---|---|--:|", households.accounts);
     for (household, found) in score::shared_accounts(households).ok_or("review could not keep its temporary file")? {
         println!("| {} | {} | {found} |", household.name, if household.is_shared { "yes" } else { "no" });

@@ -60,7 +60,8 @@ impl Households {
         let play_one = |household: &'static Household| {
             let (account, has_look_ups) = (format!("acct_{:016x}", random.u64(..)), random.bool());
             let (start, home) = (MIDNIGHT + random.i64(0..DAY), Provider::fixed(&mut random, HOME));
-            let mut evening = Evening { home: home.line(&mut random), random: random.fork(), start, scenes: Vec::new() };
+            let mut evening =
+                Evening { home: home.line(&mut random), random: random.fork(), start, scenes: Vec::new() };
             (household.play)(&mut evening);
             for mut scene in evening.scenes {
                 (scene.account, scene.has_look_ups) = (Some(account.clone()), has_look_ups);
@@ -87,7 +88,11 @@ impl Evening {
     fn stream(&mut self, line: Line, start: i64, length: Range<i64>) -> i64 {
         let mut scene = Scene::new(self.random.fork(), start);
         scene.lasting(length).home = line;
-        if self.random.u8(..3) == 0 { scene.watch_dual_stack() } else { scene.watch_at_home() }
+        if self.random.u8(..3) == 0 {
+            scene.watch_dual_stack()
+        } else {
+            scene.watch_at_home()
+        }
         let end = scene.end;
         self.scenes.push(scene);
         end

@@ -42,9 +42,11 @@ pub fn shared_accounts(households: Households) -> Option<Vec<(&'static Household
     let (mut review, mut is_whole) = (Review::new(Settings::default()), true);
     let accounts = households.play(|record| is_whole &= review.add(record).is_ok());
     let findings = review.finish().ok().filter(|_| is_whole)?.findings;
-    let found: HashSet<_> = findings.iter().filter(|it| it.kind == Kind::SharedAccount).map(|it| it.subject().1).collect();
+    let found: HashSet<_> =
+        findings.iter().filter(|it| it.kind == Kind::SharedAccount).map(|it| it.subject().1).collect();
     let count = |household: &'static Household| {
-        let is_found = |(acct, its): &&(String, &Household)| its.name == household.name && found.contains(acct.as_str());
+        let is_found =
+            |(acct, its): &&(String, &Household)| its.name == household.name && found.contains(acct.as_str());
         (household, accounts.iter().filter(is_found).count())
     };
     Some(HOUSEHOLDS.iter().map(count).collect())

@@ -25,7 +25,7 @@ pub use health::{Health, listen};
 pub use jwks::Jwks;
 pub use publisher::{Force, Publisher};
 pub use store::{Destination, FastlyStores, Worker};
-pub use vault::Vault;
+pub use vault::{Transit, Vault};
 pub use web::tls;
 
 pub use self::event::{Event, Report};

@@ -9,6 +9,7 @@
 //! - `revoking`: batches, undoing, and the back end's sign-outs
 //! - `revocations`: revoking, and auditing the journal
 //! - `tokens`: minting, refreshing and judging
+//! - `streams`: limits on an account's streams and devices
 //! - `keys`: the signing keys and their rotation
 //! - `state`: what a running service holds in memory
 //! - `entitlements`: products, subscriptions, and who may watch what
@@ -35,11 +36,12 @@ mod revocations;
 mod revoking;
 mod state;
 mod store;
+mod streams;
 mod tokens;
 mod upkeep;
 
-pub use self::base::{ApiError, ApiResult, Clock, Settings};
-pub use self::content::{HLS_ROUTE, Transaction, Vault};
+pub use self::base::{ApiError, ApiResult, AtLimit, Clock, Limits, Settings};
+pub use self::content::{HLS_ROUTE, Transaction, TransitKey, Vault};
 pub use self::credentials::{ADMIN_CREDENTIAL, BACKEND_CREDENTIAL};
 pub use self::entitlements::Period;
 pub use self::home::Home;

@@ -10,9 +10,9 @@ use crate::audit::SavedHead;
 use crate::base::Settings;
 use crate::credentials::{Credentials, Role};
 use crate::home::Home;
-use crate::keys;
 use crate::state::{Journal, Keys, Live, Service, Shared};
 use crate::store::Shelf;
+use crate::{content, keys};
 
 impl Service {
     /// Makes whatever a first start lacks: a signing key, a standby, the database and the credentials.
@@ -37,6 +37,7 @@ impl Service {
             journal: Journal::read(&live.current().policy.feed, &database)?,
             faults: Mutex::default(),
             events: Mutex::default(),
+            revoking_streams: Mutex::default(),
             settings,
             home,
             credentials,
@@ -56,6 +57,8 @@ impl Service {
     /// The server calls it every second. A failure is reported, and tried again the next time.
     pub fn maintain(&self) {
         self.report("policy", self.reload());
+        self.report("streams", self.maintain_streams().map_err(Error::from));
+        self.report("vault", content::vault_health());
         self.report("revocations", self.copy_journal().map_err(Error::from));
         self.report("keys", self.turn_keys().map_err(Error::from).and_then(|()| self.check_published()));
         self.report("replicas", self.answer_roll());

@@ -17,7 +17,9 @@ fn households_and_travellers_are_left_alone_and_resold_accounts_are_found() {
     for (household, found) in shared_accounts(Households { seed: 1, accounts: 12 }).unwrap() {
         let expected = match household.name {
             // These cannot be told from each other, or only with look-ups.
-            "Three to five devices behind a privacy relay" | "A home, and three or four phones on mobile data" => 0..=12,
+            "Three to five devices behind a privacy relay" | "A home, and three or four phones on mobile data" => {
+                0..=12
+            }
             "Two or three homes in one country" => 0..=0,
             "Four or five homes in one country" | "Three homes in three countries" => 3..=12,
             _ if household.is_shared => 12..=12,
@@ -34,11 +36,15 @@ fn the_finding_names_the_account_and_is_never_revoked() {
     let report = review(&project, &["log", "--revoke"]);
     let finding = &report["findings"][0];
     assert_eq!(json!([finding["acct"], finding["sub"], report["revoked"]]), json!(["four homes", null, []]));
-    assert_eq!((&finding["evidence"]["network_count"], &finding["evidence"]["networks"][0]["allowed"]), (&json!(4), &json!(20)));
+    assert_eq!(
+        (&finding["evidence"]["network_count"], &finding["evidence"]["networks"][0]["allowed"]),
+        (&json!(4), &json!(20))
+    );
     let said = project.run(&["logs", "review", "log"]).ok();
     assert!(said.starts_with("shared_account  account `four homes`\n"), "{said}");
 
-    let signals = |flags: &[&str]| review(&project, &[&["log"], flags].concat())["findings"][0]["evidence"]["signals"].clone();
+    let signals =
+        |flags: &[&str]| review(&project, &[&["log"], flags].concat())["findings"][0]["evidence"]["signals"].clone();
     assert_eq!(signals(&["--max-places", "4"]), json!(null));
     assert_eq!(signals(&["--max-places", "4", "--max-streams", "3"]), json!({ "many_streams": 10 }));
 }

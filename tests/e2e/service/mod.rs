@@ -6,6 +6,8 @@ mod crash;
 mod formats;
 mod keys;
 mod start;
+mod streams;
+mod terms;
 mod tokens;
 mod weeks;
 
@@ -13,7 +15,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use catgate_control::keys::Status;
-use catgate_service::{ApiResult, Clock, Issued, MintRequest, RefreshRequest, Service, Settings};
+use catgate_service::{ApiResult, Clock, Issued, Limits, MintRequest, RefreshRequest, Service, Settings};
 use catgate_tests::edge::Lines;
 use catgate_tests::native::Native;
 use catgate_tests::project::{MASTER, Project, TITLE};
@@ -32,17 +34,29 @@ struct Rig {
 
 impl Rig {
     fn new(policy: &str) -> Self {
+        Self::limited(policy, Limits::default())
+    }
+
+    fn limited(policy: &str, limits: Limits) -> Self {
         let project = Project::sample();
         project.extend_policy(policy);
-        Self::open(project, Clock::manual(START))
+        Self::open_with(project, Clock::manual(START), limits)
     }
 
     fn open(project: Project, clock: Clock) -> Self {
+        Self::open_with(project, clock, Limits::default())
+    }
+
+    fn open_with(project: Project, clock: Clock, limits: Limits) -> Self {
         project.choose_engine();
         let notices = Lines::default();
         let sink = notices.clone();
-        let settings =
-            Settings { clock: clock.clone(), notice: Arc::new(move |line| sink.push(line)), ..Settings::default() };
+        let settings = Settings {
+            clock: clock.clone(),
+            notice: Arc::new(move |line| sink.push(line)),
+            limits,
+            ..Settings::default()
+        };
         Self { service: Service::open(&project.path("policy.toml"), settings).unwrap(), clock, project, notices }
     }
 
@@ -50,6 +64,11 @@ impl Rig {
         drop(self.service);
         self.clock.advance(Duration::from_secs(seconds.unsigned_abs()));
         Self::open(self.project, self.clock)
+    }
+
+    fn restart_with(self, limits: Limits) -> Self {
+        drop(self.service);
+        Self::open_with(self.project, self.clock, limits)
     }
 
     fn wait(&self, seconds: i64) {

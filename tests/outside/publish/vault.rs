@@ -6,37 +6,17 @@ use std::time::Duration;
 use catgate_control::receipt;
 use catgate_sim::{Deployment, Options};
 use catgate_tests::edge::Edge;
-use catgate_tests::hosts::{Server, wait_for};
-use catgate_tests::origin::{Origin, closed_port};
-use catgate_tests::project::{Project, Run, SEGMENT};
+use catgate_tests::hosts::wait_for;
+use catgate_tests::origin::Origin;
+use catgate_tests::project::{Project, SEGMENT};
 use catgate_tests::publish::rig::{read_as_spin, revoke};
-use catgate_tests::tools::{self, Process};
+use catgate_tests::tools::Process;
 
-const TOKEN: &str = "the-root-token-of-this-test";
+use crate::vault::server::{TOKEN, Vault, run};
+
 const ENTRY: &str = "secret/video/edge/secrets";
 
-struct Vault {
-    url: String,
-    _server: Server,
-}
-
 impl Vault {
-    fn start() -> Self {
-        let address = closed_port();
-        let mut command = Command::new(tools::installed("vault-2.0.1/bin/vault"));
-        command.args(["server", "-dev", "-dev-no-store-token", "-dev-root-token-id", TOKEN]);
-        command.args(["-dev-listen-address", &address.to_string()]);
-        let server = Server::start(&mut command, "", |line| line.contains("Root Token").then_some(address.port()));
-        Self { url: format!("http://{address}"), _server: server }
-    }
-
-    /// Vault's own client.
-    fn ask(&self, arguments: &[&str]) -> Option<String> {
-        let mut command = Command::new(tools::installed("vault-2.0.1/bin/vault"));
-        let output = command.args(arguments).env("VAULT_ADDR", &self.url).env("VAULT_TOKEN", TOKEN).output().unwrap();
-        output.status.success().then(|| String::from_utf8(output.stdout).unwrap())
-    }
-
     /// What Spin's provider reads.
     fn secrets(&self) -> Option<String> {
         self.ask(&["kv", "get", "-field=value", ENTRY]).filter(|secrets| secrets.contains("\"keys\""))
@@ -47,11 +27,6 @@ impl Vault {
         command.args(["--vault", &self.url, "--vault-prefix", "video/edge"]).env("VAULT_TOKEN", token);
         command
     }
-}
-
-fn run(command: &mut Command) -> Run {
-    let (output, text) = (command.output().unwrap(), |bytes| String::from_utf8(bytes).unwrap());
-    Run { code: output.status.code().unwrap(), stdout: text(output.stdout), stderr: text(output.stderr) }
 }
 
 #[test]

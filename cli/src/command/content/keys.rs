@@ -71,11 +71,16 @@ pub enum MasterAction {
         #[command(flatten)]
         target: Target,
     },
+    #[command(flatten)]
+    Vault(super::wrapping::Action),
 }
 
 impl MasterAction {
     pub fn run(self) -> Result<()> {
-        let Self::Rotate { target } = self;
+        let target = match self {
+            Self::Rotate { target } => target,
+            Self::Vault(action) => return action.run(),
+        };
         let (database, vault) = target.open()?;
         let count = vault.rotate_master_key(&database, Clock::default().now_ms())?;
         println!("Content keys sealed under the new master key: {count}");

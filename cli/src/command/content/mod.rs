@@ -7,6 +7,7 @@ mod products;
 mod subscriptions;
 mod target;
 mod text;
+mod wrapping;
 
 use catgate_control::Result;
 

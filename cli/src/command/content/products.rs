@@ -37,6 +37,9 @@ pub enum Action {
         /// The plays that each offline lease allows
         #[arg(long, value_name = "N", requires = "offline_lifetime")]
         offline_plays: Option<u32>,
+        /// The streams of its titles that an account may play at once
+        #[arg(long, value_name = "N")]
+        max_streams: Option<u32>,
     },
     /// Show each product
     List {
@@ -58,9 +61,9 @@ pub enum Action {
 impl Action {
     pub fn run(self) -> Result<()> {
         match self {
-            Self::Set { target, id, kind, titles, name, window, offline_lifetime, offline_plays } => {
+            Self::Set { target, id, kind, titles, name, window, offline_lifetime, offline_plays, max_streams } => {
                 let offline = offline_lifetime.zip(offline_plays).map(|(lifetime, plays)| Offline { lifetime, plays });
-                let product = Product { id, kind, name, titles, window, offline };
+                let product = Product { id, kind, name, titles, window, offline, max_streams };
                 target.transact(|tx| tx.set_product(&product))?;
                 for title in product.titles.iter().filter(|title| title.contains(',')) {
                     print::warning(&format!("{} is taken as one title; repeat --title for several", quoted(title)));
@@ -81,17 +84,19 @@ impl Action {
 }
 
 fn show(products: Vec<Product>) {
-    let rows = products.into_iter().map(|Product { id, kind, name, mut titles, window, offline }| {
+    let rows = products.into_iter().map(|Product { id, kind, name, mut titles, window, offline, max_streams }| {
         if titles.len() > SHOWN_TITLES {
             let more = titles.drain(SHOWN_TITLES..).count();
             titles.push(format!("and {more} more"));
         }
         let window = window.map(|seconds| duration(seconds.into()));
         let offline = offline.map(|terms| format!("{}, {} plays", duration(terms.lifetime.into()), terms.plays));
-        let [name, window, offline] = [name, window, offline].map(|cell| cell.unwrap_or_else(|| "-".into()));
-        [id, kind.to_string(), name, window, offline, titles.join(", ")]
+        let streams = max_streams.map(|most| most.to_string());
+        let [name, window, offline, streams] =
+            [name, window, offline, streams].map(|cell| cell.unwrap_or_else(|| "-".into()));
+        [id, kind.to_string(), name, window, offline, streams, titles.join(", ")]
     });
-    print_table(["ID", "KIND", "NAME", "WINDOW", "OFFLINE", "TITLES"], rows);
+    print_table(["ID", "KIND", "NAME", "WINDOW", "OFFLINE", "STREAMS", "TITLES"], rows);
 }
 
 fn parse_kind(text: &str) -> Result<Kind> {

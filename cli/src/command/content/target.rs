@@ -17,6 +17,7 @@ impl Target {
         let home = self.service.home()?;
         let database = home.database()?;
         let vault = Vault::open(&database, &home, self.master_keys.path.as_deref())?;
+        vault.fetch_master_keys();
         Ok((database, vault))
     }
 

@@ -1,6 +1,7 @@
 mod accounts;
 mod credentials;
 pub mod home;
+mod limits;
 mod lines;
 mod listener;
 mod replicas;
@@ -50,6 +51,8 @@ pub struct Args {
     content_keys: bool,
     #[command(flatten)]
     master_keys: MasterKeysArg,
+    #[command(flatten)]
+    limits: limits::LimitArgs,
 }
 
 impl Args {
@@ -66,6 +69,7 @@ impl Args {
             publish_delay: self.publish_delay,
             sessions_per_account: self.sessions_per_account,
             sessions_per_title: self.sessions_per_title,
+            limits: self.limits.limits(),
             trusted_hops: self.trusted_hops,
             notice: notices.sink(),
             ..Settings::default()

@@ -26,12 +26,14 @@ pub struct Target {
     pub before: Option<i64>,
     /// For an account: the date on its newest token, where the issuer is our own and can say.
     pub last_issued: Option<i64>,
+    /// When the entry may lapse, where the issuer is our own and knows that no token with this id lives longer.
+    pub until: Option<i64>,
     pub note: Option<String>,
 }
 
 impl Target {
     pub fn new(kind: Kind, id: impl Into<String>) -> Self {
-        Self { kind, id: id.into(), issuer: None, before: None, last_issued: None, note: None }
+        Self { kind, id: id.into(), issuer: None, before: None, last_issued: None, until: None, note: None }
     }
 
     /// In an emergency, a mistake must not look like success.
@@ -81,7 +83,7 @@ impl Target {
         });
         // Whoever holds a key can go on signing, and an edge may not have heard of the end that its set gives it.
         let life = longest_life(&issuers).filter(|_| self.kind != Kind::Key);
-        let until = life.map(|life| now.max(before.unwrap_or(now)) + life + DELAY_ALLOWED);
+        let until = self.until.or(life.map(|life| now.max(before.unwrap_or(now)) + life + DELAY_ALLOWED));
         Scope { issuer: self.issuer.clone(), before, until }
     }
 }

@@ -57,6 +57,11 @@ impl ApiError {
         self.message = format!("`{place}`: {}", self.message);
         self.with("member", member)
     }
+
+    /// Those that [`Self::with`] added.
+    pub fn members(&self) -> &Map<String, Value> {
+        &self.members
+    }
 }
 
 impl From<Error> for ApiError {

@@ -2,6 +2,7 @@
 
 mod clock;
 mod error;
+mod limits;
 mod lock;
 mod queue;
 pub mod schema;
@@ -9,6 +10,7 @@ mod settings;
 
 pub use self::clock::Clock;
 pub use self::error::{ApiError, ApiResult};
+pub use self::limits::{AtLimit, Limits};
 pub use self::lock::lock;
 pub use self::queue::{Queue, in_turn, step_aside};
 pub use self::settings::Settings;

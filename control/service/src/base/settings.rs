@@ -5,6 +5,7 @@ use std::sync::Arc;
 use catgate_control::time::{DAY, HOUR};
 
 use super::clock::Clock;
+use super::limits::Limits;
 
 /// Periods are in seconds. `docs/reference/settings.md` explains each setting under its flag.
 #[derive(Clone)]
@@ -18,6 +19,7 @@ pub struct Settings {
     /// New playback sessions in an hour.
     pub sessions_per_account: u32,
     pub sessions_per_title: u32,
+    pub limits: Limits,
     /// Proxies between a viewer and the service.
     pub trusted_hops: u8,
     pub clock: Clock,
@@ -34,6 +36,7 @@ impl Default for Settings {
             publish_delay: HOUR,
             sessions_per_account: 120,
             sessions_per_title: 10,
+            limits: Limits::default(),
             trusted_hops: 0,
             clock: Clock::default(),
             notice: Arc::new(|_| {}),

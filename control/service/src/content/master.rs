@@ -1,36 +1,56 @@
 //! The file of master keys. It is kept apart from the database, so that a copy of that alone opens nothing.
+//!
+//! In version 1 the keys are in the clear. In version 2 they are wrapped by the key in Vault that the file names.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use catgate_control::files::{self, Access};
 use catgate_control::{Error, Result, input, random};
 use catgate_core::text::{from_base64, quoted, to_base64};
 use serde::{Deserialize, Serialize};
 
+use super::keeper::{self, Keeper, TransitKey, Wrapped};
 use super::seal;
 use crate::store::Sealed;
 
-const VERSION: u32 = 1;
+const IN_THE_CLEAR: u32 = 1;
+const WRAPPED: u32 = 2;
 
 /// There is more than one only during a rotation. The last seals.
 #[derive(Serialize, Deserialize)]
 pub struct MasterKeys {
     v: u32,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    vault: Option<TransitKey>,
     keys: Vec<MasterKey>,
+    #[serde(skip)]
+    keeper: Option<Arc<Keeper>>,
 }
 
 #[derive(Serialize, Deserialize)]
 struct MasterKey {
     id: String,
+    /// In base64url, or Vault's ciphertext.
     k: String,
 }
 
 impl MasterKeys {
     pub fn empty() -> Self {
-        Self { v: VERSION, keys: Vec::new() }
+        Self { v: IN_THE_CLEAR, vault: None, keys: Vec::new(), keeper: None }
     }
 
+    /// Vault is asked for each wrapped key once in the life of the process.
     pub fn read(path: &Path) -> Result<Self> {
+        let mut masters = Self::parse(path)?;
+        if let Some(vault) = &masters.vault {
+            let listed = |path: &Path| Self::parse(path).map(|masters| (masters.wrapped(), masters.vault));
+            masters.keeper = Some(Keeper::of(path, vault, &masters.wrapped(), listed)?);
+        }
+        Ok(masters)
+    }
+
+    fn parse(path: &Path) -> Result<Self> {
         #[derive(Deserialize)]
         struct Versioned {
             v: u32,
@@ -41,14 +61,16 @@ impl MasterKeys {
         let damaged = |cause: serde_json::Error| {
             Error::file("use", path, format!("line {} is not as in a file of master keys", cause.line()))
         };
-        match serde_json::from_str::<Versioned>(&text).map_err(damaged)?.v {
-            VERSION => serde_json::from_str(&text).map_err(damaged),
-            other => Err(Error::file(
-                "use",
-                path,
-                format!("it has version {other}, and this catgate reads version {VERSION}"),
-            )),
+        let version = serde_json::from_str::<Versioned>(&text).map_err(damaged)?.v;
+        if !(IN_THE_CLEAR..=WRAPPED).contains(&version) {
+            let cause = format!("it has version {version}, and this catgate reads up to version {WRAPPED}");
+            return Err(Error::file("use", path, cause));
         }
+        let masters: Self = serde_json::from_str(&text).map_err(damaged)?;
+        if masters.vault.is_some() != (version == WRAPPED) {
+            return Err(Error::file("use", path, format!("version {WRAPPED} must have `vault`, and no other may")));
+        }
+        Ok(masters)
     }
 
     pub fn write(&self, path: &Path) -> Result<()> {
@@ -62,8 +84,38 @@ impl MasterKeys {
     /// Adds a key, which seals from now on, and returns its id.
     pub fn add(&mut self) -> Result<String> {
         let id = hex::encode(random::<8>()?);
-        self.keys.push(MasterKey { id: id.clone(), k: to_base64(random::<32>()?) });
-        Ok(id)
+        self.push(&id, random()?).map(|()| id)
+    }
+
+    pub fn vault(&self) -> Option<&TransitKey> {
+        self.vault.as_ref()
+    }
+
+    /// The same keys, wrapped by `vault` or with none in the clear.
+    pub fn moved_to(&self, vault: Option<&TransitKey>) -> Result<Self> {
+        let (v, keeper) = (if vault.is_some() { WRAPPED } else { IN_THE_CLEAR }, vault.map(Keeper::new));
+        let mut moved = Self { v, vault: vault.cloned(), keys: Vec::new(), keeper: keeper.map(Arc::new) };
+        self.keys.iter().try_for_each(|key| moved.push(&key.id, self.key(&key.id)?))?;
+        Ok(moved)
+    }
+
+    /// Has Vault wrap each key under the newest version of its own.
+    pub fn rewrap(&mut self) -> Result<()> {
+        let keeper = self.keeper.as_ref().ok_or_else(|| Error::new("the master keys are not wrapped"))?;
+        for key in &mut self.keys {
+            key.k = keeper.rewrap(&key.id, &key.k)?;
+        }
+        Ok(())
+    }
+
+    fn push(&mut self, id: &str, key: [u8; 32]) -> Result<()> {
+        let k = self.keeper.as_ref().map_or_else(|| Ok(to_base64(key)), |keeper| keeper.wrap(id, key))?;
+        self.keys.push(MasterKey { id: id.into(), k });
+        Ok(())
+    }
+
+    fn wrapped(&self) -> Wrapped {
+        self.keys.iter().map(|key| (key.id.clone(), key.k.clone())).collect()
     }
 
     /// Drops each key that is neither the newest nor in use.
@@ -81,6 +133,11 @@ impl MasterKeys {
     /// Oldest first.
     pub fn ids(&self) -> Vec<String> {
         self.keys.iter().map(|key| key.id.clone()).collect()
+    }
+
+    /// Those that this process can use without asking Vault.
+    pub fn ids_in_hand(&self) -> Vec<String> {
+        self.ids().into_iter().filter(|id| self.vault.is_none() || keeper::is_known(id)).collect()
     }
 
     /// Makes this key the one that seals.
@@ -107,7 +164,12 @@ impl MasterKeys {
             Error::new(format!("the database needs master key {}, which the file of master keys lacks", quoted(id)))
                 .help("restore the file that goes with this database")
         })?;
+        if let Some(keeper) = &self.keeper {
+            return keeper.key(id, &key.k);
+        }
         let bytes = from_base64(&key.k).and_then(|bytes| bytes.try_into().ok());
-        bytes.ok_or_else(|| Error::new(format!("master key {} is not 32 bytes in base64url", quoted(id))))
+        bytes
+            .inspect(|key| keeper::remember(id, *key))
+            .ok_or_else(|| Error::new(format!("master key {} is not 32 bytes in base64url", quoted(id))))
     }
 }

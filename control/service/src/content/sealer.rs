@@ -25,7 +25,7 @@ impl Sealer for Vault {
     }
 
     fn ids(&self) -> Result<Vec<String>> {
-        Ok(read_master_keys(&self.master_keys, true)?.ids())
+        Ok(read_master_keys(&self.master_keys, true)?.ids_in_hand())
     }
 }
 

@@ -1,9 +1,16 @@
 //! Whether an account may have a token, for how long, and which rentals that starts.
 use catgate_control::reach::Reach;
 
-use super::entitlement::{Entitlement, Use};
+use super::entitlement::{Allowance, Entitlement, Use};
 use crate::base::ApiResult;
 use crate::content::Transaction;
+
+#[derive(Debug, Default)]
+pub struct Admission {
+    pub ends: Ends,
+    /// The strictest of those of the titles that the token opens.
+    pub allowance: Option<Allowance>,
+}
 
 /// The Unix times that a token may not outlive.
 #[derive(Clone, Copy, Debug, Default)]
@@ -23,13 +30,14 @@ impl Ends {
 
 impl Transaction<'_> {
     /// The account must hold every title that the token opens.
-    pub(crate) fn admit(&self, account: &str, own_title: &str, reach: &Reach) -> ApiResult<Ends> {
-        let mut ends = Ends::default();
+    pub(crate) fn admit(&self, account: &str, own_title: &str, reach: &Reach) -> ApiResult<Admission> {
+        let Admission { mut ends, mut allowance } = Admission::default();
         for title in self.titles_of(own_title, reach)? {
             let entitlement = self.entitlement(account, &title, Use::Streaming)?;
             ends = ends.and(self.ends(account, &title, &entitlement)?);
+            allowance = allowance.into_iter().chain(entitlement.allowance).min();
         }
-        Ok(ends)
+        Ok(Admission { ends, allowance })
     }
 
     /// A rental starts at its first licence, and a title with no key will never have one.

@@ -17,6 +17,15 @@ pub enum Use {
 pub struct Entitlement {
     pub product: Product,
     held: Subscription,
+    /// The most generous limit of the account's products that grant the title.
+    pub allowance: Option<Allowance>,
+}
+
+/// A product's limit on streams.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Allowance {
+    pub max_streams: u32,
+    pub product: String,
 }
 
 impl Transaction<'_> {
@@ -27,10 +36,14 @@ impl Transaction<'_> {
         let mut entitlements = Vec::new();
         for (product, held) in &products {
             let held = held.clone().filter(|held| held.active);
-            entitlements.extend(held.map(|held| Entitlement { product: product.clone(), held }));
+            entitlements.extend(held.map(|held| Entitlement { product: product.clone(), held, allowance: None }));
         }
+        let limit = |Entitlement { product, .. }: &Entitlement| {
+            Some(Allowance { max_streams: product.max_streams?, product: product.id.clone() })
+        };
+        let allowance = entitlements.iter().filter_map(limit).max();
         let merit = |one: &Entitlement| (!one.is_unstarted_rental(), one.ends().unwrap_or(i64::MAX));
-        entitlements.into_iter().max_by_key(merit).ok_or_else(|| {
+        entitlements.into_iter().max_by_key(merit).map(|best| Entitlement { allowance, ..best }).ok_or_else(|| {
             let offline = if wanted == Use::Offline { " offline" } else { "" };
             ApiError::forbidden(
                 "not_entitled",
@@ -66,6 +79,8 @@ impl Entitlement {
     }
 }
 
-fn offer(Product { id, kind, name, window, offline, .. }: &Product) -> Value {
-    json!({ "id": id, "kind": kind, "name": name, "window": window, "offline": offline })
+fn offer(Product { id, kind, name, window, offline, max_streams, .. }: &Product) -> Value {
+    let mut offer = json!({ "id": id, "kind": kind, "name": name, "window": window, "offline": offline });
+    max_streams.iter().for_each(|most| offer["max_streams"] = json!(most));
+    offer
 }

@@ -5,7 +5,7 @@ mod entitlement;
 mod products;
 mod subscriptions;
 
-pub(crate) use self::admission::Ends;
-pub(crate) use self::entitlement::Use;
+pub(crate) use self::admission::Admission;
+pub(crate) use self::entitlement::{Allowance, Use};
 pub(crate) use self::products::no_product;
 pub use self::subscriptions::Period;

@@ -4,7 +4,7 @@ use axum::http::StatusCode;
 use catgate_core::text::quoted;
 use serde_json::json;
 
-use crate::base::{ApiError, ApiResult};
+use crate::base::{ApiError, ApiResult, Limits};
 use crate::content::{Transaction, check_name};
 use crate::store::{Kind, Product};
 
@@ -15,15 +15,14 @@ impl Transaction<'_> {
     /// Adds a product, or replaces the one with its id.
     pub fn set_product(&self, product: &Product) -> ApiResult<()> {
         product.check()?;
-        let Product { id, kind, titles, window, offline, .. } = product;
+        let Product { id, kind, titles, window, offline, max_streams, .. } = product;
         self.db.lock(PRODUCTS)?;
         let old_kind = self.db.product_kind(id)?;
         if old_kind.is_some_and(|old| old != *kind) {
             self.check_unheld(id, "its kind cannot change")?;
         }
         self.db.set_product(product)?;
-        let details =
-            json!({ "product": id, "product_kind": kind, "titles": titles, "window": window, "offline": offline });
+        let details = json!({ "product": id, "product_kind": kind, "titles": titles, "window": window, "offline": offline, "max_streams": max_streams });
         self.audit("product_set", details)
     }
 
@@ -60,6 +59,7 @@ impl Product {
         check_name("a product's id", &self.id)?;
         self.name.iter().try_for_each(|name| check_name("a product's name", name))?;
         self.titles.iter().try_for_each(|title| check_name("a title", title))?;
+        Limits::check("max_streams", self.max_streams)?;
         let is_single = matches!(self.kind, Kind::Channel | Kind::Rental | Kind::Purchase);
         let fault = match self.titles.as_slice() {
             [] => "a product needs at least one title",

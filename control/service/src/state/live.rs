@@ -9,7 +9,7 @@ use catgate_control::policy::{Policy, Sources};
 use catgate_control::reach::{Atlas, Reach};
 use catgate_control::{Error, Result};
 use catgate_core::Edge;
-use catgate_core::config::{Bundle, Client, Fallback, Issuer};
+use catgate_core::config::{Bundle, Client, Fallback, Issuer, Route};
 use sha2::{Digest, Sha256};
 
 use super::geo_line::GeoLine;
@@ -99,10 +99,14 @@ impl Loaded {
         self.atlas.reach(paths, self.issuer.paths).map_err(|error| ApiError::bad_request(error.to_line()))
     }
 
+    /// The routes on which each playback session has a watermark of its own.
+    pub fn marked_by_session(&self) -> impl Iterator<Item = &Route> {
+        (self.policy.bundle.routes.iter())
+            .filter(|route| route.watermark.as_ref().is_some_and(|watermark| watermark.identity == "sub"))
+    }
+
     fn warnings(&self) -> impl Iterator<Item = String> {
-        let by_session = (self.policy.bundle.routes.iter())
-            .filter(|route| route.watermark.as_ref().is_some_and(|watermark| watermark.identity == "sub"));
-        self.policy.warnings.iter().cloned().chain(by_session.map(|route| {
+        self.policy.warnings.iter().cloned().chain(self.marked_by_session().map(|route| {
             let path = route.path.as_str();
             format!(r#"on `{path}` a new playback session gets a new pattern: set the watermark's `identity = "mark"`"#)
         }))

@@ -30,6 +30,8 @@ pub(crate) struct Shared {
     pub credentials: Credentials,
     pub keys: Mutex<Keys>,
     pub live: Live,
+    /// Held while ended streams are revoked.
+    pub revoking_streams: Mutex<()>,
     pub journal: Journal,
     pub database: Database,
     /// The parts whose upkeep last failed, each with its cause.

@@ -1,5 +1,6 @@
 //! The database. All of the SQL is here, as small typed methods of [`Tables`].
 
+mod account_devices;
 mod audit;
 mod content_keys;
 mod copy;
@@ -16,10 +17,12 @@ mod session_ids;
 mod sessions;
 mod shelf;
 mod signing_keys;
+mod streams;
 mod subscriptions;
 mod tables;
 mod value;
 
+pub use self::account_devices::AccountDevice;
 pub use self::audit::{Head, Query};
 pub use self::content_keys::{KeyInfo, Sealed, StoredKey};
 pub use self::database::Database;
@@ -29,5 +32,6 @@ pub use self::replicas::Replica;
 pub use self::sessions::{Session, Terms};
 pub use self::shelf::{Sealer, Shelf, TRUSTED_FOR};
 pub use self::signing_keys::History;
+pub use self::streams::{End, Stream, Why};
 pub use self::subscriptions::Subscription;
 pub use self::tables::Tables;

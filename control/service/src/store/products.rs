@@ -6,7 +6,7 @@ use serde_json::json;
 use super::subscriptions::Subscription;
 use super::tables::Tables;
 use super::value::Row;
-use crate::base::{ApiError, ApiResult};
+use crate::base::{ApiError, ApiResult, Limits};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(rename_all = "lowercase")]
@@ -33,6 +33,10 @@ pub struct Product {
     pub window: Option<u32>,
     /// Without it, the product gives no offline leases.
     pub offline: Option<Offline>,
+    /// The streams of its titles that an account may play at once.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schemars(range(min = 1, max = Limits::MOST))]
+    pub max_streams: Option<u32>,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, schemars::JsonSchema)]
@@ -53,18 +57,20 @@ impl Product {
     fn read(row: &Row) -> ApiResult<Self> {
         let kind = serde_json::from_value(row.get::<String>(1)?.into()).map_err(ApiError::unavailable)?;
         let offline = Option::zip(row.get(4)?, row.get(5)?).map(|(lifetime, plays)| Offline { lifetime, plays });
-        Ok(Self { id: row.get(0)?, kind, name: row.get(2)?, titles: Vec::new(), window: row.get(3)?, offline })
+        let (window, max_streams) = (row.get(3)?, row.get(6)?);
+        Ok(Self { id: row.get(0)?, kind, name: row.get(2)?, titles: Vec::new(), window, offline, max_streams })
     }
 }
 
 impl Tables<'_> {
     /// Adds a product, or replaces the one with its id.
     pub(crate) fn set_product(&self, product: &Product) -> ApiResult<()> {
-        let Product { id, kind, name, titles, window, offline } = product;
+        let Product { id, kind, name, titles, window, offline, max_streams } = product;
+        let (lifetime, plays) = offline.map(|terms| (terms.lifetime, terms.plays)).unzip();
         self.execute(
-            "INSERT INTO products VALUES (?1, ?2, ?3, ?4, ?5, ?6) ON CONFLICT (id) DO UPDATE
-             SET kind = ?2, name = ?3, rental_window = ?4, lease_lifetime = ?5, lease_plays = ?6",
-            (id, kind.to_string(), name, window, offline.map(|terms| terms.lifetime), offline.map(|terms| terms.plays)),
+            "INSERT INTO products VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7) ON CONFLICT (id) DO UPDATE
+             SET kind = ?2, name = ?3, rental_window = ?4, lease_lifetime = ?5, lease_plays = ?6, max_streams = ?7",
+            (id, kind.to_string(), name, window, lifetime, plays, max_streams),
         )?;
         self.run("DELETE FROM product_titles WHERE product = ?", [id])?;
         for entry in titles {
@@ -103,15 +109,15 @@ impl Tables<'_> {
         now: i64,
     ) -> ApiResult<Vec<(Product, Option<Subscription>)>> {
         let sql = format!(
-            "SELECT id, kind, name, rental_window, lease_lifetime, lease_plays,
+            "SELECT id, kind, name, rental_window, lease_lifetime, lease_plays, max_streams,
                     account, product, valid_from, valid_until, window_ends
              FROM products LEFT JOIN subscriptions ON account = ?2 AND product = id
              WHERE id IN (SELECT product FROM product_titles WHERE {}) ORDER BY id",
             self.entry_is_listed()
         );
         self.rows(&sql, (entries_for(title), account), |row| {
-            let is_held = row.get::<Option<String>>(6)?.is_some();
-            Ok((Product::read(row)?, is_held.then(|| Subscription::read(row, 6, now)).transpose()?))
+            let is_held = row.get::<Option<String>>(7)?.is_some();
+            Ok((Product::read(row)?, is_held.then(|| Subscription::read(row, 7, now)).transpose()?))
         })
     }
 

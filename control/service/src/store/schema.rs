@@ -18,7 +18,15 @@ pub const PARTS: &[Schema] = &[
     Schema {
         part: "content",
         tables: &["content_keys", "products", "product_titles", "subscriptions", "devices", "epoch_keys", "leases"],
-        steps: &[Step::Common(include_str!("content.sql"))],
+        steps: &[
+            Step::Common(include_str!("content.sql")),
+            Step::Common("ALTER TABLE products ADD COLUMN max_streams INTEGER"),
+        ],
+    },
+    Schema {
+        part: "streams",
+        tables: &["streams", "account_devices"],
+        steps: &[Step::Common(include_str!("streams.sql"))],
     },
     Schema {
         part: "shared",

@@ -34,6 +34,18 @@ pub struct Terms {
     pub max_height: Option<u32>,
     pub market: Option<String>,
     pub is_jws: bool,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub countries: Vec<String>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_never_renewed: bool,
+    /// The mint's own limits.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub max_streams: Option<u32>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub max_devices: Option<u32>,
+    /// It has a row in `streams`, which every later token must bring up to date, even if no limit applies by then.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_counted: bool,
 }
 
 impl Session {

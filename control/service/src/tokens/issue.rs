@@ -8,40 +8,19 @@ use catgate_control::revocation::Kind;
 use catgate_core::text::quoted;
 use catgate_core::token::UnverifiedToken;
 use catgate_core::{Inquiry, Reason, block_on};
-use serde::Serialize;
 use serde_json::json;
 
+use super::issued::Issued;
 use super::judge::Viewer;
-use super::limits;
 use super::playback::Playback;
 use super::request::{self, MintRequest, RefreshRequest, check_id};
+use crate::accounts;
 use crate::base::{ApiError, ApiResult};
 use crate::content::Vault;
-use crate::entitlements::Ends;
+use crate::entitlements::Admission;
 use crate::state::{Loaded, Service};
-use crate::store::{Session, Tables};
-use crate::{accounts, audit};
-
-/// It has no `Debug` form, since it holds a token.
-#[derive(Clone, Serialize, schemars::JsonSchema)]
-pub struct Issued {
-    pub token: String,
-    pub token_id: String,
-    pub session: String,
-    pub title: String,
-    pub acct: String,
-    pub mark: String,
-    pub kid: String,
-    /// Unix seconds.
-    pub expires_at: i64,
-    pub expires_in: i64,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum Occasion {
-    Mint,
-    Refresh,
-}
+use crate::store::Session;
+use crate::streams::{self, Start};
 
 impl Service {
     /// Opens a playback session, or goes on with the one named. It returns once the token is on record.
@@ -50,9 +29,10 @@ impl Service {
     pub fn mint(&self, request: &MintRequest, vault: Option<&Vault>) -> ApiResult<Issued> {
         let loaded = self.0.live.current();
         check_id("account", &request.account)?;
-        let (terms, reach) = (request.terms(&loaded.issuer)?, loaded.reach(&request.paths)?);
-        let (session, title, opened) = match &request.session {
-            None => (format!("sess_{}", hex::encode(random::<12>()?)), request.title(&loaded, &reach)?, None),
+        let terms = request.terms(&loaded.issuer)?;
+        let reach = loaded.reach(&request.paths).map_err(|error| error.with("member", "paths"))?;
+        let (session, title, opened, terms) = match &request.session {
+            None => (format!("sess_{}", hex::encode(random::<12>()?)), request.title(&loaded, &reach)?, None, terms),
             Some(id) => {
                 check_id("session", id)?;
                 // After this long its revocation, if it has one, may have lapsed.
@@ -67,12 +47,15 @@ impl Service {
                     || format!("{} is not a recent playback session with this account, title and paths", quoted(id));
                 let session =
                     session.ok_or_else(|| ApiError::new(StatusCode::NOT_FOUND, "unknown_session", message()))?;
-                (session.id, session.title, Some(session.opened))
+                (session.id, session.title, Some(session.opened), terms.following(&session.terms))
             }
         };
         let (account, ip) = (request.account.clone(), request.ip.clone());
-        let playback = Playback { account, title, session, ip, reach, terms, opened };
-        self.noting_refusal(&playback, self.issue(Occasion::Mint, &loaded, &playback, self.clock().now(), vault))
+        let (device, device_name) = (request.device.as_deref(), request.device_name.as_deref());
+        let start = Some(Start { device, device_name, end: &request.end });
+        let mut playback = Playback { account, title, session, ip, reach, terms, opened, start };
+        let outcome = self.issue(&loaded, &mut playback, self.clock().now(), vault);
+        self.noting_refusal(&playback, outcome)
     }
 
     /// Follows a token that is still good with another, on the same terms.
@@ -93,12 +76,16 @@ impl Service {
         let Session { id, account, title, terms, opened, .. } =
             self.session(bearer.sub().ok_or_else(invalid)?)?.ok_or_else(invalid)?;
         let (ip, reach) = (request.ip.clone(), loaded.reach(&terms.paths)?);
-        let playback = Playback { account, title, session: id, ip, reach, terms, opened: Some(opened) };
+        let mut playback =
+            Playback { account, title, session: id, ip, reach, terms, opened: Some(opened), start: None };
         let outcome = match in_force.map_err(|refusal| refusal.reason) {
-            Ok(()) => self.issue(Occasion::Refresh, &loaded, &playback, now, vault),
-            Err(Reason::Revoked) => Err(ApiError::forbidden("revoked", "the token is revoked")),
+            Ok(()) => self.issue(&loaded, &mut playback, now, vault),
+            Err(Reason::Revoked) => {
+                self.unless_ended(&playback, ApiError::forbidden("revoked", "the token is revoked"))
+            }
             Err(Reason::Expired) => {
-                Err(unauthorized("expired", "the token has expired: mint another, with the same `session`"))
+                let message = "the token has expired: mint another, with the same `session`";
+                self.unless_ended(&playback, unauthorized("expired", message))
             }
             Err(_) => Err(invalid()),
         };
@@ -106,26 +93,23 @@ impl Service {
     }
 
     /// `now` is from before any look at the journal, so that a revocation made after the look covers this token too.
-    fn issue(
-        &self,
-        occasion: Occasion,
-        loaded: &Loaded,
-        playback: &Playback,
-        now: i64,
-        vault: Option<&Vault>,
-    ) -> ApiResult<Issued> {
-        let Playback { account, title, session, terms, .. } = playback;
+    fn issue(&self, loaded: &Loaded, playback: &mut Playback, now: i64, vault: Option<&Vault>) -> ApiResult<Issued> {
+        let Playback { account, title, session, .. } = &*playback;
         let (acct, mark) = self
             .database()
             .read(|db| Ok((accounts::pseudonym(db, account, None)?, accounts::pseudonym(db, account, Some(title))?)))?;
-        let now = if occasion == Occasion::Mint { self.past_revocation(&acct, now)? } else { now };
+        let now = if playback.start.is_some() { self.past_revocation(&acct, now)? } else { now };
         for (kind, id) in [(Kind::Session, session), (Kind::Account, &acct)] {
             if self.is_revoked(kind, id, now)? {
-                return Err(ApiError::forbidden("revoked", format!("the {kind} is revoked")));
+                return self.unless_ended(playback, ApiError::forbidden("revoked", format!("the {kind} is revoked")));
             }
         }
         self.check_network(loaded, playback)?;
-        let ends = vault.map_or(Ok(Ends::default()), |vault| self.admit(loaded, playback, vault))?;
+        let Admission { ends, allowance } =
+            vault.map_or(Ok(Admission::default()), |vault| self.admit(loaded, playback, vault))?;
+        let (limits, allowance) = (&self.0.settings.limits, allowance.as_ref());
+        playback.terms.is_counted |= playback.is_limited(limits, allowance);
+        let playback @ Playback { account, title, session, terms, .. } = &*playback;
 
         let longest = now + i64::from(loaded.issuer.max_lifetime);
         let wanted = (now + terms.lifetime).min(longest).min(ends.token.unwrap_or(i64::MAX));
@@ -134,9 +118,16 @@ impl Service {
         let mut spec = terms.spec(loaded, playback.opened.unwrap_or(now), now)?;
         (spec.sub, spec.exp) = (Some(session.clone()), Some(exp));
         spec.claims.extend([("acct".into(), json!(acct)), ("mark".into(), json!(mark))]);
-        if let Some(end) = ends.renewals.filter(|end| *end < longest) {
-            spec.renew_until(end, loaded.policy.bundle.renewal.ceiling);
+        let renewal = &loaded.policy.bundle.renewal;
+        let is_renewed = !renewal.by.is_empty() && !terms.is_never_renewed;
+        let ceiling = if is_renewed { (now + i64::from(renewal.ceiling)).min(longest) } else { exp };
+        // In the token, so that no later edit to the policy lets the edge renew a stream that has given up its slot.
+        let ceiling = (terms.is_counted || terms.is_never_renewed).then_some(ceiling);
+        let renewals = ends.renewals.filter(|end| *end < longest).into_iter().chain(ceiling).min();
+        if let Some(end) = renewals {
+            spec.renew_until(end, renewal.ceiling);
         }
+        let held_until = exp.max(renewals.unwrap_or(exp)) + i64::from(loaded.issuer.clock_skew);
         let issued = Issued {
             token: spec.mint(&key).map_err(|error| ApiError::bad_request(error.to_line()))?,
             token_id: hex::encode(&spec.id),
@@ -147,22 +138,33 @@ impl Service {
             kid: key.kid,
             expires_at: exp,
             expires_in: exp - now,
+            would_refuse: Vec::new(),
         };
-        let spans_titles = playback.reach.spans_titles(title);
-        self.database().write(|db| {
-            self.record_token(db, occasion, playback, &issued, spans_titles)?;
+        let claim = terms.is_counted.then(|| playback.claim(limits, allowance, held_until));
+        let granted = self.database().write(|db| {
+            let granted = self.record_token(db, loaded, playback, claim, &issued)?;
             // In this write, so that a rental starts only if the token is handed out.
             vault.map_or(Ok(()), |vault| {
                 vault.within(db, self.clock().now_ms()).start_keyless_rentals(account, title, &playback.reach)
-            })
+            })?;
+            Ok(granted)
         })?;
-        Ok(issued)
+        self.after_ending(&granted.ended);
+        granted.over.iter().for_each(|refusal| self.count_limit(refusal, "reported"));
+        Ok(Issued { would_refuse: granted.over, ..issued })
     }
 
-    fn admit(&self, loaded: &Loaded, playback: &Playback, vault: &Vault) -> ApiResult<Ends> {
+    /// Refuses: with the reason for which the stream was ended, if it was, and otherwise with `refusal`.
+    fn unless_ended(&self, playback: &Playback, refusal: ApiError) -> ApiResult<Issued> {
+        let end = self.database().read(|db| db.stream(&playback.session))?.and_then(|stream| stream.end);
+        Err(end.as_ref().map_or(refusal, streams::ended))
+    }
+
+    fn admit(&self, loaded: &Loaded, playback: &Playback, vault: &Vault) -> ApiResult<Admission> {
         let Playback { account, title, reach, .. } = playback;
-        let ends = self.database().read(|db| vault.within(db, self.clock().now_ms()).admit(account, title, reach))?;
-        playback.check_span(loaded).map(|()| ends)
+        let admission =
+            self.database().read(|db| vault.within(db, self.clock().now_ms()).admit(account, title, reach))?;
+        playback.check_span(loaded).map(|()| admission)
     }
 
     /// An account's revocation covers the whole second in which it was made, so a new token waits for the next.
@@ -190,47 +192,5 @@ impl Service {
             }
         }
         Ok(())
-    }
-
-    fn record_token(
-        &self,
-        db: &Tables,
-        occasion: Occasion,
-        playback: &Playback,
-        issued: &Issued,
-        spans_titles: bool,
-    ) -> ApiResult<()> {
-        let (Playback { account, title, session, terms, ip, .. }, now_ms) = (playback, self.clock().now_ms());
-        db.lock_account(account)?;
-        if let Some(earlier) = db.session(session)? {
-            limits::check_pace(&earlier, now_ms)?;
-            db.continue_session(session, terms, now_ms)?;
-        } else {
-            limits::check_opening(db, playback, &self.0.settings, now_ms / 1000)?;
-            db.open_session(session, account, title, terms, now_ms)?;
-            db.add_pseudonyms(&issued.acct, &issued.mark, account, title)?;
-        }
-        let details = json!({
-            "account": account, "title": title, "session": session, "token_id": issued.token_id, "kid": issued.kid,
-            "exp": issued.expires_at, "paths": terms.paths, "ip": (!ip.is_empty()).then_some(ip),
-            "spans_titles": spans_titles.then_some(true),
-        });
-        let kind = match occasion {
-            Occasion::Mint => "mint",
-            Occasion::Refresh => "refresh",
-        };
-        audit::append(db, now_ms, kind, details)
-    }
-
-    /// Audits a 403. Other refusals say nothing about the viewer, and a loop in an app could send any number.
-    fn noting_refusal(&self, playback: &Playback, outcome: ApiResult<Issued>) -> ApiResult<Issued> {
-        if let Some(error) = outcome.as_ref().err().filter(|error| error.status == StatusCode::FORBIDDEN) {
-            let Playback { account, title, ip, .. } = playback;
-            let (session, ip) = (playback.opened.map(|_| &playback.session), (!ip.is_empty()).then_some(ip));
-            let details =
-                json!({ "account": account, "title": title, "session": session, "ip": ip, "error": error.code });
-            self.audit("refusal", details)?;
-        }
-        outcome
     }
 }

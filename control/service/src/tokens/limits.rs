@@ -22,13 +22,20 @@ pub(super) fn check_pace(session: &Session, now_ms: i64) -> ApiResult<()> {
     }
 }
 
-pub(super) fn check_opening(db: &Tables, playback: &Playback, settings: &Settings, now: i64) -> ApiResult<()> {
+/// `spared` of the title's playback sessions do not count.
+pub(super) fn check_opening(
+    db: &Tables,
+    playback: &Playback,
+    settings: &Settings,
+    spared: u32,
+    now: i64,
+) -> ApiResult<()> {
     let limits = [
-        (None, settings.sessions_per_account, ""),
-        (Some(&playback.title), settings.sessions_per_title, " for a title"),
+        (None, settings.sessions_per_account, 0, ""),
+        (Some(&playback.title), settings.sessions_per_title, spared, " for a title"),
     ];
-    for (title, most, scope) in limits {
-        if let Some(opened) = db.nth_opening(&playback.account, title, most, HOUR, now)? {
+    for (title, most, spared, scope) in limits {
+        if let Some(opened) = db.nth_opening(&playback.account, title, most.saturating_add(spared), HOUR, now)? {
             let message =
                 format!("an account may open {most} playback sessions an hour{scope}: go on with one as `session`");
             return Err(too_many("too_many_sessions", message, opened + HOUR - now));

@@ -22,7 +22,8 @@ pub fn sightings(requests: &[Request]) -> Vec<Request> {
     let seen: Vec<_> = requests.iter().filter(is_seen).collect();
     let minutes: Vec<_> = seen.chunk_by(|one, next| one.ms / MINUTE == next.ms / MINUTE).collect();
     let sighting = |[minute, next]: &[&[&Request]; 2]| {
-        let last = minute.last().filter(|last| next.first().is_some_and(|it| it.ms / MINUTE == last.ms / MINUTE + 1))?;
+        let last =
+            minute.last().filter(|last| next.first().is_some_and(|it| it.ms / MINUTE == last.ms / MINUTE + 1))?;
         let served = minute.iter().filter(|request| request.address.network() == last.address.network());
         Some(Request { number: served.count() as u64, ..**last })
     };

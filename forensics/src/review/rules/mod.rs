@@ -83,7 +83,8 @@ fn unnamed(kind: Kind, fired: &[Fired], requests: &[Request], weight: fn(&Reques
     let network_count = networks.len();
     networks.truncate(NETWORKS_LISTED);
     let signals = fired.iter().map(|fired| (fired.signal, fired.count)).collect();
-    let (revocable, evidence) = (fired.iter().any(|fired| fired.is_proof), Evidence { signals, networks, network_count });
+    let (revocable, evidence) =
+        (fired.iter().any(|fired| fired.is_proof), Evidence { signals, networks, network_count });
     Finding { kind, sub: None, token_id: None, address: None, iss: None, acct: None, from, to, revocable, evidence }
 }
 

@@ -8,6 +8,7 @@ mod manage;
 mod revocations;
 mod sign_outs;
 mod status;
+mod streams;
 mod tokens;
 mod viewers;
 
@@ -22,6 +23,7 @@ pub fn all() -> Vec<Route> {
         revocations::routes(),
         sign_outs::routes(),
         status::routes(),
+        streams::routes(),
         tokens::routes(),
         viewers::routes(),
     ]
