@@ -29,10 +29,11 @@ test-all: test tools
 tracing-study: setup
 	cargo run $(CARGO_FLAGS) --example tracing_study -- docs/tracing.svg
 
-# `ONLY="decision size"` runs some groups. `DOCS=1` rewrites their tables and the chart of docs/performance.md.
+# `ONLY="component size"` runs some groups. `DOCS=1` rewrites their tables and the chart of docs/performance.md.
 .PHONY: bench
 bench: build
 	scripts/tools.d/peers
+	scripts/tools.d/node-hosts
 	scripts/apt-install wrk
 	cargo run $(CARGO_FLAGS) --bin catgate-bench -- $(if $(DOCS),--docs) $(ONLY)
 

@@ -5,7 +5,7 @@ mod toolchain;
 use std::error::Error;
 use std::path::{Path, PathBuf};
 
-const SOURCES: [&str; 11] = [
+const SOURCES: [&str; 13] = [
     "Cargo.toml",
     "Cargo.lock",
     "wit",
@@ -15,6 +15,8 @@ const SOURCES: [&str; 11] = [
     "edge/core/src",
     "edge/fastly",
     "edge/spin",
+    "edge/spin-shared",
+    "edge/spin-wasi3",
     "edge/workers/Cargo.toml",
     "edge/workers/src",
 ];
@@ -39,6 +41,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         Ok(())
     };
     publish("catgate-spin", "wasm32-wasip2")?;
+    publish("catgate-spin-wasi3", "wasm32-wasip2")?;
     std::thread::scope(|scope| {
         // Linking a module takes one core, so this is built on another.
         let bindgen = scope.spawn(|| toolchain::build_tool(&workspace, &target.join("bindgen"), "catgate-bindgen"));

@@ -7,7 +7,9 @@ use toml::{Table, Value};
 const ORDER: &[&str] = &[
     "edge/comb",
     "edge/core",
+    "edge/spin-shared",
     "edge/spin",
+    "edge/spin-wasi3",
     "edge/fastly",
     "edge/workers",
     "edge/bindgen",
@@ -26,6 +28,7 @@ const ORDER: &[&str] = &[
     "bench/runner",
     "bench/guest",
     "bench/pass-through",
+    "bench/pass-through-wasi3",
     "fuzz",
     "tests",
     "test-programs/guest",

@@ -23,6 +23,7 @@ mod properties;
 mod publish;
 mod references;
 mod renewal;
+mod reuse;
 mod review;
 mod revocation;
 mod service;

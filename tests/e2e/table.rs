@@ -1,4 +1,4 @@
-//! The shared table on the simulator. `tests/outside` runs it on the other hosts too.
+//! The shared table on the simulator, with each component. `tests/outside` runs it on the other hosts too.
 
 use catgate_tests::project::Project;
 use catgate_tests::table::{self, HostName};
@@ -6,7 +6,7 @@ use catgate_tests::tools;
 
 #[test]
 fn every_case_passes_on_the_simulator() {
-    table::run(&[HostName::Simulator]);
+    table::run(&[HostName::Simulator, HostName::Reused]);
 }
 
 #[test]

@@ -2,11 +2,24 @@
 
 use std::net::SocketAddr;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
-use catgate_sim::{Deployment, Options, Simulator};
+use catgate_sim::{Deployment, Limits, Options, Reuse, Simulator};
 
 use crate::client::{self, Reply};
 use crate::project::Project;
+
+/// An instance that outlives any test.
+pub const LASTING: Reuse = Reuse { requests: usize::MAX, at_once: 16, idle: Duration::from_secs(3600) };
+
+/// For the WASI 0.3 component.
+pub fn reused(reuse: Reuse) -> Options {
+    Options {
+        component: catgate_modules::SPIN_WASI3,
+        limits: Limits { reuse, ..Limits::default() },
+        ..Options::default()
+    }
+}
 
 #[derive(Clone, Default)]
 pub struct Lines(Arc<Mutex<Vec<String>>>);

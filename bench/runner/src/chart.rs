@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::row::show;
 
-const LABELS: f64 = 290.0;
+const LABELS: f64 = 310.0;
 const LONGEST_BAR: f64 = 380.0;
 const WIDTH: f64 = LABELS + LONGEST_BAR + 80.0;
 const LINE: usize = 28;

@@ -16,6 +16,7 @@ use crate::base::Result;
 use crate::guest::{Call, Entries};
 
 pub const SITE: &str = "https://cdn.example.com";
+pub const GEO_SERVICE: &str = "https://geo.example.com";
 pub const TITLE: &str = "/vod/title_12345/";
 pub const SEGMENT: &str = "/vod/title_12345/1080p/seg_1042.m4s";
 

@@ -6,9 +6,12 @@ mod docs;
 mod fixture;
 mod groups;
 mod guest;
+mod large;
 mod peer;
 mod renewed;
 mod row;
+mod spin;
+mod stock;
 mod timing;
 
 use catgate_control::files::{self, Access};
@@ -16,7 +19,7 @@ use clap::Parser;
 use clap::builder::PossibleValuesParser;
 
 use crate::base::{Result, target};
-use crate::groups::GROUPS;
+use crate::groups::{GROUPS, HEADLINES};
 
 #[derive(Parser)]
 #[command(about = "Measures catgate beside its baselines")]
@@ -31,14 +34,21 @@ struct Arguments {
 
 fn main() -> Result<()> {
     let Arguments { groups, docs } = Arguments::parse();
-    let mut judged = Vec::new();
+    let (mut judged, mut headlines) = (Vec::new(), Vec::new());
     for group in GROUPS.iter().filter(|group| groups.is_empty() || groups.iter().any(|name| name == group.name)) {
         let rows = (group.run)().map_err(|error| format!("{}: {error}", group.name))?;
         println!("{}\n\n{}", group.title, row::table(&rows));
         if docs {
             docs::update(group, &rows)?;
         }
-        judged.extend(rows.into_iter().filter(|row| row.target.is_some()));
+        let rows: Vec<_> = rows.into_iter().filter(|row| row.target.is_some()).collect();
+        if HEADLINES.contains(&group.name) {
+            headlines.extend(rows.clone());
+        }
+        judged.extend(rows);
+    }
+    if groups.len() != 1 && !headlines.is_empty() {
+        println!("What a request costs on the platforms\n\n{}", row::table(&headlines));
     }
     let path = target()?.join("bench.json");
     files::replace(&path, serde_json::to_string_pretty(&judged)? + "\n", Access::Public)?;

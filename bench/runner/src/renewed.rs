@@ -3,10 +3,9 @@
 use catgate_core::{Edge, FetchError, Headers, Host, OriginRequest, Request, Response, StoreError, block_on, serve};
 
 use crate::fixture::{Fixture, SEGMENT, SITE};
-use crate::guest::Call;
 
-/// A request with a token that the edge renewed from an ES256 one.
-pub fn request() -> crate::Result<Call> {
+/// A token that the edge renewed from an ES256 one.
+pub fn token() -> crate::Result<(Fixture, String)> {
     let fixture = Fixture::with("[renewal]\nby = [\"header\"]", &[])?;
     let mut expiring = fixture.spec()?;
     expiring.exp = Some(fixture.now + 1);
@@ -21,7 +20,7 @@ pub fn request() -> crate::Result<Call> {
     let edge = Edge::load(Some(&fixture.policy.bundle_json()), Some(&fixture.policy.secrets_json()), |_| None)?;
     let response = block_on(serve(Ok(&edge), &request, &EmptyOrigin));
     let token = response.headers.text("cta-common-access-token").ok_or("the edge renewed nothing")?;
-    Ok(Call { logged: r#""flags":["renewed"]"#, ..fixture.segment(&token) })
+    Ok((fixture, token))
 }
 
 struct EmptyOrigin;

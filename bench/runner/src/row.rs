@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::Serialize;
 
 /// A row with a target also goes into `target/bench.json`.
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 pub struct Row {
     pub name: String,
     pub measured: f64,

@@ -1,9 +1,10 @@
 use std::path::PathBuf;
 
 use anstream::println;
-use catgate_control::Result;
-use catgate_control::deploy::{self, Modules, Target};
+use catgate_control::deploy::{self, Modules, SpinComponents, Target};
+use catgate_control::{Error, Result};
 
+use super::wasi::Version;
 use super::{PolicyArg, revoke};
 use crate::print::{self, STRONG, shell_word};
 
@@ -17,6 +18,9 @@ pub struct Args {
     /// The folder to fill; use the same one each time, since it keeps the release before
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
+    /// For Spin: which component to write [default: the one that the folder has, or else 0.2]
+    #[arg(long, value_enum, value_name = "VERSION")]
+    wasi: Option<Version>,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -33,8 +37,12 @@ impl Args {
             Platform::Spin => Target::Spin,
             Platform::Workers => Target::Workers,
         };
-        let modules =
-            Modules { fastly: catgate_modules::FASTLY, spin: catgate_modules::SPIN, workers: catgate_modules::WORKER };
+        if self.wasi.is_some() && target != Target::Spin {
+            return Err(Error::new(format!("{target} has only one module")).help("`--wasi` goes with `--target spin`"));
+        }
+        let [wasi2, wasi3] = [Version::V2, Version::V3].map(Version::component);
+        let spin = SpinComponents { wasi2, wasi3, chosen: self.wasi.map(Into::into) };
+        let modules = Modules { fastly: catgate_modules::FASTLY, spin, workers: catgate_modules::WORKER };
         let policy = self.policy.load()?;
         revoke::check_journal(&self.policy.path)?;
         let built = deploy::build(&policy, target, &modules, &self.out)?;

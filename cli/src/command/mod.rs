@@ -19,6 +19,7 @@ pub mod service;
 pub mod sim;
 pub mod token;
 pub mod trace;
+mod wasi;
 pub mod watermark;
 
 use std::path::PathBuf;

@@ -10,6 +10,7 @@ use anstream::{eprintln, println};
 use catgate_control::{Error, Result, files};
 use catgate_sim::{Limits, Options, Simulator, Sink, StoreFaults};
 
+use super::wasi::ComponentArgs;
 use super::{ClockArg, LocationArgs, PolicyArg, parse_period, revoke};
 
 pub const DEFAULT_ADDRESS: &str = "127.0.0.1:7676";
@@ -34,12 +35,14 @@ pub struct Args {
     ip: Option<IpAddr>,
     #[command(flatten)]
     location: LocationArgs,
-    /// The memory that one request may use
+    /// The memory that one instance may use
     #[arg(long, value_name = "MIB", default_value_t = 128, value_parser = clap::value_parser!(u16).range(2..4096))]
     memory: u16,
     /// How long a request may take to start its response
     #[arg(long, value_name = "DURATION", default_value = "30s", value_parser = parse_period)]
     deadline: i64,
+    #[command(flatten)]
+    component: ComponentArgs,
     #[command(flatten)]
     store: StoreArgs,
 }
@@ -94,9 +97,11 @@ fn parse_outage(text: &str) -> Result<Range<Duration>> {
 impl Args {
     pub fn run(self) -> Result<()> {
         let options = Options {
+            component: self.component.wasi.component(),
             limits: Limits {
                 memory_bytes: usize::from(self.memory) << 20,
                 deadline: Duration::from_secs(self.deadline.unsigned_abs()),
+                reuse: self.component.reuse()?,
                 ..Limits::default()
             },
             store: self.store.into(),

@@ -6,8 +6,11 @@ macro_rules! built {
     };
 }
 
-/// The Spin component. The simulator runs these same bytes.
+/// The WASI 0.2 component for Spin. The simulator runs these same bytes.
 pub static SPIN: &[u8] = built!("catgate-spin.wasm");
+
+/// The WASI 0.3 component, which Spin reuses. The simulator runs these too.
+pub static SPIN_WASI3: &[u8] = built!("catgate-spin-wasi3.wasm");
 
 /// The Fastly Compute module.
 pub static FASTLY: &[u8] = built!("catgate-fastly.wasm");

@@ -1,23 +1,20 @@
 //! The `decide` export of `wit/edge.wit`.
 
 use catgate_core::{Reason, block_on, explain};
+use catgate_spin_shared::stamp;
 
-use self::bindings::exports::catgate::edge::decide::{Check, Guest, Request, Verdict};
-use crate::host::{self, Spin};
-
-mod bindings {
-    use super::Decider;
-
-    wit_bindgen::generate!({ path: "../../wit", world: "catgate:edge/decider" });
-    export!(Decider with_types_in self);
-}
+use crate::bindings;
+use crate::bindings::exports::catgate::edge::decide::{Check, Guest, Request, Verdict};
+use crate::host::Spin;
 
 struct Decider;
+
+bindings::export!(Decider with_types_in bindings);
 
 impl Guest for Decider {
     fn decide(request: Request) -> Verdict {
         let peer = request.peer.and_then(|peer| peer.parse().ok());
-        let request = host::request(request.method, request.url, request.headers.into_iter().collect(), peer);
+        let request = stamp(request.method, request.url, request.headers.into_iter().collect(), peer);
         let host = Spin::new();
         let report = block_on(explain(host.load().as_ref(), &request, &host));
         Verdict {

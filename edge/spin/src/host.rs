@@ -1,14 +1,10 @@
-//! Spin's stores, clock, outbound HTTP and standard output.
+//! Spin's stores, outbound HTTP and standard output.
 
-use std::io::Write;
-use std::net::IpAddr;
-use std::time::{SystemTime, UNIX_EPOCH};
+use catgate_core::{BUNDLE_ENTRY, ConfigError, Edge, FetchError, Host, OriginRequest, Response, StoreError};
+use catgate_spin_shared::SECRETS;
 
-use catgate_core::{
-    BUNDLE_ENTRY, ConfigError, Edge, FetchError, Headers, Host, OriginRequest, Request, Response, StoreError,
-};
-use spin_sdk::key_value::{self, Store};
-
+use crate::bindings::fermyon::spin::key_value::{self, Store};
+use crate::bindings::fermyon::spin::variables;
 use crate::transfer::{self, Unread};
 
 pub struct Spin {
@@ -17,12 +13,12 @@ pub struct Spin {
 
 impl Spin {
     pub fn new() -> Self {
-        Self { store: Store::open_default() }
+        Self { store: Store::open("default") }
     }
 
     pub fn load(&self) -> Result<Edge, ConfigError> {
-        let deployed = || spin_sdk::variables::get(BUNDLE_ENTRY).ok();
-        let secrets = spin_sdk::variables::get("secrets").ok();
+        let deployed = || variables::get(BUNDLE_ENTRY).ok();
+        let secrets = variables::get(SECRETS).ok();
         let entry = match self.read(BUNDLE_ENTRY) {
             Ok(Some(bytes)) => Some(String::from_utf8_lossy(&bytes).into_owned()),
             Ok(None) => deployed(),
@@ -58,15 +54,6 @@ impl Host for Spin {
     }
 
     fn log(&self, line: &str) {
-        // One write, so that the lines of concurrent requests do not mix. A full disk must not stop the picture.
-        let _ = std::io::stdout().write_all(format!("{line}\n").as_bytes());
+        catgate_spin_shared::log(line);
     }
-}
-
-/// Stamps a request with an id and the time.
-pub fn request(method: String, url: String, headers: Headers, peer: Option<IpAddr>) -> Request {
-    let now = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default();
-    let random = wasi::random::random::get_random_u64;
-    let id = format!("{:016x}{:016x}", random(), random());
-    Request { id, now_ms: now.as_millis().try_into().unwrap_or(i64::MAX), peer, method, url, headers }
 }

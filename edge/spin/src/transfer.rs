@@ -1,35 +1,27 @@
 //! Sending requests and responses over WASI HTTP.
 
-use catgate_core::url::UrlParts;
 use catgate_core::{Body, FetchError, Headers, OriginRequest, Response};
-use spin_sdk::http::{
-    ErrorCode, Fields, IncomingResponse, Method, OutgoingBody, OutgoingRequest, OutgoingResponse, ResponseOutparam,
-    Scheme,
-};
-use spin_sdk::wit::wasi::http0_2_0::outgoing_handler;
-use spin_sdk::wit::wasi::http0_2_0::types::RequestOptions;
+use catgate_spin_shared::nanoseconds;
 use wasi::clocks::monotonic_clock;
+use wasi::http::outgoing_handler;
+use wasi::http::types::{
+    ErrorCode, Fields, IncomingResponse, Method, OutgoingBody, OutgoingRequest, OutgoingResponse, RequestOptions,
+    ResponseOutparam, Scheme,
+};
 use wasi::io::poll::{Pollable, poll};
 use wasi::io::streams::{OutputStream, StreamError};
 
-/// The most that WASI takes in one blocking write.
-const WRITE_BYTES: usize = 4096;
 const SPLICE_BYTES: u64 = 1 << 20;
 
-pub fn send(request: &OriginRequest) -> Result<Response<Unread>, FetchError> {
-    let outgoing = outgoing(request).ok_or(FetchError::Unreachable)?;
-    let options = RequestOptions::new();
-    let [timeout, body_timeout] = [request.timeout, request.body_timeout()].map(|time| time.as_nanos().try_into().ok());
-    // A host may lack timeouts, and then has limits of its own.
-    let _ = (
-        options.set_connect_timeout(timeout),
-        options.set_first_byte_timeout(timeout),
-        options.set_between_bytes_timeout(body_timeout),
-    );
+catgate_spin_shared::conversions!(OutgoingRequest);
 
+pub fn send(request: &OriginRequest) -> Result<Response<Unread>, FetchError> {
+    let outgoing = OutgoingRequest::new(fields(&request.headers));
+    address(&outgoing, request).ok_or(FetchError::Unreachable)?;
     let now = monotonic_clock::now();
-    let [started_by, deadline] = [timeout, body_timeout].map(|time| now.saturating_add(time.unwrap_or(u64::MAX)));
-    let pending = outgoing_handler::handle(outgoing, Some(options)).map_err(fetch_error)?;
+    let [started_by, deadline] =
+        [request.timeout, request.body_timeout()].map(|time| now.saturating_add(nanoseconds(time)));
+    let pending = outgoing_handler::handle(outgoing, Some(options(request))).map_err(fetch_error)?;
     wait(&pending.subscribe(), started_by)?;
     let response = pending.get().and_then(Result::ok).ok_or(FetchError::Unreachable)?.map_err(fetch_error)?;
     let headers = response.headers().entries().into_iter().collect();
@@ -63,31 +55,14 @@ fn wait(event: &Pollable, deadline: monotonic_clock::Instant) -> Result<(), Fetc
     if ready.contains(&0) { Ok(()) } else { Err(FetchError::Timeout) }
 }
 
-fn outgoing(request: &OriginRequest) -> Option<OutgoingRequest> {
-    let url = UrlParts::split(&request.url)?;
-    let outgoing = OutgoingRequest::new(fields(&request.headers));
-    outgoing.set_method(if request.method == "HEAD" { &Method::Head } else { &Method::Get }).ok()?;
-    outgoing.set_scheme(Some(if url.scheme == "http" { &Scheme::Http } else { &Scheme::Https })).ok()?;
-    outgoing.set_authority(Some(url.authority)).ok()?;
-    outgoing.set_path_with_query(Some(url.target)).ok()?;
-    Some(outgoing)
-}
-
-fn fetch_error(code: ErrorCode) -> FetchError {
-    use ErrorCode::*;
-    match code {
-        DnsTimeout | ConnectionTimeout | ConnectionReadTimeout | ConnectionWriteTimeout | HttpResponseTimeout => {
-            FetchError::Timeout
-        }
-        _ => FetchError::Unreachable,
-    }
-}
-
 fn fields(headers: &Headers) -> Fields {
-    let fields = Fields::new();
+    // These bindings take only owned types.
+    let (fields, mut owned_name, mut owned_value) = (Fields::new(), String::new(), Vec::new());
     for (name, value) in headers.iter() {
+        name.clone_into(&mut owned_name);
+        value.clone_into(&mut owned_value);
         // The host refuses only headers that it manages itself.
-        let _ = fields.append(name, value);
+        let _ = fields.append(&owned_name, &owned_value);
     }
     fields
 }
@@ -99,7 +74,7 @@ pub fn respond(response: Response<Body<Unread>>, response_out: ResponseOutparam)
         let _ = outgoing.set_status_code(502);
     }
     let body = if is_empty { None } else { outgoing.body().ok() };
-    response_out.set(outgoing);
+    ResponseOutparam::set(response_out, Ok(outgoing));
 
     let Some(body) = body else { return };
     let written = body.write().ok().and_then(|output| write(&response.body, &output));
@@ -111,9 +86,7 @@ pub fn respond(response: Response<Body<Unread>>, response_out: ResponseOutparam)
 
 fn write(body: &Body<Unread>, output: &OutputStream) -> Option<()> {
     match body {
-        Body::Bytes(bytes) => {
-            bytes.chunks(WRITE_BYTES).try_for_each(|chunk| output.blocking_write_and_flush(chunk).ok())
-        }
+        Body::Bytes(bytes) => catgate_spin_shared::write(output, bytes),
         Body::Stream(origin) => {
             let body = origin.response.consume().ok()?;
             let input = body.stream().ok()?;

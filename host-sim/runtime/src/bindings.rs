@@ -5,3 +5,7 @@ wasmtime::component::bindgen!({
     world: "catgate:edge/edge",
     exports: { default: async },
 });
+
+pub mod wasi3 {
+    wasmtime::component::bindgen!({ path: "../../wit", world: "catgate:edge/edge-wasi3" });
+}

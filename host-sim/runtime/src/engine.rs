@@ -3,7 +3,9 @@
 use std::path::Path;
 use std::time::Duration;
 
-use wasmtime::{Cache, CacheConfig, Config, Engine, InstanceAllocationStrategy, PoolingAllocationConfig};
+use wasmtime::{
+    Cache, CacheConfig, Config, Engine, InstanceAllocationStrategy, PoolingAllocationConfig, ProfilingStrategy,
+};
 
 use crate::limits::Limits;
 
@@ -11,6 +13,8 @@ use crate::limits::Limits;
 const TICK: Duration = Duration::from_millis(10);
 /// A Rust component is a main module and a few shims.
 const MODULES_PER_COMPONENT: u32 = 4;
+/// A reused instance can have one call suspended while it starts another.
+const STACKS_PER_INSTANCE: u32 = 4;
 
 pub(crate) fn start(limits: &Limits, cache_folder: Option<&Path>) -> wasmtime::Result<(Engine, Option<Cache>)> {
     // A folder that cannot be written costs time and nothing else.
@@ -21,9 +25,13 @@ pub(crate) fn start(limits: &Limits, cache_folder: Option<&Path>) -> wasmtime::R
     });
     let mut config = Config::new();
     config.epoch_interruption(true).cache(cache.clone());
+    if std::env::var_os("PERF_MAP").is_some() {
+        config.profiler(ProfilingStrategy::PerfMap);
+    }
 
     let mut pool = PoolingAllocationConfig::new();
-    pool.total_component_instances(limits.instances).total_memories(limits.instances).total_stacks(limits.instances);
+    pool.total_component_instances(limits.instances).total_memories(limits.instances);
+    pool.total_stacks(limits.instances * STACKS_PER_INSTANCE);
     pool.total_core_instances(limits.instances * MODULES_PER_COMPONENT)
         .total_tables(limits.instances * MODULES_PER_COMPONENT);
     pool.max_tables_per_component(MODULES_PER_COMPONENT).table_elements(4096);

@@ -5,6 +5,7 @@ use std::time::Duration;
 /// What one request may use.
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
+    /// Of one instance.
     pub memory_bytes: usize,
     /// Until the response starts.
     pub deadline: Duration,
@@ -12,6 +13,24 @@ pub struct Limits {
     pub transfer_deadline: Duration,
     /// Requests at once. Further ones wait.
     pub instances: u32,
+    pub reuse: Reuse,
+}
+
+/// What one instance of a WASI 0.3 component is given.
+#[derive(Clone, Copy, Debug)]
+pub struct Reuse {
+    /// In its whole life.
+    pub requests: usize,
+    pub at_once: usize,
+    /// It ends after this long with none.
+    pub idle: Duration,
+}
+
+impl Default for Reuse {
+    /// Spin's own.
+    fn default() -> Self {
+        Self { requests: 128, at_once: 16, idle: Duration::from_secs(1) }
+    }
 }
 
 impl Default for Limits {
@@ -22,6 +41,7 @@ impl Default for Limits {
             deadline: Duration::from_secs(30),
             transfer_deadline: Duration::from_secs(3600),
             instances: 1000,
+            reuse: Reuse::default(),
         }
     }
 }

@@ -9,10 +9,15 @@ pub use wasmtime_wasi_http::Error as HttpError;
 pub type Body = wasmtime_wasi_http::WasiBody;
 pub type Sending = Pin<Box<dyn Future<Output = Result<Response<Body>, HttpError>> + Send>>;
 
-/// The world outside the component, for the length of one request.
+/// The world outside the component, as one request finds it. A reused instance sees that of its latest request.
 pub trait Platform: Send + Sync {
     /// An entry of the default key-value store. An error stands for an outage.
     fn value(&self, key: &str) -> Result<Option<Vec<u8>>, String>;
+
+    /// How long a read of that store takes.
+    fn store_delay(&self) -> Duration {
+        Duration::ZERO
+    }
 
     fn set_value(&self, key: String, value: Vec<u8>);
 

@@ -6,35 +6,25 @@ use std::time::Duration;
 
 use http::{HeaderValue, Request, Response};
 use tokio::sync::{Semaphore, oneshot};
+use wasmtime::Store;
 use wasmtime::component::{Component, HasSelf, InstancePre, Linker};
 use wasmtime_wasi_http::WasiHttpView;
 use wasmtime_wasi_http::p2::bindings::Proxy;
 use wasmtime_wasi_http::p2::bindings::http::types::Scheme;
 
 use crate::bindings::exports::catgate::edge::decide;
+use crate::fault::Fault;
 use crate::instance::Instance;
 use crate::limits::Limits;
 use crate::platform::{Body, Platform};
+use crate::reuse::Pool;
 use crate::{bindings, engine};
-
-/// Why a component gave no answer.
-#[derive(Debug, thiserror::Error)]
-pub enum Fault {
-    #[error("cannot load the component: {0:#}")]
-    Load(wasmtime::Error),
-    #[error("the request is not valid HTTP: {0}")]
-    BadRequest(wasmtime::Error),
-    #[error("the component trapped: {}", .0.root_cause())]
-    Trap(wasmtime::Error),
-    #[error("the component passed its deadline of {0:?}")]
-    Deadline(Duration),
-    #[error("the component returned no response")]
-    NoResponse,
-}
 
 /// A compiled component, ready to instantiate.
 pub struct Runtime {
     component: InstancePre<Instance>,
+    /// Only for a WASI 0.3 component.
+    pool: Option<Pool>,
     limits: Limits,
     slots: Arc<Semaphore>,
     was_cached: bool,
@@ -50,10 +40,14 @@ impl Runtime {
             wasmtime_wasi::p2::add_to_linker_async(&mut linker)?;
             wasmtime_wasi_http::p2::add_only_http_to_linker_async(&mut linker)?;
             bindings::Edge::add_to_linker::<_, HasSelf<_>>(&mut linker, |instance| instance)?;
+            wasmtime_wasi::p3::clocks::add_to_linker(&mut linker)?;
+            wasmtime_wasi_http::p3::add_to_linker(&mut linker)?;
+            bindings::wasi3::EdgeWasi3::add_to_linker::<_, HasSelf<_>>(&mut linker, |instance| instance)?;
             Ok((linker.instantiate_pre(&component)?, cache.is_some_and(|cache| cache.cache_hits() > 0)))
         };
         let (component, was_cached) = load().map_err(Fault::Load)?;
-        Ok(Self { component, limits, slots: Arc::new(Semaphore::new(limits.instances as usize)), was_cached })
+        let (pool, slots) = (Pool::of(&component, limits), Arc::new(Semaphore::new(limits.instances as usize)));
+        Ok(Self { component, pool, limits, slots, was_cached })
     }
 
     /// Whether compiling was skipped.
@@ -71,7 +65,7 @@ impl Runtime {
             .collect()
     }
 
-    /// Serves one request. The component runs on, streaming the body, after this returns.
+    /// Serves one request. Its body is still being streamed after this returns.
     pub async fn handle(
         &self,
         platform: Arc<dyn Platform>,
@@ -82,12 +76,15 @@ impl Runtime {
         if let Ok(address) = HeaderValue::try_from(peer.to_string()) {
             request.headers_mut().append("spin-client-addr", address);
         }
-        // Like Spin, report `http` whatever the connection, and tell the truth only in a header.
         let url = full_url(&request);
         request.headers_mut().append("spin-full-url", url);
         let slot = Arc::clone(&self.slots).acquire_owned().await;
-        let mut store = Instance::store(self.component.engine(), Arc::clone(&platform), &self.limits);
+        if let Some(pool) = &self.pool {
+            return pool.handle(platform, request).await;
+        }
+        let mut store = self.fresh_store(Arc::clone(&platform));
         let (sender, receiver) = oneshot::channel();
+        // Like Spin, report `http` whatever the connection, and tell the truth only in `spin-full-url`.
         let request = store.data_mut().http().new_incoming_request(Scheme::Http, request).map_err(Fault::BadRequest)?;
         let response_out = store.data_mut().http().new_response_outparam(sender).map_err(Fault::Trap)?;
 
@@ -127,19 +124,25 @@ impl Runtime {
         head.await.unwrap_or(Err(Fault::NoResponse))
     }
 
-    /// Calls the component's `decide` export.
+    /// Calls the `decide` export, which only the WASI 0.2 component has.
     pub async fn decide(
         &self,
         platform: Arc<dyn Platform>,
         request: &decide::Request,
     ) -> Result<decide::Verdict, Fault> {
         let _slot = self.slots.acquire().await;
-        let mut store = Instance::store(self.component.engine(), platform, &self.limits);
+        let mut store = self.fresh_store(platform);
         within(self.limits.deadline, async {
             let instance = self.component.instantiate_async(&mut store).await?;
             bindings::Edge::new(&mut store, &instance)?.catgate_edge_decide().call_decide(&mut store, request).await
         })
         .await
+    }
+
+    fn fresh_store(&self, platform: Arc<dyn Platform>) -> Store<Instance> {
+        let store = Instance::store(self.component.engine(), &self.limits);
+        store.data().outside.move_to(platform);
+        store
     }
 }
 

@@ -1,4 +1,4 @@
-//! The host simulator: the component that ships to Spin, with its stores filled from a policy.
+//! The host simulator: a component that ships to Spin, with its stores filled from a policy.
 //!
 //! It is internal to catgate: `docs/reference/compatibility.md` lists the interfaces that stay stable.
 
@@ -18,7 +18,7 @@ mod usage;
 mod weather;
 mod world;
 
-pub use catgate_runtime::{Limits, decide};
+pub use catgate_runtime::{Limits, Reuse, decide};
 pub use deployment::Deployment;
 
 pub use self::options::{Options, Sink};

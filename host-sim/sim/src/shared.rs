@@ -2,6 +2,8 @@
 
 use std::net::IpAddr;
 use std::sync::Mutex;
+use std::sync::atomic::AtomicUsize;
+use std::time::Duration;
 
 use catgate_core::location::Location;
 use catgate_runtime::Runtime;
@@ -16,6 +18,7 @@ pub(crate) struct Shared {
     pub runtime: Runtime,
     pub options: Options,
     pub live: Mutex<Live>,
+    pub variable_reads: AtomicUsize,
     pub overrides: Mutex<Overrides>,
     pub client: outbound::Client,
     pub weather: Weather,
@@ -28,4 +31,5 @@ pub(crate) struct Overrides {
     pub now: Option<i64>,
     pub client_ip: Option<IpAddr>,
     pub location: Location,
+    pub store_delay: Option<Duration>,
 }

@@ -76,6 +76,7 @@ impl Simulator {
             weather: Weather::new(options.store.clone()),
             options,
             live: Mutex::new(live),
+            variable_reads: 0.into(),
             overrides: Mutex::default(),
             client: outbound::Client::default(),
             meter: Meter::default(),
@@ -102,6 +103,16 @@ impl Simulator {
     /// Answers look-ups with each fact that `location` knows, whatever the databases or the geo service would say.
     pub fn set_location(&self, location: Location) {
         lock(&self.shared.overrides).location = location;
+    }
+
+    /// Makes each read of the store take this long, in place of what the options say.
+    pub fn set_store_delay(&self, delay: Option<Duration>) {
+        lock(&self.shared.overrides).store_delay = delay;
+    }
+
+    /// How often the component has read a variable. With Vault behind Spin, each is a call to it.
+    pub fn variable_reads(&self) -> usize {
+        self.shared.variable_reads.load(Ordering::Relaxed)
     }
 
     /// How often the component has read the key-value store.

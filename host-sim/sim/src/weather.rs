@@ -68,12 +68,8 @@ impl Weather {
         is_down
     }
 
-    /// Waits as a read does, and says whether this one fails. `number` differs for each read.
+    /// Whether this read fails. `number` differs for each read.
     pub fn fails(&self, number: usize) -> bool {
-        if !self.faults.delay.is_zero() {
-            // As on Spin, the component cannot give up on it.
-            tokio::task::block_in_place(|| std::thread::sleep(self.faults.delay));
-        }
         self.chance.hash_one(number) % 100 < self.faults.failures.into()
     }
 

@@ -30,11 +30,16 @@ impl Platform for World {
         Ok(weather.value(key, &self.deployment))
     }
 
+    fn store_delay(&self) -> Duration {
+        self.overrides.store_delay.unwrap_or(self.shared.options.store.delay)
+    }
+
     fn set_value(&self, key: String, value: Vec<u8>) {
         lock(&self.deployment.written).insert(key, value);
     }
 
     fn variable(&self, name: &str) -> Option<String> {
+        self.shared.variable_reads.fetch_add(1, Ordering::Relaxed);
         self.deployment.variables.get(name).cloned()
     }
 

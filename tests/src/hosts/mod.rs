@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::{Duration, Instant};
 
-use catgate_control::deploy::{self, Modules, Target};
+use catgate_control::deploy::{self, Modules, SpinComponents, Target};
 use catgate_control::policy::Policy;
 
 use crate::client::{self, Reply};
@@ -24,8 +24,8 @@ const LOG_DELAY: Duration = Duration::from_secs(10);
 
 /// What `catgate build` does, for a policy that exists only in memory.
 pub fn build(policy: &Policy, target: Target, out: &Path) -> catgate_control::Result<deploy::Built> {
-    let modules =
-        Modules { fastly: catgate_modules::FASTLY, spin: catgate_modules::SPIN, workers: catgate_modules::WORKER };
+    let spin = SpinComponents { wasi2: catgate_modules::SPIN, wasi3: catgate_modules::SPIN_WASI3, chosen: None };
+    let modules = Modules { fastly: catgate_modules::FASTLY, spin, workers: catgate_modules::WORKER };
     deploy::build(policy, target, &modules, out)
 }
 

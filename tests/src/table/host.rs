@@ -14,7 +14,7 @@ use super::http::Http;
 use super::name::HostName;
 use super::stage::Stage;
 use crate::client::{self, Reply};
-use crate::edge::Edge;
+use crate::edge::{self, Edge};
 use crate::hosts::workerd::{self, Front};
 use crate::hosts::{self, Server, viceroy};
 use crate::origin::Asked;
@@ -26,7 +26,7 @@ impl HostName {
     pub(super) fn can_state_network(self, case: &Case<Http>) -> bool {
         let Some(location) = &case.location else { return true };
         match self {
-            Self::Simulator => true,
+            Self::Simulator | Self::Reused => true,
             Self::Viceroy => location.network.is_some() || location.country.is_none(),
             Self::Workerd => location.network.as_ref().is_none_or(|kinds| *kinds == [NetworkKind::Tor]),
         }
@@ -45,6 +45,8 @@ pub(super) struct Hosts<'a> {
     stage: &'a Stage,
     policy: &'a Policy,
     simulator: OnceCell<Edge>,
+    /// One instance serves the whole file, so each case meets whatever those before it left behind.
+    reused: OnceCell<Edge>,
     viceroy: OnceCell<Server>,
     /// Viceroy takes the peer from the socket, so any other address has to come through a trusted proxy.
     viceroy_behind_proxy: OnceCell<Server>,
@@ -54,12 +56,21 @@ pub(super) struct Hosts<'a> {
 impl<'a> Hosts<'a> {
     pub fn new(stage: &'a Stage, policy: &'a Policy) -> Self {
         let [viceroy, viceroy_behind_proxy, workerd] = Default::default();
-        Self { stage, policy, simulator: OnceCell::new(), viceroy, viceroy_behind_proxy, workerd }
+        Self {
+            stage,
+            policy,
+            simulator: OnceCell::new(),
+            reused: OnceCell::new(),
+            viceroy,
+            viceroy_behind_proxy,
+            workerd,
+        }
     }
 
     pub fn start(&self, host: HostName, case: &Case<Http>) {
         match host {
             HostName::Simulator => _ = self.simulator(),
+            HostName::Reused => _ = self.reused(),
             HostName::Viceroy => _ = self.viceroy(case),
             HostName::Workerd => _ = self.workerd(),
         }
@@ -72,15 +83,18 @@ impl<'a> Hosts<'a> {
             let reply = send(server.address, request, extra);
             (server.record(&reply), reply)
         };
+        let on_simulator = |edge: &Edge| {
+            edge.simulator.set_clock(case.now);
+            edge.simulator.set_client_ip(Some(case.ip));
+            let reply = send(edge.address, request, &[]);
+            (edge.record(&reply), reply)
+        };
         let (record, reply) = match host {
             HostName::Simulator => {
-                let edge = self.simulator();
-                edge.simulator.deploy(Deployment::of(self.policy).unwrap());
-                edge.simulator.set_clock(case.now);
-                edge.simulator.set_client_ip(Some(case.ip));
-                let reply = send(edge.address, request, &[]);
-                (edge.record(&reply), reply)
+                self.simulator().simulator.deploy(Deployment::of(self.policy).unwrap());
+                on_simulator(self.simulator())
             }
+            HostName::Reused => on_simulator(self.reused()),
             HostName::Viceroy => on_server(self.viceroy(case), &[(ADDRESS_HEADER.into(), case.ip.to_string())]),
             HostName::Workerd => {
                 on_server(self.workerd(), &workerd::cloudflare_headers(case.ip, case.location.as_ref()))
@@ -91,6 +105,10 @@ impl<'a> Hosts<'a> {
 
     fn simulator(&self) -> &Edge {
         self.simulator.get_or_init(|| Edge::with(Deployment::default(), Options::default()))
+    }
+
+    fn reused(&self) -> &Edge {
+        self.reused.get_or_init(|| Edge::with(Deployment::of(self.policy).unwrap(), edge::reused(edge::LASTING)))
     }
 
     fn workerd(&self) -> &Server {

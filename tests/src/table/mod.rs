@@ -52,7 +52,8 @@ pub fn faults(path: &Path, names: &[HostName]) -> Vec<String> {
         let able = http.hosts.as_deref().unwrap_or(&[HostName::Simulator, HostName::Viceroy, HostName::Workerd]);
         assert!(!able.is_empty(), "{}: no host runs it", case.name);
         assert!(case.now.is_none() || able == [HostName::Simulator], "{}: only the simulator takes `now`", case.name);
-        let chosen: Vec<_> = names.iter().copied().filter(|name| able.contains(name)).collect();
+        let is_able = |name| able.contains(if name == HostName::Reused { &HostName::Simulator } else { &name });
+        let chosen: Vec<_> = names.iter().copied().filter(|&name| is_able(name)).collect();
         // Before minting, so that no token ages while a host compiles.
         chosen.iter().for_each(|&name| hosts.start(name, case));
         stage.set_responses(&http.origin);

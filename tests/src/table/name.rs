@@ -6,6 +6,9 @@ use serde::Deserialize;
 #[serde(rename_all = "lowercase")]
 pub enum HostName {
     Simulator,
+    /// The simulator with the WASI 0.3 component. It runs every case that names `simulator`.
+    #[serde(skip)]
+    Reused,
     Viceroy,
     Workerd,
 }

@@ -1,105 +1,101 @@
-//! The Spin component as it ships, from end to end.
+//! What the Spin components that ship add to a request, beside one stock `p256` verification.
 
 use std::sync::Arc;
-use std::time::{Duration, SystemTime, UNIX_EPOCH};
+use std::time::Duration;
 
-use catgate_runtime::{Body, Limits, Platform, Runtime, Sending};
-use http::{Request, Response, Uri};
-use http_body_util::{BodyExt, Full};
+use catgate_control::keys::Key;
+use catgate_core::BUNDLE_ENTRY;
+use catgate_modules::{SPIN, SPIN_WASI3};
+use catgate_runtime::{Limits, Reuse};
 
 use super::group::Group;
-use crate::base::{Result, target};
-use crate::fixture::{Fixture, ORIGIN_HEADERS, SEGMENT, SITE, VIEWER_HEADERS};
-use crate::guest::Entries;
-use crate::row::Row;
-use crate::timing::{interleaved, subject, timed};
+use crate::base::Result;
+use crate::fixture::Fixture;
+use crate::guest::Guest;
+use crate::row::{Row, show};
+use crate::spin::{BODY_BYTES, LASTING, Spin, pass_throughs};
+use crate::timing::{Subject, interleaved};
+use crate::{large, renewed, stock};
 
 pub const GROUP: Group = Group {
     name: "component",
-    title: "The Spin component, from end to end",
+    title: "The Spin components",
     method: "\
-The file that ships, in the simulator's runtime, with an origin and a store that answer at once and no network. The times
-cover a new instance, every WASI call, the decision and a 1 KB body. Memory is the least under which the component serves
-a 16 MB segment, and includes its stack. The other two modules have the same core, and also leave segments to the host.",
+The files that ship run in the simulator's runtime, on one thread, with no network. A browser asks for a segment of 1,000
+bytes, with a CWT in the path. A request's time covers every WASI call, the decision, the log line and the body, and for a
+fresh instance its making and dropping too. From that time the benchmark takes away that of a pass-through component of
+the same kind, which forwards the path and checks, edits and logs nothing. Each ratio is what is left, over one
+verification by `p256` 0.14 in WebAssembly, with its default features and the key already decoded.
+
+Large data is 100,000 titles with rights and 1,000,000 revocations, all synthetic, split between tokens, sessions and
+accounts. A reused instance has verified 300 tokens already. Seen tokens are those of 100 viewers in turn, and their
+median leaves out the few requests that read the store again.
+
+![The time that is added in each row of the table below, as bars](performance-component.svg)",
     run,
 };
 
-const PAGE_BYTES: usize = 1 << 16;
+const TURNS: usize = 100;
+const RUNS: usize = 15;
+const WARM_UP: usize = 300;
+const VIEWERS: usize = 100;
 
 fn run() -> Result<Vec<Row>> {
-    let fixture = Fixture::new()?;
-    let tokio = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-    let cache = target()?.join("bench-cache");
-    let runtime = |memory_bytes| {
-        Runtime::new(catgate_modules::SPIN, Limits { memory_bytes, instances: 4, ..Limits::default() }, Some(&cache))
-    };
-    let get = |runtime: &Runtime, token: &str, bytes: usize| {
-        let origin = fixture.policy.bundle.origin.parse()?;
-        let world =
-            Arc::new(World { store: Arc::clone(&fixture.store), origin: [origin], body: vec![0; bytes].into() });
-        let request = VIEWER_HEADERS
-            .iter()
-            .fold(Request::get(format!("{SITE}/cat/{token}{SEGMENT}")), |request, &(name, value)| {
-                request.header(name, value)
-            });
-        let request = request.body(Body::default())?;
-        let exchange = async {
-            let response = runtime.handle(world, request, ([203, 0, 113, 7], 1).into()).await?;
-            let got = response.status();
-            let length = response.into_body().collect().await?.to_bytes().len();
-            if got == 200 && length == bytes { Ok(()) } else { Err(format!("got {got} and {length} bytes").into()) }
-        };
-        timed(|| tokio.block_on(exchange)).map(|((), time)| time)
-    };
+    let (usual, large, untabled) = (Fixture::new()?, large::fixture()?, without_tables()?);
+    let ((renewing, renewed), [bare2, bare3]) = (renewed::token()?, pass_throughs()?);
+    let start = |wasm, fixture, reuse| Spin::new(wasm, fixture, Limits { reuse, ..Limits::default() }, BODY_BYTES);
+    let once = Reuse { requests: 1, ..LASTING };
+    let fresh =
+        |wasm, fixture, key| Ok::<_, crate::base::Error>(start(wasm, fixture, once)?.subject(new_tokens(fixture, key)));
 
-    let (usual, es256, hs256) =
-        (runtime(Limits::default().memory_bytes)?, fixture.token(&fixture.es256)?, fixture.token(&fixture.hs256)?);
-    let [by_es256, by_hs256] = interleaved(40, 15, [&es256, &hs256].map(|token| subject(|| get(&usual, token, 1000))))?;
-    let pages: Vec<_> = (1..=512).collect();
-    let too_few = pages.partition_point(|pages| {
-        !runtime(pages * PAGE_BYTES).is_ok_and(|runtime| get(&runtime, &es256, 16_000_000).is_ok())
-    });
+    let guarded = start(SPIN_WASI3, &large, LASTING)?;
+    large::check_refusals(&large, |token| guarded.time(token).is_ok())?;
+    let seen: Vec<_> = (0..VIEWERS).map(|_| large.token(&large.es256)).collect::<Result<_>>()?;
+    let mut seen = seen.iter().cycle();
+    let subjects = [
+        stock::verification(&usual, &Guest::peers()?)?,
+        fresh(bare2, &usual, &usual.es256)?,
+        fresh(SPIN, &usual, &usual.es256)?,
+        fresh(SPIN, &untabled, &untabled.es256)?,
+        fresh(SPIN, &usual, &usual.hs256)?,
+        start(SPIN, &renewing, once)?.subject(|| Ok(renewed.clone())),
+        fresh(bare3, &usual, &usual.es256)?,
+        fresh(SPIN_WASI3, &usual, &usual.es256)?,
+        warm(start(bare3, &usual, LASTING)?.subject(new_tokens(&usual, &usual.es256)))?,
+        warm(start(SPIN_WASI3, &usual, LASTING)?.subject(new_tokens(&usual, &usual.es256)))?,
+        warm(guarded.subject(|| Ok(seen.next().cloned().unwrap_or_default())))?,
+    ];
+    let [stock, bare2, es256, untabled, hs256, renewed, bare3, first, bare_reused, new, seen] =
+        interleaved(TURNS, RUNS, subjects)?;
+
+    let added = |name: &'static str, time: Duration, bare: Duration| {
+        let added = time.saturating_sub(bare);
+        let detail = format!("adds {}: {} against {}", show(added), show(time), show(bare));
+        Row::new(name, added.div_duration_f64(stock), "×").detail(detail).charted(name, added)
+    };
     Ok(vec![
-        Row::micros("Spin component, ES256", by_es256),
-        Row::micros("Spin component, HS256", by_hs256),
-        Row::new("Spin component, memory for a request", ((too_few + 1) * PAGE_BYTES) as f64 / 1e6, " MB").at_most(8.0),
+        Row::micros("Stock `p256` verification, alone", stock).charted("Stock p256 verification, alone", stock),
+        added("WASI 0.2, fresh: ES256", es256, bare2).at_most(0.4),
+        added("WASI 0.2, fresh: ES256, no key_tables", untabled, bare2),
+        added("WASI 0.2, fresh: HS256", hs256, bare2),
+        added("WASI 0.2, fresh: renewed token", renewed, bare2),
+        added("WASI 0.3, fresh: ES256", first, bare3),
+        added("WASI 0.3, reused: new ES256 token", new, bare_reused),
+        added("WASI 0.3, reused: token seen, large data", seen, bare_reused).at_most(0.05),
     ])
 }
 
-struct World {
-    store: Arc<Entries>,
-    origin: [Uri; 1],
-    body: bytes::Bytes,
+fn new_tokens<'a>(fixture: &'a Fixture, key: &'a Key) -> impl FnMut() -> Result<String> + 'a {
+    move || fixture.token(key)
 }
 
-impl Platform for World {
-    fn value(&self, key: &str) -> std::result::Result<Option<Vec<u8>>, String> {
-        Ok(self.store.get(key).cloned())
-    }
+fn warm(mut subject: Subject) -> Result<Subject> {
+    subject(WARM_UP).map(|_| subject)
+}
 
-    fn set_value(&self, _: String, _: Vec<u8>) {}
-
-    fn variable(&self, name: &str) -> Option<String> {
-        String::from_utf8(self.store.get(name)?.clone()).ok()
-    }
-
-    fn allowed_outbound_hosts(&self) -> &[Uri] {
-        &self.origin
-    }
-
-    fn send(&self, _: Request<Body>, _: Option<Duration>) -> Sending {
-        let mut response = Response::new(Full::new(self.body.clone()).map_err(|never| match never {}).boxed_unsync());
-        for (name, value) in ORIGIN_HEADERS {
-            response.headers_mut().append(name, http::HeaderValue::from_static(value));
-        }
-        Box::pin(std::future::ready(Ok(response)))
-    }
-
-    fn now(&self) -> Duration {
-        SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default()
-    }
-
-    fn log(&self, _: &str) {}
-
-    fn diagnose(&self, _: &str) {}
+fn without_tables() -> Result<Fixture> {
+    let mut fixture = Fixture::new()?;
+    fixture.policy.bundle.issuers[0].keys.iter_mut().for_each(|key| key.table = None);
+    Arc::make_mut(&mut fixture.store).insert(BUNDLE_ENTRY.into(), fixture.policy.bundle_json().into());
+    Ok(fixture)
 }

@@ -4,12 +4,12 @@ use catgate_control::keys::{Key, Material};
 use catgate_core::text::to_base64;
 use serde_json::{Value, json};
 
-use super::decision::stock;
 use super::group::Group;
 use crate::base::Result;
 use crate::fixture::{Fixture, ORIGIN_HEADERS, SEGMENT, TITLE, VIEWER_HEADERS};
 use crate::guest::Guest;
 use crate::row::Row;
+use crate::stock;
 use crate::timing::interleaved;
 
 pub const GROUP: Group = Group {
@@ -47,7 +47,7 @@ fn run() -> Result<Vec<Row>> {
         [
             core.fresh(akamai.segment(&akamai.token(&akamai.hs256)?)),
             core.fresh(akamai.request(&target, &VIEWER_HEADERS, &ORIGIN_HEADERS, &[])),
-            stock(&login, &peers)?,
+            stock::verification(&login, &peers)?,
             core.fresh(login.request(SEGMENT, &headers, &ORIGIN_HEADERS, &[])),
         ],
     )?;

@@ -4,13 +4,13 @@ use catgate_control::keys::Material;
 use catgate_control::mint::TokenSpec;
 use catgate_core::text::{from_base64, to_base64};
 
-use super::decision::signed_token;
 use super::group::Group;
 use crate::base::Result;
 use crate::fixture::{Fixture, SEGMENT, SITE};
 use crate::guest::Guest;
 use crate::peer;
 use crate::row::Row;
+use crate::stock::signed_token;
 use crate::timing::interleaved;
 
 pub const GROUP: Group = Group {

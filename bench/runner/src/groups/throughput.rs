@@ -1,4 +1,4 @@
-//! The simulator under wrk, with the shipped component and with one that checks nothing.
+//! The simulator under wrk, with the shipped components and with ones that check nothing.
 
 use std::process::Command;
 use std::sync::Arc;
@@ -7,21 +7,23 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use catgate_control::files::{self, Access};
 use catgate_control::policy::{FOLDER_ORIGIN, Policy};
 use catgate_media::prepare::POLICY_LINES;
+use catgate_modules::{SPIN, SPIN_WASI3};
 use catgate_sim::{Deployment, Options, Simulator};
 
 use super::group::Group;
-use crate::base::{Result, target, workspace};
+use crate::base::Result;
 use crate::fixture::{Fixture, TITLE};
-use crate::guest::toolchain;
 use crate::row::Row;
+use crate::spin::pass_throughs;
 
 pub const GROUP: Group = Group {
     name: "throughput",
     title: "The simulator under wrk",
-    method: "wrk asks for one segment of 1,000,000 bytes over 8 loopback connections, on the same cores as the simulator. \
-        The origin is a folder. Each request gets a fresh instance, so each verifies ES256 and picks a watermark variant. \
-        The pass-through component splices the same file, and checks and logs nothing. They take 5 turns of 2 seconds, \
-        and each one's best turn counts.",
+    method: "\
+wrk asks for one segment of 1,000,000 bytes over 8 loopback connections, on the same cores as the simulator. The origin is
+a folder. The edge picks a watermark variant for each request. The WASI 0.2 component verifies ES256 each time, and the
+WASI 0.3 one once in each instance, which ends after 128 requests, as it does on Spin by default. Each pass-through
+component sends the same file, and checks and logs nothing. All four take 5 turns of 2 seconds, and each one's best counts.",
     run,
 };
 
@@ -43,24 +45,35 @@ fn run() -> Result<Vec<Row>> {
     let log = Arc::new(move |line: &str| {
         counter.fetch_add(line.contains(r#""watermark":"#).into(), Ordering::Relaxed);
     });
-    let edge = Simulator::new(Deployment::of(&policy)?, Options { log, ..Options::default() })?;
-    let built = toolchain::build(&workspace(), &target()?.join("wasm"), "catgate-pass-through", "wasm32-wasip2")?;
-    let component = std::fs::read(built)?.leak();
-    let bare = Simulator::new(Deployment::of(&policy)?, Options { component, ..Options::default() })?;
+    let ([bare2, bare3], token) = (pass_throughs()?, fixture.token(&fixture.es256)?);
+    let (guarded, unguarded) = (format!("/cat/{token}{TITLE}seg_7.m4s"), format!("{TITLE}a/seg_7.m4s"));
+    let mut subjects = Vec::new();
+    for (component, path) in [(SPIN, &guarded), (bare2, &unguarded), (SPIN_WASI3, &guarded), (bare3, &unguarded)] {
+        let options = Options { component, log: log.clone(), ..Options::default() };
+        let simulator = Simulator::new(Deployment::of(&policy)?, options)?;
+        let url = format!("http://{}{path}", simulator.listen(([127, 0, 0, 1], 0).into())?);
+        subjects.push((simulator, url, path == &guarded));
+    }
 
-    let any_port = ([127, 0, 0, 1], 0).into();
-    let edge_url = format!("http://{}/cat/{}{TITLE}seg_7.m4s", edge.listen(any_port)?, fixture.token(&fixture.es256)?);
-    let bare_url = format!("http://{}{TITLE}a/seg_7.m4s", bare.listen(any_port)?);
-    let (mut guarded, mut unguarded) = (0.0_f64, 0.0_f64);
+    let mut best = [0.0_f64; 4];
     for _ in 0..TURNS {
-        guarded = guarded.max(requests_a_second(&edge_url)?);
-        unguarded = unguarded.max(requests_a_second(&bare_url)?);
+        for ((_, url, is_edge), best) in subjects.iter().zip(&mut best) {
+            let rate = requests_a_second(url)?;
+            if *is_edge && (marked.swap(0, Ordering::Relaxed) as f64) < rate {
+                return Err("the edge did not mark the segments".into());
+            }
+            *best = best.max(rate);
+        }
     }
-    if (marked.load(Ordering::Relaxed) as f64) < guarded {
-        return Err("the edge did not mark the segments".into());
-    }
-    let row = Row::new("Throughput, as a share of a pass-through component's", 100.0 * guarded / unguarded, "%");
-    Ok(vec![row.at_least(70.0).detail(format!("{guarded:.0} against {unguarded:.0} requests a second"))])
+    let share = |kind: &str, guarded: f64, bare: f64| {
+        Row::new(format!("{kind}: throughput, as a share of pass-through"), 100.0 * guarded / bare, "%")
+            .detail(format!("{guarded:.0} against {bare:.0} requests a second"))
+    };
+    let [fresh, bare_fresh, reused, bare_reused] = best;
+    Ok(vec![
+        share("WASI 0.2, fresh", fresh, bare_fresh).at_least(70.0),
+        share("WASI 0.3, reused", reused, bare_reused).at_least(90.0),
+    ])
 }
 
 fn requests_a_second(url: &str) -> Result<f64> {

@@ -9,7 +9,6 @@ use catgate_core::limits;
 use catgate_core::text::to_base64;
 use ciborium::{Value, cbor};
 
-use super::decision::new_viewer;
 use super::group::Group;
 use super::manifests::longest_dash;
 use crate::base::Result;
@@ -65,7 +64,7 @@ fn table_building(fixture: &Fixture, core: &Guest) -> Result<Duration> {
     for _ in 0..5 {
         let mut instance = core.instance()?;
         for best in &mut best {
-            *best = (*best).min(instance.time(&new_viewer(fixture)?)?);
+            *best = (*best).min(instance.time(&fixture.segment(&fixture.token(&fixture.es256)?))?);
         }
     }
     Ok(best.into_iter().max().unwrap_or_default())

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use super::folder::Folder;
 use super::platform::Target;
+use super::spin::SpinComponents;
 use super::step::Step;
 use super::{fastly, spin, workers};
 use crate::Result;
@@ -14,7 +15,7 @@ use crate::revocation::Revocations;
 /// The compiled edge for each platform.
 pub struct Modules {
     pub fastly: &'static [u8],
-    pub spin: &'static [u8],
+    pub spin: SpinComponents,
     /// The Worker and its package, by path.
     pub workers: &'static [(&'static str, &'static [u8])],
 }
@@ -38,7 +39,7 @@ pub fn build(policy: &Policy, target: Target, modules: &Modules, out: &Path) -> 
     let warnings = [target.check(policy, &releases)?, advice].concat();
     let steps = match target {
         Target::Fastly => fastly::fill(&mut folder, policy, &releases, modules.fastly)?,
-        Target::Spin => spin::fill(&mut folder, policy, &releases, modules.spin)?,
+        Target::Spin => spin::fill(&mut folder, policy, &releases, &modules.spin)?,
         Target::Workers => workers::fill(&mut folder, policy, &releases, modules.workers),
     };
     let has_previous = releases.has_previous();

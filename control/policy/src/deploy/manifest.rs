@@ -33,6 +33,11 @@ impl Manifest {
         Ok(())
     }
 
+    pub fn text(&self, key: &str) -> Option<&str> {
+        let (first, rest) = key.split_once('.')?;
+        rest.split('.').try_fold(self.table.get(first)?, Value::get)?.as_str()
+    }
+
     pub fn remove(&mut self, key: &str) {
         let mut path: Vec<_> = key.split('.').collect();
         let last = path.pop().unwrap_or_default();

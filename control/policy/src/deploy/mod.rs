@@ -16,5 +16,5 @@ pub use platform::Target;
 
 pub use self::backend::Backend;
 pub use self::build::{Built, Modules, build};
-pub use self::spin::SPIN_TABLE;
+pub use self::spin::{SPIN_TABLE, SpinComponents, Wasi};
 pub use self::step::Step;

@@ -30,6 +30,17 @@ impl Loader {
         secrets: impl FnOnce() -> Option<String>,
         deployed: impl AsyncFnOnce() -> Option<String>,
     ) -> Result<Rc<Edge>, ConfigError> {
+        self.load_async(host, now_ms, async || secrets(), deployed).await
+    }
+
+    /// For a host that has to wait for its secrets.
+    pub async fn load_async(
+        &self,
+        host: &impl Host,
+        now_ms: i64,
+        secrets: impl AsyncFnOnce() -> Option<String>,
+        deployed: impl AsyncFnOnce() -> Option<String>,
+    ) -> Result<Rc<Edge>, ConfigError> {
         let mut store = Store::new(host, now_ms);
         if store.keeps() && !store.is_at_hand(Class::Bundle, BUNDLE_ENTRY) {
             // Nearly every request goes on to want the head.
@@ -37,7 +48,7 @@ impl Loader {
         }
         let edge = match store.read(Class::Bundle, BUNDLE_ENTRY).await {
             Ok(entry) => self.parse(entry, secrets, &mut store).await,
-            Err(_) => Edge::without_store(deployed().await.as_deref(), secrets().as_deref()).map(Rc::new),
+            Err(_) => Edge::without_store(deployed().await.as_deref(), secrets().await.as_deref()).map(Rc::new),
         };
         host.memory().into_iter().for_each(|memory| memory.holds_bundle.set(store.has_held));
         edge
@@ -46,7 +57,7 @@ impl Loader {
     async fn parse(
         &self,
         entry: Found,
-        secrets: impl FnOnce() -> Option<String>,
+        secrets: impl AsyncFnOnce() -> Option<String>,
         store: &mut Store<'_, impl Host>,
     ) -> Result<Rc<Edge>, ConfigError> {
         let last = self.last.take();
@@ -54,7 +65,7 @@ impl Loader {
         if let Some(last) = last.as_ref().filter(|last| last.entry.is(&entry)) {
             return Ok(Rc::clone(&last.edge));
         }
-        let secrets = secrets();
+        let secrets = secrets().await;
         let is_same = |last: &Rc<Loaded>| last.entry.bytes() == entry.bytes() && last.secrets == secrets;
         let edge = match last.filter(|last| !last.edge.is_previous && is_same(last)) {
             Some(last) => Rc::clone(&last.edge),
