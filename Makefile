@@ -34,6 +34,7 @@ tracing-study: setup
 bench: build
 	scripts/tools.d/peers
 	scripts/tools.d/node-hosts
+	scripts/tools.d/postgres
 	scripts/apt-install wrk
 	cargo run $(CARGO_FLAGS) --bin catgate-bench -- $(if $(DOCS),--docs) $(ONLY)
 

@@ -10,6 +10,7 @@ mod outages;
 mod peers;
 mod players;
 mod publish;
+mod replicas;
 mod review;
 mod running_service;
 mod stores;

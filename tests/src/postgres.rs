@@ -59,6 +59,15 @@ pub fn is_engine() -> bool {
     std::env::var_os(SERVER).is_some()
 }
 
+/// For a test of files that only a lone service has. On PostgreSQL it says that the test does not apply, and answers true.
+pub fn is_about_files() -> bool {
+    if is_engine() {
+        let note = format!("ONLY ON SQLITE: {}\n", std::thread::current().name().unwrap_or_default());
+        std::io::Write::write_all(&mut std::io::stderr(), note.as_bytes()).unwrap();
+    }
+    is_engine()
+}
+
 /// The URL of an empty database, if this run is on PostgreSQL.
 pub fn database_of_this_run() -> Option<String> {
     std::env::var(SERVER).ok().map(|server| new_database_on(&server))

@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 
 use catgate_control::mint::TokenSpec;
 use catgate_control::policy::Policy;
+use catgate_control::revocation::Feed;
 use catgate_control::shared::Attachment;
 use catgate_control::time;
 use catgate_core::token::Encoding;
@@ -70,7 +71,8 @@ impl Project {
     /// If this run of the suite is on PostgreSQL, moves the folder to a database of its own. Each rig does so first.
     pub fn choose_engine(&self) -> &Self {
         if let Some(url) = self.database.get().is_none().then(postgres::database_of_this_run).flatten() {
-            self.run(&["service", "move", "--database", &url]).ok();
+            let issuer = Feed::load(&self.path("policy.toml")).unwrap().issuers.swap_remove(0).ring.issuer;
+            self.run(&["service", "move", "--database", &url, "--issuer", &issuer]).ok();
             self.attach(&url);
         }
         self
@@ -85,6 +87,12 @@ impl Project {
     /// The URL of its PostgreSQL, if it has one.
     pub fn database(&self) -> Option<&str> {
         self.database.get().map(|(url, _)| url.as_str())
+    }
+
+    /// Every line of its revocation journal, on either engine.
+    pub fn journal(&self) -> String {
+        let stored = |url| postgres::sql(url, "SELECT change FROM revocations");
+        self.database().map_or_else(|| self.read("revocations.jsonl"), stored)
     }
 
     /// Runs statements on its service's database, on either engine.

@@ -29,3 +29,7 @@ pub fn interleaved<const N: usize>(turns: usize, runs: usize, mut subjects: [Sub
     }
     Ok(best)
 }
+
+pub fn percentile(times: &mut [Duration], percent: usize) -> Duration {
+    *times.select_nth_unstable(times.len() * percent / 100).1
+}

@@ -27,7 +27,7 @@ fn each_kind_of_revocation_stops_the_token_at_the_edge_and_its_refresh() {
         assert_eq!(edge.reason(text(&service.mint_for(field)["token"]), MASTER), "ok", "a new token after {field}");
     }
     assert_eq!(edge.reason(text(&innocent["token"]), MASTER), "ok");
-    assert!(!project.read("revocations.jsonl").contains("real"));
+    assert!(!project.journal().contains("real"));
     for (request, expected) in [
         (json!({ "account": "nobody" }), "404 not_found"),
         (json!({ "key": "no-such-key" }), "404 not_found"),
@@ -85,12 +85,15 @@ fn commands_need_no_service_and_are_audited_once_there_is_one() {
 
     project.run(&["revoke", "--account", "alice", "--undo"]).ok();
     assert_eq!(reason(&alice), "ok");
-    assert!(!project.read("revocations.jsonl").contains("alice"));
+    assert!(!project.journal().contains("alice"));
     assert!(project.run(&["revoke", "--account", "alcie"]).stderr.contains("does not know that account"));
 }
 
 #[test]
 fn a_journal_that_breaks_or_goes_back_is_noticed() {
+    if catgate_tests::postgres::is_about_files() {
+        return;
+    }
     let rig = Rig::new("");
     let [alice, bob] = ["alice", "bob"].map(|account| rig.mint(request(account)).unwrap());
     rig.run(&["revoke", "--session", &alice.session]);

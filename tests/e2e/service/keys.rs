@@ -23,7 +23,7 @@ fn the_standby_takes_over_after_a_week_and_the_old_key_lasts_a_day_more() {
     rig.wait(DAY - 1);
     assert_eq!(rig.kids(Previous), first);
     rig.wait(1);
-    assert!(!rig.project.read("keys.jwks.json").contains(&first[0]));
+    assert!(!rig.project.policy().key_rings[0].kids().unwrap().contains(&first[0]));
     assert!(!rig.service.jwks().to_string().contains(&first[0]));
 
     let records = exported(&rig.project, &["--kind", "rotation"]);

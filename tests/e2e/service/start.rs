@@ -16,6 +16,9 @@ fn get(service: &Service, target: &str) -> Value {
 
 #[test]
 fn a_first_start_makes_keys_and_credentials_and_its_example_plays() {
+    if catgate_tests::postgres::is_about_files() {
+        return;
+    }
     let project = Project::sample();
     std::fs::remove_file(project.path("keys.jwks.json")).unwrap();
     std::fs::remove_dir_all(project.path("private")).unwrap();

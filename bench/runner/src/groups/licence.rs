@@ -1,19 +1,18 @@
 //! The service's ClearKey route beside its health route, under the same bounded load on loopback.
 
-use std::io::{BufRead, BufReader, Seek, Write};
+use std::io::{Seek, Write};
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use catgate_control::input;
 use serde_json::{Value, json};
 use ureq::Agent;
 
 use super::group::Group;
 use crate::base::{Result, target};
 use crate::row::{Row, show};
-use crate::timing::timed;
+use crate::service::Folder;
+use crate::timing::{percentile, timed};
 
 pub const GROUP: Group = Group {
     name: "licence",
@@ -33,43 +32,26 @@ const PACE: u32 = 300;
 
 fn run() -> Result<Vec<Row>> {
     // Not the system's temporary folder, which may be in memory, where an fsync is free.
-    let folder = tempfile::tempdir_in(target()?)?;
-    let catgate = |words: &str| -> Result<String> {
-        let output = command(folder.path(), words)?.output()?;
-        match output.status.success() {
-            true => Ok(str::from_utf8(&output.stdout)?.trim().into()),
-            false => Err(String::from_utf8_lossy(&output.stderr).into()),
-        }
-    };
-    catgate("init")?;
-    let policy = folder.path().join("policy.toml");
-    std::fs::write(&policy, input::read_text(&policy)? + "[[route]]\npath = \"/vod/*/\"\n")?;
-    catgate("content products set films --kind catalogue --title film")?;
-    catgate("content subscriptions set alice films")?;
-    let ask = json!({ "kids": [catgate("content keys new film")?] }).to_string();
-
-    let limits = "--sessions-per-account 100000 --sessions-per-title 100000";
-    let mut service = command(folder.path(), &format!("service --content-keys --listen 127.0.0.1:0 {limits}"))?;
-    let mut service = Running(service.stderr(Stdio::piped()).spawn()?);
-    let mut notices = BufReader::new(service.0.stderr.take().ok_or("no pipe")?).lines().map_while(std::io::Result::ok);
-    let url = notices.find_map(|line| Some(line.strip_prefix("listening on ")?.split(' ').next()?.to_owned()));
-    let url = url.ok_or("the service did not start")?;
+    let folder = Folder::for_a_film(&target()?, None, None)?;
+    folder.run("content subscriptions set alice films")?;
+    let service = folder.serve("--content-keys --sessions-per-account 100000 --sessions-per-title 100000")?;
+    let (url, ask) = (format!("http://{}", service.address), &folder.ask);
 
     let post = |agent: &Agent, route: &str, credential: &str, body: &str| -> Result<String> {
         let request = agent.post(format!("{url}{route}")).header("authorization", format!("Bearer {credential}"));
         Ok(request.send(body)?.body_mut().read_to_string()?)
     };
-    let backend = input::read_text(&folder.path().join("private/backend.secret"))?;
+    let backend = folder.backend()?;
     let (viewer, tokens) = (json!({ "account": "alice", "paths": ["/vod/film/"] }).to_string(), Mutex::new(Vec::new()));
     let mint = |agent: &Agent| {
-        let issued: Value = serde_json::from_str(&post(agent, "/v1/tokens", backend.trim(), &viewer)?)?;
+        let issued: Value = serde_json::from_str(&post(agent, "/v1/tokens", &backend, &viewer)?)?;
         tokens.lock().map_err(|_| "a connection panicked")?.extend(issued["token"].as_str().map(String::from));
         Ok(())
     };
     // Any status but a success is an error.
     let licence = |agent: &Agent| {
         let token = tokens.lock().ok().and_then(|mut tokens| tokens.pop()).ok_or("too few tokens were minted")?;
-        post(agent, "/license/clearkey", &token, &ask)
+        post(agent, "/license/clearkey", &token, ask)
     };
     let health = |agent: &Agent| Ok(agent.get(format!("{url}/health")).call()?.body_mut().read_to_string()?);
 
@@ -126,26 +108,6 @@ fn turn<T>(gap: Duration, request: &(impl Fn(&Agent) -> Result<T> + Sync)) -> Re
     })
 }
 
-fn percentile(times: &mut [Duration], percent: usize) -> Duration {
-    *times.select_nth_unstable(times.len() * percent / 100).1
-}
-
 fn agent() -> Agent {
     Agent::config_builder().proxy(None).timeout_global(Some(Duration::from_secs(30))).build().into()
-}
-
-fn command(folder: &Path, words: &str) -> Result<Command> {
-    let mut command = Command::new(target()?.join("release/catgate"));
-    command.args(words.split(' ')).current_dir(folder).env_remove("CATGATE_POLICY").env_remove("CATGATE_MASTER_KEYS");
-    Ok(command)
-}
-
-/// It ends with the benchmark.
-struct Running(Child);
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        let _ = self.0.kill();
-        let _ = self.0.wait();
-    }
 }

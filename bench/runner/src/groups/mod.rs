@@ -7,6 +7,7 @@ mod licence;
 mod manifests;
 mod peers;
 mod review;
+mod service;
 mod size;
 mod store;
 mod throughput;
@@ -25,6 +26,7 @@ pub const GROUPS: &[Group] = &[
     formats::GROUP,
     peers::GROUP,
     licence::GROUP,
+    service::GROUP,
     size::GROUP,
     manifests::GROUP,
     worst::GROUP,
