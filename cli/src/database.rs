@@ -10,8 +10,8 @@ use clap::ArgMatches;
 
 use crate::print;
 
-/// They change nothing, and need not be about this folder's service at all.
-const ONLOOKERS: [&str; 6] = ["check", "doctor", "policy", "sim", "token", "watermark"];
+/// Without `--revoke` they change nothing, and need not be about this folder's service at all.
+const ONLOOKERS: [&str; 6] = ["check", "doctor", "logs", "policy", "sim", "token"];
 
 #[derive(clap::Args)]
 pub struct DatabaseArg {
@@ -45,8 +45,9 @@ impl DatabaseArg {
             return Ok(None);
         };
         let Some(url) = self.url() else {
+            let revokes = matches!(matches.try_get_one("revoke"), Ok(Some(true)));
             return match check_unmoved(&policy) {
-                Err(error) if words.first().is_some_and(|word| ONLOOKERS.contains(word)) => {
+                Err(error) if !revokes && words.first().is_some_and(|word| ONLOOKERS.contains(word)) => {
                     print::warning(&error.to_line());
                     Ok(None)
                 }

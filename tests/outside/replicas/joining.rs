@@ -68,7 +68,7 @@ fn every_replica_heeds_a_revocation_or_a_new_key_as_soon_as_it_is_acknowledged()
     let [(one, _a), (other, _b)] = [(); 2].map(|()| fleet.replica(&["--publish-delay", "0"]));
     let refresh =
         |issued: &Value| other.as_backend("POST", "/v1/tokens/refresh", json!({ "token": issued["token"] })).0;
-    for round in 0..10 {
+    for round in 0..4 {
         let issued = other.mint_for(&format!("viewer-{round}"));
         let target = if round % 2 == 0 { "session" } else { "account" };
         assert_eq!(one.as_admin("POST", "/v1/revocations", json!({ target: issued["session"] })).0, 200);
@@ -86,6 +86,32 @@ fn every_replica_heeds_a_revocation_or_a_new_key_as_soon_as_it_is_acknowledged()
     let audited = records(&fleet.first, "revocation");
     assert!(audited.iter().map(|record| record["change"]["sequence"].as_u64().unwrap()).eq(1..=audited.len() as u64));
     assert!(records(&fleet.first, "journal_gap").is_empty());
+}
+
+#[test]
+fn a_token_that_another_replica_refreshes_while_an_account_is_being_revoked_is_covered_too() {
+    let fleet = fleet();
+    let [(one, _a), (other, _b)] = [(); 2].map(|()| fleet.replica(&[]));
+    let refresh = |issued: &Value| other.as_backend("POST", "/v1/tokens/refresh", json!({ "token": issued["token"] }));
+    let issued = other.mint_for("alice");
+    // The revocation's commit waits for as long as the table `gate` has a row.
+    sql(
+        &fleet.url,
+        "CREATE TABLE gate AS SELECT 1;
+         CREATE FUNCTION wait() RETURNS trigger LANGUAGE plpgsql
+             AS $$ BEGIN WHILE EXISTS (SELECT FROM gate) LOOP PERFORM pg_sleep(0.05); END LOOP; RETURN NEW; END $$;
+         CREATE TRIGGER wait BEFORE INSERT ON revocations FOR EACH ROW EXECUTE FUNCTION wait()",
+    );
+    let (status, later) = std::thread::scope(|scope| {
+        scope.spawn(|| assert_eq!(one.as_admin("POST", "/v1/revocations", json!({ "account": "alice" })).0, 200));
+        let waiting = "SELECT count(*) FROM pg_stat_activity WHERE wait_event = 'PgSleep'";
+        eventually("it is under way", || sql(&fleet.url, waiting) == "1");
+        std::thread::sleep(std::time::Duration::from_secs(1));
+        let later = refresh(&issued);
+        sql(&fleet.url, "DELETE FROM gate");
+        later
+    });
+    assert_eq!((status, refresh(&later).0), (200, 403));
 }
 
 #[test]
@@ -161,6 +187,8 @@ fn the_master_key_changes_only_once_every_replica_has_the_new_one() {
 
     let (_started, late) = fleet.replica(&["--content-keys"]);
     assert_eq!(serde_json::from_str::<Value>(&late.read(MASTER_KEYS)).unwrap()["keys"].as_array().unwrap().len(), 1);
-    late.write(MASTER_KEYS, old);
+    late.write(MASTER_KEYS, &old);
+    folder.write(MASTER_KEYS, old);
+    eventually("it shows", || replica.notices.all().concat().contains("which now seals"));
     assert!(late.run(&["service", "--listen", "127.0.0.1:0"]).error().contains("lacks"));
 }

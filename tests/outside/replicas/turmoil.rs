@@ -1,11 +1,12 @@
 //! Three replicas behind nginx, under load, while each is killed in turn, keys rotate and PostgreSQL restarts.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::net::SocketAddr;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use catgate_core::revocation::{HEAD_ENTRY, Head};
 use catgate_sim::{Deployment, Options};
 use catgate_tests::content::eme_kid;
 use catgate_tests::edge::Edge;
@@ -30,7 +31,7 @@ const TRIES: usize = 6;
 const MOST_VIEWINGS: usize = 60_000;
 const STORE: &str = "spin/.spin/sqlite_key_value.db";
 
-type Store = BTreeMap<String, String>;
+type Store = HashMap<String, String>;
 
 #[derive(Default)]
 struct Acknowledged {
@@ -233,8 +234,8 @@ fn check(fleet: &Fleet, world: &World) {
         playing.for_each(|issued| assert_eq!(verdict(&edge, issued), 200, "the edge lacked {}", issued["kid"]));
     }
     let newest = || sql(&fleet.url, "SELECT max(sequence) FROM revocations").parse::<u64>().ok();
-    let head = || catgate_core::revocation::Head::read(world.store()[catgate_core::revocation::HEAD_ENTRY].as_bytes());
-    eventually("the publisher has caught up", || head().map(|head| head.sequence) == newest());
+    let published = || Head::read(world.store()[HEAD_ENTRY].as_bytes()).map(|head| head.sequence);
+    eventually("the publisher has caught up", || published() == newest());
     let (edge, keys) = (edge(world.store()), policy.key_rings[0].list(0).unwrap());
     for issued in acknowledged.all_tokens() {
         let (key, _) = keys.iter().find(|(key, _)| issued["kid"] == *key.kid).expect("its key is still there");

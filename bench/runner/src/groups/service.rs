@@ -24,7 +24,7 @@ pub const GROUP: Group = Group {
         inserts a row like a playback session's, with the same indexes, and one the size of an audit record. The other \
         rows have 200 clients and `--content-keys`. A stored account has a subscription, a playback session and two \
         pseudonyms, and no audit record. The licence rate is compared with that of the program that `CATGATE_BENCH_BEFORE` \
-        names, on SQLite and in the same run, if that is set. `CATGATE_BENCH_SHRINK=100` divides every count, for a trial.",
+        names, on SQLite and in the same run, if that is set. `CATGATE_BENCH_SHRINK=100` divides the counts, for a trial.",
     run,
 };
 
@@ -46,7 +46,7 @@ const LIKE_ROWS: &str = "\\set n random(1, 1000000000000000000)
     COMMIT;";
 
 fn shrunk(count: usize) -> usize {
-    count / std::env::var("CATGATE_BENCH_SHRINK").ok().and_then(|by| by.parse().ok()).unwrap_or(1).max(1)
+    count.div_ceil(std::env::var("CATGATE_BENCH_SHRINK").ok().and_then(|by| by.parse().ok()).unwrap_or(1).max(1))
 }
 
 fn run() -> Result<Vec<Row>> {
@@ -134,9 +134,9 @@ impl Shop {
             let issued: Value = serde_json::from_slice(issued)?;
             Ok(post("/license/clearkey", issued["token"].as_str().ok_or("no token")?, &self.folder.ask))
         };
-        let issued = self.mints.run(self.service.address, MANY_CLIENTS, &mint_requests(&self.folder, turn)?)?;
+        let issued = self.mints.run(self.service.address, shrunk(MANY_CLIENTS), &mint_requests(&self.folder, turn)?)?;
         let requests = issued.iter().map(ask).collect::<Result<Vec<_>>>()?;
-        self.licences.run(self.service.address, MANY_CLIENTS, &requests).map(drop)
+        self.licences.run(self.service.address, shrunk(MANY_CLIENTS), &requests).map(drop)
     }
 }
 

@@ -3,9 +3,12 @@
 use std::sync::LazyLock;
 
 use catgate_control::{Error, Result, time};
+use catgate_core::text::quoted;
 use sha2::{Digest, Sha256};
 
+use super::joining::text;
 use crate::base::Settings;
+use crate::content::MASTER_KEY;
 use crate::state::Service;
 use crate::store::{Replica, Shelf};
 
@@ -31,7 +34,11 @@ impl Service {
         let database = self.database();
         let all = database
             .aside(|| database.write(|db| db.note_replica(&ours).and_then(|()| db.running_replicas(ours.seen))))?;
-        master_keys?;
+        let (master_keys, chosen) = (master_keys?, database.aside(|| database.read(|db| text(db, MASTER_KEY)))?);
+        if let Some(chosen) = chosen.filter(|chosen| !master_keys.contains(chosen)) {
+            return Err(Error::new(format!("the file of master keys lacks {}, which now seals", quoted(&chosen)))
+                .help("copy it from another replica"));
+        }
         // A release may compile the same files differently.
         let differing = all
             .iter()

@@ -9,7 +9,7 @@ use catgate_core::{Bearer, Headers, Inquiry, Reason, Refusal, Request, block_on}
 use super::places;
 use crate::base::{ApiError, ApiResult};
 use crate::state::{Loaded, Service};
-use crate::store::{Session, Tables};
+use crate::store::Session;
 
 const NO_ACCOUNT: &str = "the token was not minted by this service, so it has no account";
 
@@ -62,7 +62,7 @@ impl Service {
         // Each token stands alone. Of several refusals, the one that got furthest says most.
         let mut verdicts = Vec::new();
         for bearer in &bearers {
-            let session = self.database().read(|db| session_of(db, bearer))?;
+            let session = self.session_of(&loaded, bearer)?;
             let revoked = self.revocations_of(bearer, request.now_ms / 1000)?;
             let usable = block_on(inquiry.may_use(bearer, &loaded.host(revoked.as_ref())));
             let (title, outcome) = match &session {
@@ -84,6 +84,11 @@ impl Service {
         }
         let furthest = verdicts.into_iter().min_by_key(|(shortfall, _)| *shortfall);
         furthest.map(|(_, verdict)| verdict).ok_or_else(|| ApiError::unavailable("no token was judged"))
+    }
+
+    /// Another issuer's `sub` is not one of our playback sessions, whatever it spells.
+    fn session_of(&self, loaded: &Loaded, bearer: &Bearer) -> ApiResult<Option<Session>> {
+        bearer.sub().filter(|_| bearer.issuer() == loaded.issuer.name).map_or(Ok(None), |id| self.session(id))
     }
 
     /// The request as the core takes it. The service has no content, so only the query of its URL matters.
@@ -155,13 +160,5 @@ fn answer(Refusal { reason, detail }: Refusal) -> ApiError {
         Path => ApiError::forbidden("forbidden", "the token does not cover its title's folder"),
         UserAgent | Header | Watermark => ApiError::forbidden("forbidden", "the token is not for this request"),
         _ => unauthorized("invalid_token", "the token is not valid"),
-    }
-}
-
-/// Another issuer's `sub` is not one of our playback sessions, whatever it spells. No two issuers share a key id.
-fn session_of(db: &Tables, bearer: &Bearer) -> ApiResult<Option<Session>> {
-    match bearer.sub() {
-        Some(id) if db.has_signing_key(bearer.kid())? => db.session(id),
-        _ => Ok(None),
     }
 }
