@@ -7,6 +7,7 @@ use crate::content::Transaction;
 
 #[derive(Debug, Default)]
 pub struct Admission {
+    pub has_rental_to_start: bool,
     pub ends: Ends,
     /// The strictest of those of the titles that the token opens.
     pub allowance: Option<Allowance>,
@@ -31,13 +32,14 @@ impl Ends {
 impl Transaction<'_> {
     /// The account must hold every title that the token opens.
     pub(crate) fn admit(&self, account: &str, own_title: &str, reach: &Reach) -> ApiResult<Admission> {
-        let Admission { mut ends, mut allowance } = Admission::default();
+        let Admission { mut ends, mut allowance, mut has_rental_to_start } = Admission::default();
         for title in self.titles_of(own_title, reach)? {
             let entitlement = self.entitlement(account, &title, Use::Streaming)?;
             ends = ends.and(self.ends(account, &title, &entitlement)?);
+            has_rental_to_start |= entitlement.is_unstarted_rental();
             allowance = allowance.into_iter().chain(entitlement.allowance).min();
         }
-        Ok(Admission { ends, allowance })
+        Ok(Admission { ends, allowance, has_rental_to_start })
     }
 
     /// A rental starts at its first licence, and a title with no key will never have one.

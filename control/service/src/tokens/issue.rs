@@ -105,7 +105,7 @@ impl Service {
             }
         }
         self.check_network(loaded, playback)?;
-        let Admission { ends, allowance } =
+        let Admission { ends, allowance, has_rental_to_start } =
             vault.map_or(Ok(Admission::default()), |vault| self.admit(loaded, playback, vault))?;
         let (limits, allowance) = (&self.0.settings.limits, allowance.as_ref());
         playback.terms.is_counted |= playback.is_limited(limits, allowance);
@@ -144,7 +144,7 @@ impl Service {
         let granted = self.database().write(|db| {
             let granted = self.record_token(db, loaded, playback, claim, &issued)?;
             // In this write, so that a rental starts only if the token is handed out.
-            vault.map_or(Ok(()), |vault| {
+            vault.filter(|_| has_rental_to_start).map_or(Ok(()), |vault| {
                 vault.within(db, self.clock().now_ms()).start_keyless_rentals(account, title, &playback.reach)
             })?;
             Ok(granted)

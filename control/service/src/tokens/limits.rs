@@ -30,6 +30,11 @@ pub(super) fn check_opening(
     spared: u32,
     now: i64,
 ) -> ApiResult<()> {
+    // Most accounts are near neither limit, which one statement shows.
+    let lower = settings.sessions_per_account.min(settings.sessions_per_title);
+    if db.nth_opening(&playback.account, None, lower, HOUR, now)?.is_none() {
+        return Ok(());
+    }
     let limits = [
         (None, settings.sessions_per_account, 0, ""),
         (Some(&playback.title), settings.sessions_per_title, spared, " for a title"),

@@ -24,7 +24,8 @@ impl Service {
     ) -> ApiResult<Granted> {
         let (Playback { account, title, session, terms, ip, .. }, settings) = (playback, &self.0.settings);
         db.lock_account(account)?;
-        let (earlier, now_ms) = (db.session(session)?, self.clock().now_ms());
+        let earlier = playback.opened.map_or(Ok(None), |_| db.session(session))?;
+        let now_ms = self.clock().now_ms();
         // A playback session from before there was a limit may have a token that outlives this one.
         let uncounted = earlier.as_ref().filter(|earlier| !earlier.terms.is_counted);
         let outstanding = uncounted.map_or(0, |earlier| earlier.last_ms / 1000 + earlier.terms.lifetime);
