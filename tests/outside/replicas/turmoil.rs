@@ -153,7 +153,7 @@ fn nothing_acknowledged_is_lost_no_limit_is_passed_and_the_edge_refuses_no_token
     publisher.run(&["build", "--target", "spin", "--out", "spin"]).ok();
     let publish = ["publish", "--target", "spin", "--sqlite", STORE];
     publisher.run(&publish).ok();
-    let _watcher = Process::quiet(publisher.command(&publish).arg("--watch"));
+    let watcher = Process::quiet(publisher.command(&publish).arg("--watch"));
 
     let addresses: [SocketAddr; 3] = [(); 3].map(|()| closed_port());
     // Each start is on a new disk.
@@ -196,6 +196,7 @@ fn nothing_acknowledged_is_lost_no_limit_is_passed_and_the_edge_refuses_no_token
         world.goes_on(true);
     });
     check(&fleet, &world);
+    drop(watcher);
 }
 
 fn check(fleet: &Fleet, world: &World) {
