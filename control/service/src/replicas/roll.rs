@@ -60,7 +60,8 @@ fn difference(ours: &Replica, theirs: &Replica) -> Option<String> {
 }
 
 fn fingerprint(settings: &Settings) -> String {
-    let Settings { rotate_every, overlap, publish_delay, sessions_per_account, sessions_per_title, .. } = settings;
-    let agreed = format!("{:?}", (rotate_every, overlap, publish_delay, sessions_per_account, sessions_per_title));
-    hex::encode(&Sha256::digest(agreed)[..6])
+    let Settings { rotate_every, overlap, publish_delay, sessions_per_account, sessions_per_title, limits, .. } =
+        settings;
+    let agreed = (rotate_every, overlap, publish_delay, sessions_per_account, sessions_per_title, limits);
+    hex::encode(&Sha256::digest(format!("{agreed:?}"))[..6])
 }
