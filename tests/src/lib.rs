@@ -20,3 +20,4 @@ pub mod publish;
 pub mod service;
 pub mod table;
 pub mod tools;
+mod vitals;

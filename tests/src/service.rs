@@ -35,7 +35,7 @@ impl Service {
         let address = stderr
             .by_ref()
             .inspect(|line| notices.push(line))
-            .find_map(|line| line.strip_prefix("listening on http://")?.split(' ').next()?.parse().ok());
+            .find_map(|line| line.strip_prefix("listening on ")?.split_once("://")?.1.split(' ').next()?.parse().ok());
         let address = address.unwrap_or_else(|| panic!("the service did not start:\n{}", notices.all().join("\n")));
         let later = notices.clone();
         std::thread::spawn(move || stderr.for_each(|line| later.push(&line)));

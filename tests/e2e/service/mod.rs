@@ -3,12 +3,16 @@
 mod accounts;
 mod audit;
 mod crash;
+mod credentials;
 mod formats;
 mod keys;
+mod listening;
+mod sign_outs;
 mod start;
 mod streams;
 mod terms;
 mod tokens;
+mod trouble;
 mod weeks;
 
 use std::sync::Arc;

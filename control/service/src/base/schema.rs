@@ -49,6 +49,20 @@ named!(
     Title,
     line(&format!(r"{CONTROLS}\u200b\ufeff*"))
 );
+named!(TitleOrPrefix, {
+    let (inner, end) = (format!(r"[^{CONTROLS}\u200b\ufeff*]"), format!(r"[^{CONTROLS}\u200b\ufeff*{SPACES}]"));
+    let mut schema = line(CONTROLS);
+    schema.insert("pattern".into(), format!(r"^(\*|{end}({inner}*({end}|\*))?)$").into());
+    schema
+});
+named!(
+    /// What lies between the two ranges could be a date without its dashes.
+    Seconds,
+    json_schema!({ "type": "integer", "anyOf": [
+        { "minimum": 0, "maximum": 19_700_100 },
+        { "minimum": 99_991_232, "maximum": 99_999_999_999_i64 },
+    ] })
+);
 named!(
     /// PostgreSQL holds no NUL.
     Text,
@@ -91,6 +105,14 @@ fn line(banned: &str) -> Schema {
     })
 }
 
+#[derive(JsonSchema)]
+#[schemars(untagged)]
+#[expect(dead_code, reason = "it is only a schema")]
+pub enum Moment {
+    Seconds(Seconds),
+    Text(Time),
+}
+
 pub struct OneOrMany<T>(PhantomData<T>);
 
 impl<T: JsonSchema> JsonSchema for OneOrMany<T> {
@@ -111,4 +133,20 @@ impl<T: JsonSchema> JsonSchema for OneOrMany<T> {
 pub fn needs_one_of(members: &[&str]) -> Vec<Value> {
     let needs = |member: &&str| json!({ "required": [member], "properties": { *member: { "type": "string" } } });
     members.iter().map(needs).collect()
+}
+
+/// For a product's `allOf`: what its kind allows.
+pub fn product_rules() -> Value {
+    let kind_is = |kinds: &[&str]| json!({ "properties": { "kind": { "enum": kinds } } });
+    json!([
+        {
+            "if": kind_is(&["channel", "rental", "purchase"]),
+            "then": { "properties": { "titles": { "maxItems": 1, "items": line(&format!(r"{CONTROLS}\u200b\ufeff*")) } } },
+        },
+        {
+            "if": kind_is(&["rental"]),
+            "then": { "required": ["window"], "properties": { "window": { "type": "integer" } } },
+            "else": { "properties": { "window": { "type": "null" } } },
+        },
+    ])
 }

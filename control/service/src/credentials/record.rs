@@ -75,3 +75,35 @@ impl Term {
         self.until.is_none_or(|until| now < until)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// As it was first written. The digests are those of `old` and `new`.
+    const STORED: &str = r#"{"v":1,"roles":{"backend":{"files_until":null,"secrets":[
+        {"sha256":"cba06b5736faf67e54b07b561eae94395e774c517a7d910a54369e1263ccfbd4","until":100},
+        {"sha256":"11507a0e2f5e69d5dfa40a62a1bd7b6ee57e6bcd85c67c9b8431b36fff21c437","until":100}]}}}"#;
+
+    fn accepted(rotated: &Rotated, file: &str, now: i64) -> Vec<&'static str> {
+        let terms = rotated.accepted(Some(&Credential::of(file.as_bytes())), now);
+        let is_accepted = |secret: &&str| terms.iter().any(|term| term.sha256.is(secret.as_bytes()));
+        ["old", "new", "by hand"].into_iter().filter(is_accepted).collect()
+    }
+
+    #[test]
+    fn an_overlap_ends_at_its_time_or_when_the_file_is_replaced_by_hand() {
+        let rotated = serde_json::from_str::<Record>(STORED).unwrap().of(Role::Backend);
+        assert_eq!(accepted(&rotated, "new", 99), ["old", "new"]);
+        assert_eq!(accepted(&rotated, "new", 100), ["new"]);
+        assert_eq!(accepted(&rotated, "by hand", 99), ["by hand"]);
+    }
+
+    #[test]
+    fn once_the_database_has_taken_over_a_file_only_runs_out() {
+        let rotated =
+            Rotated { secrets: vec![Term { sha256: Credential::of(b"new"), until: None }], files_until: Some(100) };
+        assert_eq!(accepted(&rotated, "old", 99), ["old", "new"]);
+        assert_eq!([accepted(&rotated, "old", 100), accepted(&rotated, "by hand", 100)], [["new"]; 2]);
+    }
+}

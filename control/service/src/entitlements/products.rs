@@ -56,29 +56,30 @@ impl Transaction<'_> {
 
 impl Product {
     fn check(&self) -> ApiResult<()> {
-        check_name("a product's id", &self.id)?;
-        self.name.iter().try_for_each(|name| check_name("a product's name", name))?;
-        self.titles.iter().try_for_each(|title| check_name("a title", title))?;
+        let check = |member: &str, what, name| check_name(what, name).map_err(|error| error.with("member", member));
+        check("id", "a product's id", &self.id)?;
+        self.name.iter().try_for_each(|name| check("name", "a product's name", name))?;
+        self.titles.iter().try_for_each(|title| check("titles", "a title", title))?;
         Limits::check("max_streams", self.max_streams)?;
         let is_single = matches!(self.kind, Kind::Channel | Kind::Rental | Kind::Purchase);
-        let fault = match self.titles.as_slice() {
-            [] => "a product needs at least one title",
+        let (member, fault) = match self.titles.as_slice() {
+            [] => ("titles", "a product needs at least one title"),
             titles if is_single && (titles.len() > 1 || titles[0].contains('*')) => {
-                "a channel, a rental or a purchase is of one title, with no `*`"
+                ("titles", "a channel, a rental or a purchase is of one title, with no `*`")
             }
             titles if titles.iter().any(|entry| entry.strip_suffix('*').unwrap_or(entry).contains('*')) => {
-                "`*` can come only at the end of a title"
+                ("titles", "`*` can come only at the end of a title")
             }
             _ if (self.kind == Kind::Rental) != self.window.is_some() => {
-                "a rental needs a window, and no other kind has one"
+                ("window", "a rental needs a window, and no other kind has one")
             }
-            _ if self.window == Some(0) => "a rental's window cannot be zero",
+            _ if self.window == Some(0) => ("window", "a rental's window cannot be zero"),
             _ if self.offline.is_some_and(|terms| terms.lifetime == 0 || terms.plays == 0) => {
-                "an offline lease's lifetime and plays cannot be zero"
+                ("offline", "an offline lease's lifetime and plays cannot be zero")
             }
             _ => return Ok(()),
         };
-        Err(ApiError::bad_request(fault))
+        Err(ApiError::bad_request(fault).with("member", member))
     }
 }
 

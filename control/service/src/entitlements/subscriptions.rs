@@ -6,6 +6,7 @@ use serde::{Deserialize, Deserializer};
 use serde_json::{Value, json};
 
 use super::products::{PRODUCTS, no_product};
+use crate::base::schema::Moment;
 use crate::base::{ApiError, ApiResult};
 use crate::content::{Transaction, check_name};
 use crate::store::{Kind, Subscription};
@@ -16,9 +17,11 @@ use crate::store::{Kind, Subscription};
 pub struct Period {
     /// Now, if absent.
     #[serde(default, deserialize_with = "start")]
+    #[schemars(with = "Option<Moment>")]
     pub from: Option<i64>,
-    /// For a rental, the time by which it must be started.
+    /// It must be after `from`. For a rental it is the time by which it must be started, and a purchase has none.
     #[serde(default, deserialize_with = "end")]
+    #[schemars(with = "Option<Moment>")]
     pub until: Option<i64>,
 }
 
@@ -47,7 +50,7 @@ fn moment<'de, D: Deserializer<'de>>(
 impl Transaction<'_> {
     /// Adds a subscription, or replaces its period. A rental's open window is kept, so that a retry gives no more time.
     pub fn subscribe(&self, account: &str, product: &str, period: Period) -> ApiResult<Subscription> {
-        check_name("an account", account)?;
+        check_name("an account", account).map_err(|error| error.with("member", "account"))?;
         self.db.lock_shared(PRODUCTS)?;
         let kind = self.db.product_kind(product)?.ok_or_else(|| no_product(product))?;
         for time in period.from.into_iter().chain(period.until) {
@@ -55,12 +58,15 @@ impl Transaction<'_> {
         }
         let (from, until) = (period.from.unwrap_or(self.now()), period.until);
         match until {
-            Some(_) if kind == Kind::Purchase => return Err(ApiError::bad_request("a purchase has no end")),
+            Some(_) if kind == Kind::Purchase => {
+                return Err(ApiError::bad_request("a purchase has no end").with("member", "until"));
+            }
             Some(until) if until <= from => {
                 let (from, until) = (time::show(from), time::show(until));
                 return Err(ApiError::bad_request(format!(
                     "it would end at {until}, which is not after its start, {from}"
-                )));
+                ))
+                .with("member", "until"));
             }
             _ => {}
         }

@@ -1,5 +1,6 @@
 //! Handlers' arguments that are refused with our own JSON errors, which name the member at fault.
 
+use std::borrow::Cow;
 use std::convert::Infallible;
 use std::fmt::Display;
 use std::sync::Arc;
@@ -52,6 +53,7 @@ impl<S: Send + Sync, T: DeserializeOwned> FromRequest<S> for JsonBody<T> {
         if !text.trim_start().starts_with('{') {
             return Err(unreadable("expected a JSON object".into()));
         }
+        let text = with_plain_integers(&text);
         let mut json = serde_json::Deserializer::from_str(&text);
         let body = serde_path_to_error::deserialize(&mut json).map_err(|error| match error.inner().is_data() {
             true => naming_member("body", &error),
@@ -59,6 +61,30 @@ impl<S: Send + Sync, T: DeserializeOwned> FromRequest<S> for JsonBody<T> {
         })?;
         json.end().map(|()| Self(body)).map_err(|cause| unreadable(cause.to_string()))
     }
+}
+
+/// To JSON Schema, and to many a client, `300.0` is an integer. serde takes it for a fraction.
+fn with_plain_integers(json: &str) -> Cow<'_, str> {
+    let (bytes, mut plain, mut copied, mut at) = (json.as_bytes(), String::new(), 0, 0);
+    while let Some(&byte) = bytes.get(at) {
+        let start = at;
+        at += 1;
+        if byte == b'"' {
+            while bytes.get(at).is_some_and(|byte| *byte != b'"') {
+                at += if bytes[at] == b'\\' { 2 } else { 1 };
+            }
+            at += 1;
+        } else if byte.is_ascii_digit() {
+            at += bytes[at..].iter().take_while(|byte| b"0123456789.eE+-".contains(byte)).count();
+            let number = Some(&json[start..at]).filter(|number| number.contains(['.', 'e', 'E']));
+            let number = number.and_then(|number| serde_json::from_str::<f64>(number).ok());
+            if let Some(whole) = number.filter(|number| number.fract() == 0.0 && *number < 1e19) {
+                plain += &format!("{}{whole:.0}", &json[copied..start]);
+                copied = at;
+            }
+        }
+    }
+    if copied == 0 { json.into() } else { (plain + &json[copied..]).into() }
 }
 
 impl<T: JsonSchema> Describe for JsonBody<T> {
@@ -111,3 +137,19 @@ impl<S: Send + Sync, T: DeserializeOwned + Send> FromRequestParts<S> for Names<T
 }
 
 impl<T> Describe for Names<T> {}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_whole_numbers_outside_strings_lose_their_fractions() {
+        for (sent, read) in [
+            (r#"{"a":300.0,"b":[-2.00,1e3,0.5,7]}"#, r#"{"a":300,"b":[-2,1000,0.5,7]}"#),
+            (r#"{"1.0":"\"2.0\\","é":3.0}"#, r#"{"1.0":"\"2.0\\","é":3}"#),
+            (r#"{"a":1e999,"b":01.0,"c":1.,"d":"\"#, r#"{"a":1e999,"b":01.0,"c":1.,"d":"\"#),
+        ] {
+            assert_eq!(with_plain_integers(sent), read);
+        }
+    }
+}

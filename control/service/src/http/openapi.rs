@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 
 use axum::body::Bytes;
 use axum::http::StatusCode;
-use schemars::SchemaGenerator;
 use schemars::generate::SchemaSettings;
+use schemars::transform::{RecursiveTransform, Transform};
+use schemars::{Schema, SchemaGenerator};
 use serde_json::{Map, Value, json};
 
 use super::describe::{Answer, Caller, Everywhere};
@@ -24,6 +25,7 @@ impl Everywhere for Document {}
 impl Document {
     pub fn of(routes: &[Route]) -> Self {
         let settings = SchemaSettings::draft2020_12().with(|them| them.definitions_path = "/components/schemas".into());
+        let settings = settings.with_transform(RecursiveTransform(bound_integer));
         let (mut generator, mut paths, mut schemes) = (settings.into_generator(), json!({}), Map::new());
         for route in routes {
             let mut operation = operation(route, &mut generator);
@@ -46,6 +48,19 @@ impl Document {
             "components": { "schemas": generator.take_definitions(true), "securitySchemes": schemes },
         });
         Self(document.to_string().into())
+    }
+}
+
+/// schemars gives an integer's width only as a `format`, which no validator enforces.
+fn bound_integer(schema: &mut Schema) {
+    let (least, most) = match schema.get("format").and_then(Value::as_str) {
+        Some("uint32") => (json!(0), json!(u32::MAX)),
+        Some("uint64" | "uint") => (json!(0), json!(u64::MAX)),
+        Some("int64") => (json!(i64::MIN), json!(i64::MAX)),
+        _ => return,
+    };
+    for (keyword, bound) in [("minimum", least), ("maximum", most)] {
+        schema.ensure_object().entry(keyword).or_insert(bound);
     }
 }
 
@@ -79,7 +94,9 @@ fn parameters(route: &Route, generator: &mut SchemaGenerator) -> Vec<Value> {
         };
         parameters.push(json!({ "name": name, "in": "path", "required": true, "schema": schema }));
     }
-    let query = route.signature.query.map(|query| query(generator).to_value()).unwrap_or_default();
+    let mut query = route.signature.query.map(|query| query(generator)).unwrap_or_default();
+    RecursiveTransform(bound_integer).transform(&mut query);
+    let query = query.to_value();
     for (name, schema) in query["properties"].as_object().into_iter().flatten() {
         let is_required = query["required"].as_array().is_some_and(|required| required.contains(&json!(name)));
         parameters.push(json!({ "name": name, "in": "query", "required": is_required, "schema": never_null(schema) }));
@@ -130,6 +147,6 @@ fn responses(route: &Route, generator: &mut SchemaGenerator) -> Value {
     responses
 }
 
-fn as_json(schema: schemars::Schema) -> Value {
+fn as_json(schema: Schema) -> Value {
     json!({ "application/json": { "schema": schema } })
 }

@@ -18,7 +18,7 @@ pub struct DeviceKey(pub [u8; 32]);
 impl DeviceKey {
     pub fn seal(&self, context: &str, secret: &[u8]) -> ApiResult<Vec<u8>> {
         seal::to_device(&self.0, context, secret)
-            .ok_or_else(|| ApiError::bad_request("`device_key` is not a usable X25519 public key"))
+            .ok_or_else(|| ApiError::bad_member("device_key", "it is not a usable X25519 public key"))
     }
 }
 

@@ -8,7 +8,8 @@ use serde::Serialize;
 use crate::base::{ApiError, ApiResult};
 use crate::state::Service;
 
-pub const MOST_IN_A_BATCH: usize = 1000;
+/// So many fit in a body with room for their notes.
+pub const MOST_IN_A_BATCH: usize = 250;
 
 #[derive(Serialize, JsonSchema)]
 pub struct Changes {

@@ -6,6 +6,7 @@ use serde_json::json;
 use super::subscriptions::Subscription;
 use super::tables::Tables;
 use super::value::Row;
+use crate::base::schema::{Name, TitleOrPrefix, product_rules};
 use crate::base::{ApiError, ApiResult, Limits};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, schemars::JsonSchema)]
@@ -21,15 +22,21 @@ pub enum Kind {
 
 #[derive(Clone, Debug, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[schemars(extend("allOf" = product_rules()))]
 pub struct Product {
+    /// A request has it in the path.
     #[serde(default)]
+    #[schemars(extend("readOnly" = true))]
     pub id: String,
     pub kind: Kind,
     /// What a viewer is shown in an offer.
+    #[schemars(with = "Option<Name>")]
     pub name: Option<String>,
     /// Each is a title, or a prefix and then `*`.
+    #[schemars(with = "Vec<TitleOrPrefix>", length(min = 1))]
     pub titles: Vec<String>,
     /// The seconds that a rental lasts from its first use.
+    #[schemars(range(min = 1))]
     pub window: Option<u32>,
     /// Without it, the product gives no offline leases.
     pub offline: Option<Offline>,
@@ -43,7 +50,9 @@ pub struct Product {
 #[serde(deny_unknown_fields)]
 pub struct Offline {
     /// In seconds.
+    #[schemars(range(min = 1))]
     pub lifetime: u32,
+    #[schemars(range(min = 1))]
     pub plays: u32,
 }
 

@@ -62,7 +62,7 @@ async fn clear_key(
     let ask = body.and_then(|JsonBody(request)| match request.session_type.as_deref() {
         None | Some("temporary") => Ok(Ask { kids: kids(&request.kids)?, form: Form::ClearKey }),
         // The browser would keep the key for ever.
-        Some(_) => Err(ApiError::bad_request("`type` must be `temporary`; for offline play, use a lease")),
+        Some(_) => Err(ApiError::bad_member("type", "it must be `temporary`; for offline play, use a lease")),
     });
     answer(watcher, content, "clearkey", ask).await
 }
@@ -138,7 +138,7 @@ async fn check_in(watcher: Watcher, content: Content, body: Body<CheckIn>) -> Ap
 
 fn kids(texts: &[String]) -> ApiResult<Vec<Uuid>> {
     if !(1..=MOST_KIDS).contains(&texts.len()) {
-        return Err(ApiError::bad_request(format!("`kids` takes 1 to {MOST_KIDS} key ids")));
+        return Err(ApiError::bad_member("kids", format!("it takes 1 to {MOST_KIDS} key ids")));
     }
     let kids = texts.iter().map(|text| parse_kid(text)).collect::<Option<_>>();
     kids.ok_or_else(|| ApiError::bad_member("kids", "a key id is a UUID, or its 16 bytes in base64url"))
