@@ -2,8 +2,11 @@
 
 mod content;
 mod demo_page;
+mod deploy;
 mod dist;
 mod fastly;
+mod openapi;
+mod operating;
 mod origins;
 mod other_tokens;
 mod outages;

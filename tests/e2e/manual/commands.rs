@@ -32,6 +32,11 @@ fn the_operators_guide() {
 }
 
 #[test]
+fn the_guide_to_production() {
+    assert_true("guides/production.md");
+}
+
+#[test]
 fn the_security_analysts_guide() {
     assert_true("guides/security-analyst.md");
 }
