@@ -51,7 +51,8 @@ fn a_pod_logs_in_with_its_service_account_and_again_when_its_token_runs_out() {
     let rig = Rig::new();
     rig.wrap();
     // The TokenReview API. With no reviewer's token of its own, Vault presents the pod's.
-    let good = Arc::new(Mutex::new(service_account_token("catgate", 1)));
+    let first = service_account_token("catgate", 1);
+    let good = Arc::new(Mutex::new(first.clone()));
     let known = Arc::clone(&good);
     let cluster = Origin::new(move |asked| {
         let is_good = asked.headers.text("authorization").is_some_and(|sent| sent.ends_with(&*known.lock().unwrap()));
@@ -79,7 +80,7 @@ fn a_pod_logs_in_with_its_service_account_and_again_when_its_token_runs_out() {
     for (role, jwt, words) in [
         ("catgate", service_account_token("catgate", 0), "403"),
         ("catgate", service_account_token("other", 0), "service account"),
-        ("absent", good.lock().unwrap().clone(), "CATGATE_VAULT_ROLE"),
+        ("absent", first, "CATGATE_VAULT_ROLE"),
     ] {
         rig.project.write("jwt", &jwt);
         let said = run(&mut rig.service(&login(role))).error();

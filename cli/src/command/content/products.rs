@@ -84,6 +84,7 @@ impl Action {
 }
 
 fn show(products: Vec<Product>) {
+    let has_limits = products.iter().any(|product| product.max_streams.is_some());
     let rows = products.into_iter().map(|Product { id, kind, name, mut titles, window, offline, max_streams }| {
         if titles.len() > SHOWN_TITLES {
             let more = titles.drain(SHOWN_TITLES..).count();
@@ -96,7 +97,11 @@ fn show(products: Vec<Product>) {
             [name, window, offline, streams].map(|cell| cell.unwrap_or_else(|| "-".into()));
         [id, kind.to_string(), name, window, offline, streams, titles.join(", ")]
     });
-    print_table(["ID", "KIND", "NAME", "WINDOW", "OFFLINE", "STREAMS", "TITLES"], rows);
+    if has_limits {
+        return print_table(["ID", "KIND", "NAME", "WINDOW", "OFFLINE", "STREAMS", "TITLES"], rows);
+    }
+    let rows = rows.map(|[id, kind, name, window, offline, _, titles]| [id, kind, name, window, offline, titles]);
+    print_table(["ID", "KIND", "NAME", "WINDOW", "OFFLINE", "TITLES"], rows);
 }
 
 fn parse_kind(text: &str) -> Result<Kind> {

@@ -68,7 +68,8 @@ impl MasterKeys {
         }
         let masters: Self = serde_json::from_str(&text).map_err(damaged)?;
         if masters.vault.is_some() != (version == WRAPPED) {
-            return Err(Error::file("use", path, format!("version {WRAPPED} must have `vault`, and no other may")));
+            let cause = format!("it has version {version}, and `vault` goes with version {WRAPPED} and no other");
+            return Err(Error::file("use", path, cause));
         }
         Ok(masters)
     }

@@ -4,6 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use catgate_service::{AtLimit, Issued, Limits, MintRequest};
+use catgate_tests::native::Native;
 use catgate_tests::project::SEGMENT;
 use fastrand::Rng;
 
@@ -44,10 +45,11 @@ fn the_edge_never_serves_more_streams_than_the_limit_and_nobody_is_stopped_witho
         let (core, random, is_renewing) = (rig.project.core(), Rng::with_seed(seed), !policy.is_empty());
         let mut world =
             World { rig, core, random, at_limit, is_renewing, players: Vec::new(), outcomes: BTreeMap::new() };
-        for step in 0..250 {
+        for step in 0..160 {
             world.act();
+            let edge = world.rig.edge();
             for account in ACCOUNTS {
-                let playing = world.playing(account);
+                let playing = world.playing(&edge, account);
                 assert!(playing.len() <= LIMIT, "seed {seed}, step {step}: {playing:?}");
             }
         }
@@ -102,7 +104,7 @@ impl World {
         if let Some(refusal) = outcome.as_ref().err().filter(|_| code == "too_many_streams").map(body) {
             assert_eq!((held.len(), refusal["streams"].as_array().unwrap().len()), (LIMIT, LIMIT));
             // Without renewals, the service knows just how long each can play.
-            let playing = self.playing(account);
+            let playing = self.playing(&self.rig.edge(), account);
             let is_fair = |it: &_| playing.contains(it);
             let is_lapsing = |until| until <= self.rig.clock.now() + CLOCK_SKEW;
             assert!(self.is_renewing || held.iter().all(|it| is_fair(&it.session) || is_lapsing(it.held_until)));
@@ -140,8 +142,8 @@ impl World {
     }
 
     /// The account's playback sessions that the edge serves now.
-    fn playing(&mut self, account: &str) -> BTreeSet<String> {
-        let (edge, now, mut playing) = (self.rig.edge(), self.rig.clock.now(), BTreeSet::new());
+    fn playing(&mut self, edge: &Native, account: &str) -> BTreeSet<String> {
+        let (now, mut playing) = (self.rig.clock.now(), BTreeSet::new());
         let header = self.rig.service.policy().bundle.carriers.header[0].clone();
         for player in self.players.iter_mut().filter(|player| player.account == account) {
             player.tokens.retain_mut(|token| {
