@@ -44,6 +44,10 @@ enum Command {
     Service(command::service::Args),
     /// Query, export or verify the token service's audit trail
     Audit(command::audit::Args),
+    /// Write one file with everything: the policy, the keys, revocations and the service's database
+    Backup(command::backup::Args),
+    /// Put a backup into a new folder, and prove it by starting a service there
+    Restore(command::restore::Args),
     /// Manage content keys, products and subscriptions
     Content(command::content::Args),
     /// Query the edge's logs, and review them for abuse
@@ -61,7 +65,7 @@ enum Command {
 fn main() -> ExitCode {
     let matches = Cli::command().get_matches();
     let Cli { command, database } = Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
-    match database.attach(&matches).and_then(|_attachment| run(command)) {
+    match database.attach(&matches).and_then(|_attachment| run(command, database.url())) {
         Ok(true) => ExitCode::SUCCESS,
         Ok(false) => ExitCode::from(1),
         Err(error) => {
@@ -72,7 +76,7 @@ fn main() -> ExitCode {
 }
 
 /// Whether the answer is yes.
-fn run(command: Command) -> catgate_control::Result<bool> {
+fn run(command: Command, database: Option<&str>) -> catgate_control::Result<bool> {
     match command {
         Command::Init(args) => args.run().map(|()| true),
         Command::Keys(args) => args.run().map(|()| true),
@@ -86,6 +90,8 @@ fn run(command: Command) -> catgate_control::Result<bool> {
         Command::Revoke(args) => args.run().map(|()| true),
         Command::Service(args) => args.run().map(|()| true),
         Command::Audit(args) => args.run(),
+        Command::Backup(args) => args.run().map(|()| true),
+        Command::Restore(args) => args.run(database).map(|()| true),
         Command::Content(args) => args.run().map(|()| true),
         Command::Logs(args) => args.run(),
         Command::Watermark(args) => args.run().map(|()| true),

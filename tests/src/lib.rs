@@ -17,6 +17,7 @@ pub mod origin;
 pub mod postgres;
 pub mod project;
 pub mod publish;
+pub mod records;
 pub mod service;
 pub mod table;
 pub mod tools;

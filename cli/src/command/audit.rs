@@ -11,7 +11,8 @@ use catgate_service::audit::{self, Chain, Head, Query, Verification};
 use serde_json::{Map, Value, json};
 
 use super::service::home::HomeArgs;
-use crate::print::{BAD, GOOD};
+use super::service::retention::ArchiveArgs;
+use crate::print::{self, BAD, GOOD};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -29,7 +30,9 @@ enum Action {
     Verify {
         #[command(flatten)]
         target: HomeArgs,
-        /// Check a whole export, which may be gzipped, in place of the database; - is standard input
+        #[command(flatten)]
+        archive: ArchiveArgs,
+        /// Check a whole export or an archived file, which may be gzipped, in place of the database; - is standard input
         #[arg(long, value_name = "FILE")]
         file: Option<PathBuf>,
         /// A head from an earlier check, which the trail must still hold; repeat for several
@@ -45,6 +48,8 @@ enum Action {
 struct Selection {
     #[command(flatten)]
     target: HomeArgs,
+    #[command(flatten)]
+    archive: ArchiveArgs,
     /// Only this kind, such as mint, refresh, refusal, rotation or revocation
     #[arg(long)]
     kind: Option<String>,
@@ -77,40 +82,55 @@ impl Args {
         match self.action {
             Action::List(selection) => selection.print(describe).map(|()| true),
             Action::Export(selection) => selection.print(|record| record).map(|()| true),
-            Action::Verify { target, file, head, json } => {
-                let Verification { head, fault } = match file {
-                    Some(file) => verify_file(&file, &head)?,
-                    None => audit::verify(&target.home()?, &head)?,
-                };
-                match &fault {
-                    _ if json => println!(
-                        "{}",
-                        json!({ "ok": fault.is_none(), "records": head.seq, "head": head.to_string(), "fault": fault })
-                    ),
-                    Some(fault) => println!("{BAD}BROKEN{BAD:#}  {fault}"),
+            Action::Verify { target, archive, file, head, json } => {
+                let verification = match file {
+                    Some(file) => verify_file(&file, &head, archive.skip_missing)?,
                     None => {
-                        println!("{GOOD}SOUND{GOOD:#}  {} records. Keep this elsewhere, for --head:\n{head}", head.seq)
+                        let home = target.home()?;
+                        audit::verify(&home, &home.existing_database()?, &archive.folder(&home), &head)?
                     }
-                }
-                Ok(fault.is_none())
+                };
+                report(&verification, json);
+                Ok(verification.fault.is_none())
             }
         }
     }
 }
 
+fn report(Verification { head, fault, expired, skipped }: &Verification, json: bool) {
+    match fault {
+        _ if json => println!(
+            "{}",
+            json!({
+                "ok": fault.is_none(), "records": head.seq, "head": head.to_string(), "fault": fault,
+                "expired": expired, "skipped": skipped,
+            })
+        ),
+        Some(fault) => println!("{BAD}BROKEN{BAD:#}  {fault}"),
+        None => {
+            let gone =
+                if *expired > 0 { format!(", of which the first {expired} have expired") } else { String::new() };
+            println!("{GOOD}SOUND{GOOD:#}  {} records{gone}. Keep this elsewhere, for --head:\n{head}", head.seq);
+        }
+    }
+    if *skipped > 0 {
+        print::warning(&format!("{skipped} of the records are not here, and were not checked"));
+    }
+}
+
 impl Selection {
     fn print(self, show: fn(String) -> String) -> Result<()> {
-        let Self { target, kind, account, session, title, since, until, after, limit } = self;
-        let query = Query { kind, account, session, title, since, until, after, limit };
+        let Self { target, archive, kind, account, session, title, since, until, after, limit } = self;
+        let query = Query { kind, account, session, title, since, until, after, limit, through: None };
+        let home = target.home()?;
         let (mut output, mut is_closed) = (BufWriter::new(std::io::stdout().lock()), false);
         let mut check = |written: std::io::Result<()>| {
             is_closed = written.as_ref().is_err_and(|cause| cause.kind() == ErrorKind::BrokenPipe);
             written.map_err(|cause| ApiError::unavailable(format!("cannot write the records: {cause}")))
         };
-        let printed = target.home()?.existing_database()?.read(|db| {
-            audit::search(db, &query, |record| check(writeln!(output, "{}", show(record))))?;
-            check(output.flush())
-        });
+        let each = |record| check(writeln!(output, "{}", show(record)));
+        let printed = audit::query(&home.existing_database()?, Some(&archive.folder(&home)), &query, each);
+        let printed = printed.and_then(|_| check(output.flush()));
         if is_closed { Ok(()) } else { Ok(printed?) }
     }
 }
@@ -118,20 +138,25 @@ impl Selection {
 /// Values stay JSON, so that none can act on a terminal.
 fn describe(record: String) -> String {
     let Ok(mut members) = serde_json::from_str::<Map<String, Value>>(&record) else { return quoted(&record) };
-    let [seq, ts, kind, ..] = ["seq", "ts", "kind", "v", "prev", "hash"].map(|name| {
+    let opened = members.remove("opened_with").unwrap_or_default();
+    let gone = [("sealed", "account"), ("sealed_ip", "ip")].map(|(part, name)| {
+        (members.remove(part).is_some() && opened[part].is_null()).then(|| format!("{name}=(erased)"))
+    });
+    let [seq, ts, kind, ..] = ["seq", "ts", "kind", "v", "subject", "prev", "hash"].map(|name| {
         let value = members.remove(name).unwrap_or_default();
         value.to_string().trim_matches('"').to_owned()
     });
-    let rest: Vec<_> = members.iter().map(|(name, value)| format!("{name}={value}")).collect();
+    let rest = members.iter().map(|(name, value)| format!("{name}={value}"));
+    let rest: Vec<_> = gone.into_iter().flatten().chain(rest).collect();
     format!("{seq:>6}  {ts:24}  {kind:10}  {}", rest.join(" ")).replace(char::is_control, "\u{fffd}")
 }
 
-fn verify_file(path: &Path, anchors: &[Head]) -> Result<Verification> {
-    let (mut chain, mut outcome) = (Chain::new(anchors), None);
+fn verify_file(path: &Path, anchors: &[Head], skips_missing: bool) -> Result<Verification> {
+    let (mut chain, mut outcome) = (Chain::new(anchors, skips_missing), None);
     let (_, faults) = read_lines(path, Progress::Shown, |_, line, _| {
         outcome = Some(outcome.take().unwrap_or(Ok(())).and_then(|()| chain.add_exported(line)));
     })?;
     outcome.unwrap_or_else(|| Err(Error::new(format!("`{}` has no records", path.display()))))?;
-    let Verification { head, fault } = chain.finish();
-    Ok(Verification { head, fault: fault.or(faults.describe(path).pop()) })
+    let verification = chain.finish()?;
+    Ok(Verification { fault: verification.fault.or(faults.describe(path).pop()), ..verification })
 }

@@ -1,6 +1,7 @@
 //! One file for each subcommand, and the arguments that they share.
 
 pub mod audit;
+pub mod backup;
 pub mod build;
 pub mod check;
 pub mod completions;
@@ -14,6 +15,7 @@ pub mod logs;
 mod mint;
 pub mod policy;
 pub mod publish;
+pub mod restore;
 pub mod revoke;
 pub mod service;
 pub mod sim;

@@ -95,7 +95,7 @@ pub(crate) fn list(folder: &Path) -> Result<Vec<std::path::PathBuf>> {
 }
 
 /// So that a new name outlasts a power cut. Not every system can sync a folder.
-fn sync_name(path: &Path) {
+pub fn sync_name(path: &Path) {
     let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
 }
 
@@ -118,7 +118,7 @@ fn write(
 }
 
 /// A temporary folder for a secret, so that git ignores whatever a killed writer leaves. The next writer removes that.
-fn cover_in(folder: &Path) -> std::io::Result<(TempDir, Lock)> {
+pub fn cover_in(folder: &Path) -> std::io::Result<(TempDir, Lock)> {
     let entries = folder.read_dir().into_iter().flatten().flatten();
     for cover in entries.map(|entry| entry.path()).filter(|path| is_cover(path)) {
         // A writer holds the lock from before it fills this file until it is done.

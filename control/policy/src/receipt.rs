@@ -105,6 +105,10 @@ impl Receipts {
         let json = to_json(&Receipt { v: VERSION, kids });
         match &self.shared {
             Some(shared) => shared.write(&format!("{RECEIPTS}{store}"), &json, Access::Public),
+            // The name may come from the database of a backup.
+            None if Path::new(store).file_name() != Some(store.as_ref()) => {
+                Err(Error::new(format!("{} is not the name of a store", catgate_core::text::quoted(store))))
+            }
             None => files::replace(&self.folder.join(store).join(FILE), json, Access::Public),
         }
     }

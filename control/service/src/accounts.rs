@@ -6,10 +6,11 @@ use catgate_core::pattern::PathPattern;
 use catgate_core::text::quoted;
 use catgate_core::url::NormalPath;
 use hmac::{Hmac, KeyInit, Mac};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
+use crate::audit::{self, Folder, Query};
 use crate::base::{ApiError, ApiResult};
-use crate::store::Tables;
+use crate::store::{Mark, Tables};
 
 /// The claim `acct`, or with a title the claim `mark`. Only the holder of the database can link either to the account.
 pub(crate) fn pseudonym(db: &Tables, account: &str, title: Option<&str>) -> ApiResult<String> {
@@ -32,9 +33,64 @@ pub struct Owner {
 
 /// Whose `id` is: an account that has had a token, a playback session, an `acct` or a `mark`.
 pub fn owner(db: &Tables, id: &str) -> ApiResult<Option<Owner>> {
-    db.account_of(id)?
-        .map(|(account, title)| Ok(Owner { acct: pseudonym(db, &account, None)?, account, title }))
-        .transpose()
+    let mut found = db.account_of(id)?;
+    // Retention may have taken all of an account's playback sessions, and it can still be barred or let back in.
+    if found.is_none() && pruned_before(db)?.is_some() && audit::subject_of(db, id)?.is_some() {
+        found = Some((id.into(), None));
+    }
+    found.map(|(account, title)| Ok(Owner { acct: pseudonym(db, &account, None)?, account, title })).transpose()
+}
+
+/// The same, and failing that, among the playback sessions that only the audit trail remembers. That takes longer.
+pub fn past_owner(db: &Tables, folder: &Folder, id: &str) -> ApiResult<Option<Owner>> {
+    let mut found = owner(db, id)?;
+    if found.is_some() || !["sess_", "acct_", "mark_"].iter().any(|prefix| id.starts_with(prefix)) {
+        return Ok(found);
+    }
+    let session = id.starts_with("sess_").then(|| id.to_owned());
+    each_past_session(db, folder, session, |past| {
+        if found.is_some() {
+            return Ok(());
+        }
+        let (acct, mark) = (pseudonym(db, past.account, None)?, pseudonym(db, past.account, Some(past.title))?);
+        if [past.id, &acct, &mark].contains(&id) {
+            found = Some(Owner { account: past.account.into(), title: (acct != id).then(|| past.title.into()), acct });
+        }
+        Ok(())
+    })?;
+    Ok(found)
+}
+
+/// As much of a playback session as tracing needs.
+struct Opened<'a> {
+    id: &'a str,
+    account: &'a str,
+    title: &'a str,
+    paths: &'a [String],
+}
+
+/// Those that retention may have deleted, from the records of their mints. An erased account has none.
+fn each_past_session(
+    db: &Tables,
+    folder: &Folder,
+    session: Option<String>,
+    mut each: impl FnMut(Opened) -> ApiResult<()>,
+) -> ApiResult<()> {
+    let Some(before) = pruned_before(db)? else { return Ok(()) };
+    let query = Query { kind: Some("mint".into()), session, until: Some(before), ..Query::default() };
+    let searched = audit::search(db, Some(folder), &query, |record| {
+        let [Some(id), Some(account), Some(title)] = ["session", "account", "title"].map(|name| record.text_of(name))
+        else {
+            return Ok(());
+        };
+        let paths = record.members.get("paths").and_then(|paths| Vec::<String>::deserialize(paths).ok());
+        each(Opened { id, account, title, paths: &paths.unwrap_or_default() })
+    });
+    searched.map(drop)
+}
+
+fn pruned_before(db: &Tables) -> ApiResult<Option<i64>> {
+    Ok(Some(db.audit_mark_if_any(Mark::SessionsPruned)?.seq).filter(|before| *before > 0))
 }
 
 /// What revokes the account that `id` stands for, as [`owner`] finds it. An id that stands for two is refused.
@@ -55,6 +111,7 @@ pub fn target(db: &Tables, id: &str) -> ApiResult<Option<Target>> {
 /// A playback session counts if it was opened for the title, or if its paths could reach it.
 pub fn candidates(
     db: &Tables,
+    folder: &Folder,
     policy: &Policy,
     title: &str,
     mut each: impl FnMut(&str, &str) -> ApiResult<()>,
@@ -64,21 +121,25 @@ pub fn candidates(
     let folders: Vec<_> = marked.iter().map(|(route, _)| route.folder_of(title)).collect();
     let is_marked_by = |claim: &str| marked.iter().any(|(_, identity)| *identity == claim);
 
-    db.each_session(|session| {
+    let mut consider = |session: Opened| {
         let reaches = |path: &String| folders.iter().any(|folder| may_reach(path, folder.as_deref()));
-        if !session.title.eq_ignore_ascii_case(title) && !session.paths().iter().any(reaches) {
+        if !session.title.eq_ignore_ascii_case(title) && !session.paths.iter().any(reaches) {
             return Ok(());
         }
         if is_marked_by("sub") {
-            each(&session.id, &session.account)?;
+            each(session.id, session.account)?;
         }
-        for (claim, title) in [("acct", None), ("mark", Some(session.title.as_str()))] {
+        for (claim, title) in [("acct", None), ("mark", Some(session.title))] {
             if is_marked_by(claim) {
-                each(&pseudonym(db, &session.account, title)?, &session.account)?;
+                each(&pseudonym(db, session.account, title)?, session.account)?;
             }
         }
         Ok(())
-    })
+    };
+    db.each_session(|session| {
+        consider(Opened { id: &session.id, account: &session.account, title: &session.title, paths: session.paths() })
+    })?;
+    each_past_session(db, folder, None, consider)
 }
 
 /// In doubt it says yes: a further candidate costs a trace little, and a missing one costs it the leaker.

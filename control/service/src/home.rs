@@ -9,7 +9,7 @@ use catgate_core::text::quoted;
 
 use crate::store::{Database, Shelf};
 
-const DATABASE: &str = "service.db";
+pub(crate) const DATABASE: &str = "service.db";
 
 #[derive(Clone, Debug)]
 pub struct Home {

@@ -2,9 +2,11 @@
 //!
 //! `http` calls the domain modules, which call `store`. Each module uses only those listed below it:
 //!
+//! - `backup`: taking everything, and proving that it comes back
 //! - `http`: routes, and the listener
 //! - `upkeep`: starting, and what is done every second
 //! - `replicas`: moving a folder into PostgreSQL, attaching to it, and who else is running
+//! - `retention`, `erasure`: deleting what has passed its time, and an account on request
 //! - `licences`: giving content keys to viewers
 //! - `revoking`: batches, undoing, and the back end's sign-outs
 //! - `revocations`: revoking, and auditing the journal
@@ -23,15 +25,18 @@
 
 pub mod accounts;
 pub mod audit;
+pub mod backup;
 mod base;
 mod content;
 pub mod credentials;
 mod entitlements;
+mod erasure;
 mod home;
 mod http;
 mod keys;
 mod licences;
 pub mod replicas;
+mod retention;
 mod revocations;
 mod revoking;
 mod state;
@@ -40,10 +45,11 @@ mod streams;
 mod tokens;
 mod upkeep;
 
-pub use self::base::{ApiError, ApiResult, AtLimit, Clock, Limits, Settings};
+pub use self::base::{ApiError, ApiResult, AtLimit, Clock, Limits, Retention, Settings};
 pub use self::content::{HLS_ROUTE, Transaction, TransitKey, Vault};
 pub use self::credentials::{ADMIN_CREDENTIAL, BACKEND_CREDENTIAL};
 pub use self::entitlements::Period;
+pub use self::erasure::{Erasure, erase};
 pub use self::home::Home;
 pub use self::http::{Listening, Server, TlsFiles};
 pub use self::licences::ContentKeys;

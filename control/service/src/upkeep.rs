@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use catgate_control::{Error, Result};
 use catgate_core::text::duration;
 
-use crate::audit::SavedHead;
+use crate::audit::{self, SavedHead};
 use crate::base::Settings;
 use crate::credentials::{Credentials, Role};
 use crate::home::Home;
@@ -45,14 +45,16 @@ impl Service {
             database,
             _lock,
         }));
+        service.note_lost_keys()?;
         service.turn_keys()?;
+        service.report("keys", service.check_lost_keys());
         // Edges go on with their last snapshot, so a damaged journal need not stop every viewer.
         service.report("revocations", service.copy_journal().map_err(Error::from));
         service.report("replicas", service.answer_roll());
         Ok(service)
     }
 
-    /// Follows the policy and the journal, rotates keys that are due, and saves the audit trail's head.
+    /// Follows the policy and the journal, rotates keys that are due, and chains the audit trail and saves its head.
     ///
     /// The server calls it every second. A failure is reported, and tried again the next time.
     pub fn maintain(&self) {
@@ -60,8 +62,10 @@ impl Service {
         self.report("streams", self.maintain_streams().map_err(Error::from));
         self.report("vault", content::vault_health());
         self.report("revocations", self.copy_journal().map_err(Error::from));
-        self.report("keys", self.turn_keys().map_err(Error::from).and_then(|()| self.check_published()));
+        let turned = self.turn_keys().map_err(Error::from);
+        self.report("keys", turned.and_then(|()| self.check_lost_keys()).and_then(|()| self.check_published()));
         self.report("replicas", self.answer_roll());
-        self.report("audit", SavedHead::of(self.home()).advance(self.database()));
+        let chained = audit::keep_up(self.database()).map_err(Error::from);
+        self.report("audit", chained.and_then(|()| SavedHead::of(self.home()).advance(self.database())));
     }
 }

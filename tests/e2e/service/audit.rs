@@ -3,7 +3,6 @@
 use catgate_control::time::HOUR;
 use catgate_service::{Service, Settings};
 use catgate_tests::project::Project;
-use rusqlite::Connection;
 
 use super::{Rig, START, exported, request, text};
 
@@ -20,11 +19,12 @@ fn history() -> Project {
     rig.project
 }
 
-/// As someone would who can write to the file.
+/// As someone would who can write to the database.
 fn tamper(project: &Project, sql: &str) {
-    let db = Connection::open(project.path("private/service.db")).unwrap();
-    db.execute_batch("DROP TRIGGER IF EXISTS audit_is_not_changed; DROP TRIGGER IF EXISTS audit_is_not_cut").unwrap();
-    db.execute_batch(sql).unwrap();
+    let table = if project.database().is_some() { " ON audit" } else { "" };
+    let unguard =
+        format!("DROP TRIGGER IF EXISTS audit_is_not_changed{table}; DROP TRIGGER IF EXISTS audit_is_not_cut{table}");
+    project.sql(&format!("{unguard}; {sql}")).unwrap();
 }
 
 #[track_caller]
@@ -54,11 +54,10 @@ fn records_are_picked_by_each_condition() {
 fn a_changed_or_missing_record_breaks_the_chain() {
     let project = history();
     assert_eq!(project.run(&["audit", "verify", "--json"]).json()["records"], 6);
-    let db = Connection::open(project.path("private/service.db")).unwrap();
     for sql in ["DELETE FROM audit", "UPDATE audit SET hash = ''"] {
-        assert!(db.execute_batch(sql).unwrap_err().to_string().contains("append-only"));
+        assert!(project.sql(sql).unwrap_err().contains("append-only"));
     }
-    tamper(&project, "UPDATE audit SET record = replace(record, 'bob', 'eve')");
+    tamper(&project, "UPDATE audit SET record = replace(record, 'title_12345', 'other') WHERE seq = 4");
     assert!(fault(&project, &[]).starts_with("record 4 was changed"));
     tamper(&project, "DELETE FROM audit WHERE seq = 4");
     assert!(fault(&project, &[]).starts_with("record 4 is missing"));

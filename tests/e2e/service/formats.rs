@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use super::{Rig, refusal, request, text};
 
-fn restored() -> Project {
+pub(super) fn restored() -> Project {
     let (project, folder) = (Project::empty(), tools::workspace().join("tests/formats/service-v1"));
     for entry in std::fs::read_dir(folder).unwrap().map(Result::unwrap) {
         project.write(entry.file_name().to_str().unwrap(), std::fs::read(entry.path()).unwrap());

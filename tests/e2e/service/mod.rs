@@ -2,11 +2,15 @@
 
 mod accounts;
 mod audit;
+mod backups;
+mod chaining;
 mod crash;
 mod credentials;
+mod erasure;
 mod formats;
 mod keys;
 mod listening;
+mod retention;
 mod sign_outs;
 mod start;
 mod streams;

@@ -10,6 +10,7 @@ use catgate_forensics::logs::export::write_row;
 use catgate_service::{ApiError, accounts};
 
 use super::home::HomeArgs;
+use super::retention::{ArchiveArgs, EraseArgs};
 use crate::command::pasted;
 
 #[derive(clap::Subcommand)]
@@ -18,6 +19,8 @@ pub enum Action {
     Owner {
         #[command(flatten)]
         target: HomeArgs,
+        #[command(flatten)]
+        archive: ArchiveArgs,
         /// A log's `sub`, `acct` or `watermark.identity`, or an account
         id: String,
         /// Print JSON
@@ -28,6 +31,8 @@ pub enum Action {
     Candidates {
         #[command(flatten)]
         target: HomeArgs,
+        #[command(flatten)]
+        archive: ArchiveArgs,
         /// The title, as in the log's `watermark.title`
         #[arg(long)]
         title: String,
@@ -37,21 +42,25 @@ pub enum Action {
     Credentials(super::credentials::Action),
     #[command(flatten)]
     Replicas(super::replicas::Action),
+    /// Erase an account from the database, the audit trail and its archived files
+    Erase(EraseArgs),
 }
 
 impl Action {
     pub fn run(self) -> Result<()> {
         match self {
-            Self::Owner { target, id, json } => owner(&target, pasted(&id), json),
-            Self::Candidates { target, title } => candidates(&target, pasted(&title)),
+            Self::Owner { target, archive, id, json } => owner(&target, &archive, pasted(&id), json),
+            Self::Candidates { target, archive, title } => candidates(&target, &archive, pasted(&title)),
+            Self::Erase(args) => args.run(),
             Self::Credentials(action) => action.run(),
             Self::Replicas(action) => action.run(),
         }
     }
 }
 
-fn owner(target: &HomeArgs, id: &str, json: bool) -> Result<()> {
-    let owner = target.home()?.existing_database()?.read(|db| accounts::owner(db, id))?;
+fn owner(target: &HomeArgs, archive: &ArchiveArgs, id: &str, json: bool) -> Result<()> {
+    let home = target.home()?;
+    let owner = home.existing_database()?.snapshot(|db| accounts::past_owner(db, &archive.folder(&home), id))?;
     let owner = owner.ok_or_else(|| Error::new(format!("the service knows no {}", quoted(id))))?;
     if json {
         println!("{}", serde_json::json!(owner));
@@ -62,7 +71,7 @@ fn owner(target: &HomeArgs, id: &str, json: bool) -> Result<()> {
     Ok(())
 }
 
-fn candidates(target: &HomeArgs, title: &str) -> Result<()> {
+fn candidates(target: &HomeArgs, archive: &ArchiveArgs, title: &str) -> Result<()> {
     let policy = target.policy.load()?;
     if !policy.bundle.routes.iter().any(|route| route.watermark.is_some() && route.could_have_title(title)) {
         return Err(Error::new(format!("no marked route serves the title {}", quoted(title))));
@@ -72,8 +81,9 @@ fn candidates(target: &HomeArgs, title: &str) -> Result<()> {
         true => write_row(&mut csv, [identity, account]).map_err(ApiError::unavailable),
         false => Ok(()),
     };
-    let database = target.home()?.existing_database()?;
+    let home = target.home()?;
+    let database = home.existing_database()?;
     add("identity", "account")?;
-    database.read(|db| accounts::candidates(db, &policy, title, add))?;
+    database.snapshot(|db| accounts::candidates(db, &archive.folder(&home), &policy, title, add))?;
     csv.flush().map_err(|cause| Error::new(format!("cannot write the list: {cause}")))
 }

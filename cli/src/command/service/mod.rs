@@ -5,6 +5,7 @@ mod limits;
 mod lines;
 mod listener;
 mod replicas;
+pub mod retention;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -53,6 +54,8 @@ pub struct Args {
     master_keys: MasterKeysArg,
     #[command(flatten)]
     limits: limits::LimitArgs,
+    #[command(flatten)]
+    retention: retention::RetentionArgs,
 }
 
 impl Args {
@@ -71,6 +74,7 @@ impl Args {
             sessions_per_title: self.sessions_per_title,
             limits: self.limits.limits(),
             trusted_hops: self.trusted_hops,
+            retention: self.retention.settings()?,
             notice: notices.sink(),
             ..Settings::default()
         };

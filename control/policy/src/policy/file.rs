@@ -18,7 +18,7 @@ const VERSION: i64 = 1;
 #[derive(Debug)]
 pub struct PolicyFile {
     path: PathBuf,
-    text: String,
+    pub(super) text: String,
     pub(super) settings: Settings,
     pub(super) shared: Option<Arc<dyn Shared>>,
 }

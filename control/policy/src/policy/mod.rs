@@ -17,6 +17,7 @@ mod origins;
 mod overlap;
 mod players;
 mod private_claims;
+mod relocate;
 mod revocation;
 mod route;
 mod settings;

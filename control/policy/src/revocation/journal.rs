@@ -186,6 +186,13 @@ impl Journal {
         self.write_whole(self.sequence(), self.changes.iter().filter(|change| keep(change)))
     }
 
+    /// Replaces both files. `changes` may lack only what has lapsed.
+    pub fn rewrite(&self, _: &Lock, changes: &[Change]) -> Result<()> {
+        self.write_whole(self.sequence(), changes)?;
+        self.make_spare_folder()?;
+        files::replace(&self.spare, format::header(self.sequence()) + &format::lines(changes), Access::Public)
+    }
+
     /// Gives a sound journal a spare if it has none, as when it was written before there were spares.
     pub fn make_missing_spare(&mut self) -> Result<()> {
         let is_due = |journal: &Self| journal.fault.is_none() && journal.sequence() > 0 && !journal.spare.exists();

@@ -25,6 +25,33 @@ impl Revocations {
         })
     }
 
+    /// Drops those of someone's changes that have lapsed, and the notes of the rest.
+    ///
+    /// It returns how many there were, and how many stay.
+    pub fn forget(&mut self, is_theirs: impl Fn(&Change) -> bool, now: i64) -> Result<(usize, usize)> {
+        self.exclusively(|revocations, lock| {
+            let since = revocations.oldest_renewal(now.min(crate::time::now()));
+            let (theirs, others): (Vec<_>, Vec<_>) =
+                revocations.journal.changes().iter().cloned().partition(&is_theirs);
+            let staying = theirs.iter().filter(|change| !change.scope.has_lapsed(since));
+            let staying: Vec<_> = staying.map(|change| Change { note: None, ..change.clone() }).collect();
+            match (&revocations.journal, lock) {
+                _ if staying == theirs => {}
+                (Keeper::Files(journal), Some(lock)) => {
+                    let mut changes = [others, staying.clone()].concat();
+                    changes.sort_by_key(|change| change.sequence);
+                    journal.rewrite(lock, &changes)?;
+                }
+                (Keeper::Table(table), _) => {
+                    table.sweep(|change| !is_theirs(change)).and_then(|()| table.append(&staying))?
+                }
+                (Keeper::Files(_), None) => return Err(Error::new("the journal is not locked")),
+            }
+            revocations.catch_up();
+            Ok((theirs.len(), staying.len()))
+        })
+    }
+
     /// Gives every change, under its own number, to a database that has none.
     pub fn copy_to(&self, shared: Arc<dyn Shared>) -> Result<()> {
         let table = Table::new(shared);

@@ -1,127 +1,131 @@
-//! Checking the chain. A chain that was cut short, or rewritten to its end, shows only against a head kept elsewhere.
+//! Checking the whole trail. One that was cut short, or rewritten to its end, shows only against a head kept elsewhere.
 
-use std::path::PathBuf;
+use std::collections::{BTreeMap, HashMap};
 
-use catgate_control::files::{self, Access};
-use catgate_control::{Error, Result, input};
-use serde::{Deserialize, Serialize};
+use catgate_control::Result;
+use catgate_control::time::DAY;
 
-use super::record::{VERSION, hash, split};
+use super::append::settle;
+use super::chain::{ADDRESSES_FORGOTTEN, Chain, ERASURE, Verification};
+use super::files::Folder;
+use super::keys::{self, Keys};
+use super::record::{Stored, whose};
+use super::saved_head::SavedHead;
+use crate::base::ApiResult;
 use crate::home::Home;
-use crate::store::{Database, Head};
+use crate::store::{AuditFile, Database, Head, Mark, Pick, Tables};
 
-#[derive(Debug, Default)]
-pub struct Verification {
-    /// The last record that was sound.
-    pub head: Head,
-    pub fault: Option<String>,
-}
-
-/// Checks the whole trail, and that it still holds each of `anchors` and the head that the service last saved.
-pub fn verify(home: &Home, anchors: &[Head]) -> Result<Verification> {
+/// Checks the archived files and the database, and that they hold each of `anchors` and the head that was last saved.
+pub fn verify(home: &Home, database: &Database, folder: &Folder, anchors: &[Head]) -> Result<Verification> {
     // First, since a running service moves it on.
-    let anchors = [anchors, SavedHead::of(home).read()?.as_slice()].concat();
-    let mut chain = Chain::new(&anchors);
-    let add = |record: &str, hash: &str| {
-        chain.add(record, hash)?;
-        Ok(chain.so_far.fault.is_none())
-    };
-    home.existing_database()?.read(|db| db.walk_audit(add))?;
-    Ok(chain.finish())
-}
-
-/// A check that is under way.
-pub struct Chain<'a> {
-    anchors: &'a [Head],
-    so_far: Verification,
-}
-
-impl<'a> Chain<'a> {
-    pub fn new(anchors: &'a [Head]) -> Self {
-        Self { anchors, so_far: Verification::default() }
-    }
-
-    /// Takes the next line of an export. It fails only on a record from a newer catgate.
-    pub fn add_exported(&mut self, line: &str) -> Result<()> {
-        let (record, hash) = split(line.trim()).unwrap_or_default();
-        if self.so_far.fault.is_some() { Ok(()) } else { self.add(&record, hash) }
-    }
-
-    fn add(&mut self, record: &str, stated_hash: &str) -> Result<()> {
-        #[derive(Deserialize)]
-        struct Link {
-            v: u32,
-            seq: i64,
-            prev: String,
+    let saved = SavedHead::of(home).read()?;
+    settle(database)?;
+    database.snapshot(|db| {
+        let (archived, files) = (db.audit_mark(Mark::Archived)?, db.audit_files(0)?);
+        let is_here =
+            |saved: &Head| match files.iter().find(|file| (file.prev.seq + 1..=file.last.seq).contains(&saved.seq)) {
+                Some(file) => folder.has(file),
+                None => saved.seq > archived.seq,
+            };
+        let anchors = [anchors, saved.filter(is_here).as_slice()].concat();
+        let skips = folder.skips_missing && files.iter().any(|file| !folder.has(file));
+        let mut check =
+            Check { db, chain: Chain::new(&anchors, skips), keys: Keys::default(), closed: Closed::default() };
+        files.iter().try_for_each(|file| check.file(folder, file))?;
+        check.database(archived.seq)?;
+        if let Some(fault) = check.closed.fault() {
+            check.chain.fail(fault);
         }
-        let next = Head { seq: self.so_far.head.seq + 1, hash: hash(record) };
-        let fault = match serde_json::from_str::<Link>(record) {
-            Err(_) => "is not a record as catgate writes them",
-            Ok(_) if next.hash != stated_hash => "was changed: it does not match its hash",
-            Ok(Link { v, .. }) if v > VERSION => {
-                return Err(Error::new(format!("record {} is version {v}, from a newer catgate", next.seq)));
+        Ok(check.chain.finish())
+    })?
+}
+
+struct Check<'a> {
+    db: &'a Tables<'a>,
+    chain: Chain<'a>,
+    keys: Keys,
+    closed: Closed,
+}
+
+impl Check<'_> {
+    fn file(&mut self, folder: &Folder, file: &AuditFile) -> ApiResult<()> {
+        if !self.chain.is_sound() {
+            return Ok(());
+        }
+        if !folder.requires(file)? {
+            // What accounts for them may be in this file.
+            self.closed = Closed::default();
+            self.chain.skip(&file.prev, &file.last);
+            return Ok(());
+        }
+        for page in folder.pages(file)? {
+            match page {
+                Ok(page) => self.page(page)?,
+                Err(error) => self.chain.fail(error.to_string()),
             }
-            Ok(link) if link.seq != next.seq => "is missing, or out of its place",
-            Ok(link) if link.prev != self.so_far.head.hash => "does not follow from the one before it",
-            Ok(_) if self.anchors.iter().any(|anchor| anchor.seq == next.seq && *anchor != next) => {
-                "differs from the head that was kept: the trail was rewritten"
+            if !self.chain.is_sound() {
+                break;
             }
-            Ok(_) => {
-                self.so_far.head = next;
-                return Ok(());
-            }
-        };
-        self.so_far.fault = Some(format!("record {} {fault}", next.seq));
+        }
         Ok(())
     }
 
-    pub fn finish(self) -> Verification {
-        let Verification { head, fault } = self.so_far;
-        let furthest = self.anchors.iter().map(|anchor| anchor.seq).max().filter(|&seq| seq > head.seq);
-        let cut = furthest.map(|seq| format!("the trail ends at record {}, and once reached {seq}", head.seq));
-        Verification { head, fault: fault.or(cut) }
+    fn database(&mut self, mut after: i64) -> ApiResult<()> {
+        while self.chain.is_sound() {
+            let rows = self.db.audit_page(after, &Pick::default(), u64::MAX)?;
+            let Some((last, ..)) = rows.last() else { break };
+            after = *last;
+            self.page(rows.into_iter().map(|(_, text, hash)| Stored::new(text, hash)).collect())?;
+        }
+        Ok(())
+    }
+
+    fn page(&mut self, page: Vec<Stored>) -> ApiResult<()> {
+        self.keys.load(self.db, page.iter().flat_map(Stored::key_ids))?;
+        for mut record in page {
+            self.chain.add(&record)?;
+            record.open(&self.keys);
+            let key = record.text_of("subject").and_then(|subject| self.keys.get(subject));
+            if key.zip(whose(&record.members)).is_some_and(|(key, account)| key.owner != keys::owner(account)) {
+                let seq = record.number("seq").unwrap_or_default();
+                self.chain
+                    .fail(format!("record {seq} is hidden from searches: its key is filed under another account"));
+            }
+            self.closed.note(&record);
+        }
+        Ok(())
     }
 }
 
-/// The head in a file beside the database, which shows a database that was cut short or put back from a backup.
-pub(crate) struct SavedHead(PathBuf);
-
-#[derive(Serialize, Deserialize)]
-struct Saved {
-    v: u32,
-    head: String,
+/// The first record of each account and day that does not open, until a later record accounts for that.
+#[derive(Default)]
+struct Closed {
+    subjects: HashMap<String, i64>,
+    days: BTreeMap<i64, i64>,
 }
 
-impl SavedHead {
-    pub fn of(home: &Home) -> Self {
-        Self(home.file("audit-head.json"))
+impl Closed {
+    fn note(&mut self, record: &Stored) {
+        let seq = record.number("seq").unwrap_or_default();
+        match (record.closed_parts(), record.text_of("subject"), record.address_day()) {
+            ([true, _], Some(subject), _) => drop(self.subjects.entry(subject.into()).or_insert(seq)),
+            ([_, true], _, Some(day)) => drop(self.days.entry(day).or_insert(seq)),
+            _ => {}
+        }
+        match (record.text_of("kind"), record.members.get("subjects"), record.number("before")) {
+            (Some(ERASURE), Some(serde_json::Value::Array(erased)), _) => {
+                for subject in erased.iter().filter_map(|subject| subject.as_str()) {
+                    self.subjects.remove(subject);
+                }
+            }
+            (Some(ADDRESSES_FORGOTTEN), _, Some(before)) => self.days = self.days.split_off(&(before / DAY)),
+            _ => {}
+        }
     }
 
-    fn read(&self) -> Result<Option<Head>> {
-        if !self.0.exists() {
-            return Ok(None);
-        }
-        let unreadable = |cause: String| Error::file("read", &self.0, cause);
-        match serde_json::from_str(&input::read_text(&self.0)?).map_err(|cause| unreadable(cause.to_string()))? {
-            Saved { v: VERSION, head } => head.parse().map(Some).map_err(|error: Error| unreadable(error.to_string())),
-            Saved { v, .. } => Err(unreadable(format!("it is version {v}, from a newer catgate"))),
-        }
-    }
-
-    /// Moves the file on to the newest record, but never from a head that the trail has lost.
-    pub fn advance(&self, database: &Database) -> Result<()> {
-        let saved = self.read()?.unwrap_or_default();
-        let (held, newest) =
-            database.read(|db| Ok((db.audit_hash(saved.seq)?.unwrap_or(Head::default().hash), db.audit_head()?)))?;
-        if held != saved.hash {
-            let path = self.0.display();
-            return Err(Error::new(format!("the audit trail has lost record {}, which `{path}` names", saved.seq))
-                .help("if you put the database back from a backup, move that file away and keep it as evidence"));
-        }
-        if newest == saved {
-            return Ok(());
-        }
-        let saved = serde_json::json!(Saved { v: VERSION, head: newest.to_string() });
-        files::replace(&self.0, format!("{saved}\n"), Access::OwnerOnly)
+    fn fault(&self) -> Option<String> {
+        let account = self.subjects.values().min().map(|seq| (seq, "account, and no erasure"));
+        let (seq, what) = account.or(self.days.values().min().map(|seq| (seq, "address, and no retention")))?;
+        Some(format!("record {seq} has lost the key to its {what} is on record"))
     }
 }

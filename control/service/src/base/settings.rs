@@ -6,6 +6,7 @@ use catgate_control::time::{DAY, HOUR};
 
 use super::clock::Clock;
 use super::limits::Limits;
+use super::retention::Retention;
 
 /// Periods are in seconds. `docs/reference/settings.md` explains each setting under its flag.
 #[derive(Clone)]
@@ -22,6 +23,7 @@ pub struct Settings {
     pub limits: Limits,
     /// Proxies between a viewer and the service.
     pub trusted_hops: u8,
+    pub retention: Retention,
     pub clock: Clock,
     /// Takes each line for the operator.
     pub notice: Arc<dyn Fn(&str) + Send + Sync>,
@@ -38,6 +40,7 @@ impl Default for Settings {
             sessions_per_title: 10,
             limits: Limits::default(),
             trusted_hops: 0,
+            retention: Retention::default(),
             clock: Clock::default(),
             notice: Arc::new(|_| {}),
         }

@@ -16,6 +16,7 @@ use super::router::router;
 use super::signals::Signals;
 use super::tls::Certificate;
 use crate::licences::ContentKeys;
+use crate::retention::Timer;
 use crate::state::Service;
 
 const UPKEEP_INTERVAL: Duration = Duration::from_secs(1);
@@ -33,6 +34,7 @@ pub struct Server {
     /// Each task holds a receiver, so the channel closes when the last has ended.
     stop: watch::Sender<()>,
     runtime: Runtime,
+    _retention: Timer,
     /// Last, since a database's connections cannot be closed from within a runtime.
     front: Arc<Front>,
     content: Option<Arc<ContentKeys>>,
@@ -53,7 +55,9 @@ impl Server {
         let threads = front.queues.iter().map(|(_, queue)| queue.threads()).sum::<usize>() + SPARE_THREADS;
         let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().max_blocking_threads(threads).build();
         let runtime = runtime.map_err(|cause| Error::new(format!("cannot start threads: {cause}")))?;
-        let mut server = Self { address, admin_address: None, stop: watch::Sender::new(()), runtime, front, content };
+        let _retention = Timer::start(service);
+        let mut server =
+            Self { address, admin_address: None, stop: watch::Sender::new(()), runtime, _retention, front, content };
 
         let admin = server.front.listening.admin_address;
         server.address = server.listen(address, admin.map_or(Side::Both, |_| Side::Main))?;

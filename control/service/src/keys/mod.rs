@@ -1,5 +1,6 @@
 //! The issuer's signing keys, and their rotation.
 
+mod lost;
 mod reading;
 mod schedule;
 mod signing;

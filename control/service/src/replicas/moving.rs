@@ -63,7 +63,7 @@ impl Target {
         let home = Home::of(&self.policy, issuer)?;
         let _lock = home.lock().map_err(|error| error.help("stop it first"))?;
         let own = home.database()?;
-        if let Some(fault) = audit::verify(&home, &[])?.fault {
+        if let Some(fault) = audit::verify(&home, &own, &audit::Folder::of(&home, None, true), &[])?.fault {
             return Err(Error::new(format!("the audit trail is not sound: {fault}")).help("see `catgate audit verify`"));
         }
         self.fill(issuer, Some(&own))?.map(Some).ok_or_else(in_use)

@@ -7,7 +7,7 @@ use catgate_core::text::quoted;
 use sha2::{Digest, Sha256};
 
 use super::joining::text;
-use crate::base::Settings;
+use crate::base::{Retention, Settings};
 use crate::content::MASTER_KEY;
 use crate::state::Service;
 use crate::store::{Replica, Shelf};
@@ -62,6 +62,7 @@ fn difference(ours: &Replica, theirs: &Replica) -> Option<String> {
 fn fingerprint(settings: &Settings) -> String {
     let Settings { rotate_every, overlap, publish_delay, sessions_per_account, sessions_per_title, limits, .. } =
         settings;
-    let agreed = (rotate_every, overlap, publish_delay, sessions_per_account, sessions_per_title, limits);
+    let kept = Retention { folder: None, ..settings.retention.clone() };
+    let agreed = (rotate_every, overlap, publish_delay, sessions_per_account, sessions_per_title, limits, kept);
     hex::encode(&Sha256::digest(format!("{agreed:?}"))[..6])
 }

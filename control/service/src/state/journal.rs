@@ -3,11 +3,10 @@
 use std::sync::Mutex;
 use std::time::Instant;
 
-use catgate_control::revocation::{Change, Feed, Revocations};
-use serde::Deserialize;
+use catgate_control::revocation::{Feed, Revocations};
 
 use crate::audit;
-use crate::base::{ApiError, ApiResult};
+use crate::base::ApiResult;
 use crate::store::Database;
 
 pub(crate) struct Journal {
@@ -36,11 +35,6 @@ impl Journal {
 
 /// Reminds `revocations` of any change that the audit trail has and the journal's files have lost.
 pub fn recall_audited(database: &Database, revocations: &mut Revocations) -> ApiResult<()> {
-    #[derive(Deserialize)]
-    struct Record {
-        change: Change,
-    }
-
     // There the journal and the trail are in one database, and neither can be behind the other.
     if database.is_shared() {
         return Ok(());
@@ -51,12 +45,7 @@ pub fn recall_audited(database: &Database, revocations: &mut Revocations) -> Api
         if revocations.has_reached(&copied) && !can_mend {
             return Ok(());
         }
-        let mut changes = Vec::new();
-        audit::search(db, &audit::Query { kind: Some("revocation".into()), ..audit::Query::default() }, |record| {
-            changes.push(serde_json::from_str::<Record>(&record).map_err(ApiError::unavailable)?.change);
-            Ok(())
-        })?;
-        revocations.recall(changes);
+        revocations.recall(audit::revocations(db)?);
         Ok(())
     })
 }

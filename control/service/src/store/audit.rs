@@ -4,9 +4,22 @@ use std::str::FromStr;
 
 use catgate_control::{Error, Result};
 
+use super::schema::{Schema, Step};
 use super::tables::Tables;
 use super::value::Value;
 use crate::base::ApiResult;
+
+/// The most records that are read at once.
+pub const AUDIT_PAGE: usize = 1000;
+
+pub const RECORDS: Schema = Schema {
+    part: "records",
+    tables: &["audit_pending", "audit_keys", "audit_files", "audit_marks", "audit_revocations"],
+    steps: &[
+        Step::Common(include_str!("records.sql")),
+        Step::Each { sqlite: include_str!("records.sqlite.sql"), postgres: include_str!("records.postgres.sql") },
+    ],
+};
 
 /// A record's place and hash, written `SEQ:HASH`. It vouches for every record up to that one.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -40,20 +53,18 @@ impl FromStr for Head {
     }
 }
 
-/// Every condition that is set must hold.
-#[derive(Clone, Debug, Default)]
-pub struct Query {
+/// Conditions on the hashed text itself, so that no column which the chain does not cover can mislead.
+#[derive(Default)]
+pub struct Pick {
+    /// A key's id, and for records of version 1 the account.
+    pub whose: Option<[String; 2]>,
     pub kind: Option<String>,
-    pub account: Option<String>,
     pub session: Option<String>,
     pub title: Option<String>,
-    /// Unix seconds, included.
-    pub since: Option<i64>,
-    /// Unix seconds, not included.
-    pub until: Option<i64>,
-    /// Only records past this `seq`.
-    pub after: Option<i64>,
-    pub limit: Option<u32>,
+    /// As records write their times.
+    pub since: Option<String>,
+    pub until: Option<String>,
+    pub through: Option<i64>,
 }
 
 impl Tables<'_> {
@@ -61,7 +72,26 @@ impl Tables<'_> {
         self.run("INSERT INTO audit VALUES (?, ?, ?)", (seq, record, hash))
     }
 
-    /// The newest record's place and hash.
+    pub(crate) fn add_pending_audit(&self, ms: i64, kind: &str, details: &str) -> ApiResult<()> {
+        self.run("INSERT INTO audit_pending (ms, kind, details) VALUES (?, ?, ?)", (ms, kind, details))
+    }
+
+    pub(crate) fn newest_pending_audit(&self) -> ApiResult<Option<i64>> {
+        self.row("SELECT id FROM audit_pending ORDER BY id DESC LIMIT 1", (), |row| row.get(0))
+    }
+
+    /// Deletes and returns the oldest of them, up to the id `newest`, each as its time, kind and details.
+    pub(crate) fn take_pending_audit(&self, newest: i64, most: u32) -> ApiResult<Vec<(i64, String, String)>> {
+        let oldest = "SELECT id FROM audit_pending WHERE id <= ? ORDER BY id LIMIT ?";
+        let among = self.either(format!("IN ({oldest})"), format!("= ANY (ARRAY({oldest}))"));
+        let sql = format!("DELETE FROM audit_pending WHERE id {among} RETURNING id, ms, kind, details");
+        let mut rows =
+            self.rows(&sql, (newest, most), |row| Ok((row.get::<i64>(0)?, (row.get(1)?, row.get(2)?, row.get(3)?))))?;
+        rows.sort_unstable_by_key(|(id, _)| *id);
+        Ok(rows.into_iter().map(|(_, pending)| pending).collect())
+    }
+
+    /// The newest chained record's place and hash.
     pub(crate) fn audit_head(&self) -> ApiResult<Head> {
         let sql = "SELECT seq, hash FROM audit ORDER BY seq DESC LIMIT 1";
         Ok(self.row(sql, (), |row| Ok(Head { seq: row.get(0)?, hash: row.get(1)? }))?.unwrap_or_default())
@@ -71,38 +101,38 @@ impl Tables<'_> {
         self.row("SELECT hash FROM audit WHERE seq = ?", [seq], |row| row.get(0))
     }
 
-    /// Gives `each` every record and hash, for as long as it answers true. What is not text comes as empty.
-    pub(crate) fn walk_audit(&self, mut each: impl FnMut(&str, &str) -> ApiResult<bool>) -> ApiResult<()> {
-        self.each("SELECT record, hash FROM audit ORDER BY seq", (), |row| {
+    /// The next records past `after`, each as its number, text and hash. What is not text comes as empty.
+    pub(crate) fn audit_page(&self, after: i64, pick: &Pick, most: u64) -> ApiResult<Vec<(i64, String, String)>> {
+        let member = |name: &str| self.audit_member(name);
+        let text = |text: &Option<String>| text.iter().map(Value::of).collect::<Vec<_>>();
+        let title = pick.title.as_deref().map(str::to_ascii_lowercase);
+        let conditions = [
+            ("seq > ?".into(), vec![Value::of(after)]),
+            ("seq <= ?".into(), pick.through.iter().map(Value::of).collect()),
+            (format!("{} IN (?, ?)", self.audit_whose()), pick.whose.iter().flatten().map(Value::of).collect()),
+            (format!("{} = ?", member("kind")), text(&pick.kind)),
+            (format!("{} = ?", member("session")), text(&pick.session)),
+            (format!("lower({}) = ?", member("title")), text(&title)),
+            (format!("{} >= ?", member("ts")), text(&pick.since)),
+            (format!("{} < ?", member("ts")), text(&pick.until)),
+        ];
+        let (tests, values): (Vec<_>, Vec<_>) = conditions.into_iter().filter(|(_, values)| !values.is_empty()).unzip();
+        let sql = format!("SELECT seq, record, hash FROM audit WHERE {} ORDER BY seq LIMIT ?", tests.join(" AND "));
+        let values = [values.concat(), vec![Value::of(most.min(AUDIT_PAGE as u64).cast_signed())]].concat();
+        self.rows(&sql, values, |row| {
             let text = |column| row.get::<String>(column).unwrap_or_default();
-            each(&text(0), &text(1))
+            Ok((row.get(0)?, text(1), text(2)))
         })
     }
 
-    /// Gives `each` the records in order, with their hashes.
-    pub(crate) fn search_audit(
-        &self,
-        query: &Query,
-        mut each: impl FnMut(String, String) -> ApiResult<()>,
-    ) -> ApiResult<()> {
-        let member = |name: &str| format!("{} ->> '{name}'", self.either("record", "record::json"));
-        let time =
-            self.either("unixepoch(record ->> 'ts')", "extract(epoch FROM (record::json ->> 'ts')::timestamptz)");
-        let text = |text: &Option<String>| text.as_ref().map(Value::of);
-        let title = query.title.as_deref().map(str::to_ascii_lowercase);
-        let conditions = [
-            ("seq > ?".into(), Some(Value::of(query.after.unwrap_or(0)))),
-            (format!("{} = ?", member("kind")), text(&query.kind)),
-            (format!("{} = ?", member("account")), text(&query.account)),
-            (format!("{} = ?", member("session")), text(&query.session)),
-            (format!("lower({}{}) = ?", member("title"), self.either("", r#" COLLATE "C""#)), text(&title)),
-            (format!("{time} >= ?"), query.since.map(Value::of)),
-            (format!("{time} < ?"), query.until.map(Value::of)),
-        ];
-        let (tests, values): (Vec<_>, Vec<_>) =
-            conditions.into_iter().filter_map(|(test, value)| Some((test, value?))).unzip();
-        let limit = query.limit.map(|limit| format!("LIMIT {limit}")).unwrap_or_default();
-        let sql = format!("SELECT record, hash FROM audit WHERE {} ORDER BY seq {limit}", tests.join(" AND "));
-        self.each(&sql, values, |row| each(row.get(0)?, row.get(1)?).map(|()| true))
+    /// As in the index `audit_by_subject`.
+    pub(super) fn audit_whose(&self) -> String {
+        format!("coalesce({}, {})", self.audit_member("subject"), self.audit_member("account"))
+    }
+
+    fn audit_member(&self, name: &str) -> String {
+        // PostgreSQL's JSON has no NUL.
+        let record = self.either("record", r"replace(record, '\u0000', '\ufffd')::json");
+        format!("({record} ->> '{name}'){}", self.either("", r#" COLLATE "C""#))
     }
 }

@@ -90,6 +90,12 @@ impl Database {
         }
     }
 
+    /// For statements that cannot be part of a transaction.
+    pub(super) fn apart<T>(&self, work: impl FnOnce(&Tables) -> ApiResult<T>) -> ApiResult<T> {
+        let Engine::Sqlite(sqlite) = &self.0.engine else { return self.read(work) };
+        work(&self.tables(&sqlite.apart()?))
+    }
+
     /// Runs `work` on a connection that requests do not queue for.
     pub(crate) fn aside<T>(&self, work: impl FnOnce() -> ApiResult<T>) -> ApiResult<T> {
         match &self.0.engine {

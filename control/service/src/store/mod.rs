@@ -2,12 +2,16 @@
 
 mod account_devices;
 mod audit;
+mod audit_archive;
+mod audit_keys;
 mod content_keys;
 mod copy;
 mod database;
 mod devices;
 mod documents;
 mod engine;
+mod forgetting;
+mod housekeeping;
 mod probe;
 mod products;
 mod replicas;
@@ -23,7 +27,9 @@ mod tables;
 mod value;
 
 pub use self::account_devices::AccountDevice;
-pub use self::audit::{Head, Query};
+pub use self::audit::{AUDIT_PAGE, Head, Pick};
+pub use self::audit_archive::{AuditFile, Mark};
+pub use self::audit_keys::AuditKey;
 pub use self::content_keys::{KeyInfo, Sealed, StoredKey};
 pub use self::database::Database;
 pub use self::devices::Lease;

@@ -33,6 +33,7 @@ pub const PARTS: &[Schema] = &[
         tables: &["documents", "revocations", "revocation_sweeps", "replicas"],
         steps: &[Step::Common(include_str!("shared.sql"))],
     },
+    super::audit::RECORDS,
 ];
 
 pub struct Schema {

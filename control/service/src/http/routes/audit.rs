@@ -9,11 +9,12 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Map, Value};
 
-use crate::base::schema::{Text, Time};
+use crate::base::schema::{Id, Text, Time};
 use crate::base::{ApiError, ApiResult};
+use crate::erasure::Erasure;
 use crate::http::callers::Admin;
 use crate::http::describe::Like;
-use crate::http::extract::{Names, Params};
+use crate::http::extract::{JsonBody, Names, Params};
 use crate::http::route::Route;
 use crate::state::Service;
 use crate::{accounts, audit};
@@ -25,6 +26,7 @@ pub(super) fn routes() -> Vec<Route> {
         Route::get("/v1/owners/{id}", "Find the account behind a playback session or a pseudonym", find_owner)
             .refuses(&[404]),
         Route::get("/v1/audit", "Read the audit trail", list_records),
+        Route::post("/v1/erasures", "Erase an account for good", erase_account).refuses(&[404]),
     ]
 }
 
@@ -39,6 +41,23 @@ async fn find_owner(
         .await?
         .map(Json)
         .ok_or(unknown)
+}
+
+/// The account travels in the body, so that no proxy logs it.
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct EraseRequest {
+    /// The real id, as the back end gives it.
+    #[schemars(with = "Id")]
+    account: String,
+}
+
+async fn erase_account(
+    _: Admin,
+    State(service): State<Service>,
+    JsonBody(request): JsonBody<EraseRequest>,
+) -> ApiResult<Json<Erasure>> {
+    service.blocking(move |service| service.erase(&request.account).map(Json)).await
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -67,6 +86,8 @@ struct Wanted {
 struct Records {
     /// Oldest first. Each has `v`, `seq`, `ts`, `kind`, `prev` and `hash`, and further members by its kind.
     records: Vec<Map<String, Value>>,
+    /// The records up to this `seq` have left for files, which only `catgate audit` reads.
+    archived_through: i64,
 }
 
 async fn list_records(
@@ -80,16 +101,16 @@ async fn list_records(
     };
     let (since, until) = (moment("since", since)?, moment("until", until)?);
     let limit = Some(limit.unwrap_or(MOST_RECORDS).min(MOST_RECORDS));
-    let query = audit::Query { kind, account, session, title, since, until, after, limit };
+    let query = audit::Query { kind, account, session, title, since, until, after, limit, through: None };
     let search = move |service: &Service| {
         let mut records = Vec::new();
         let keep = |record| {
             records.push(record);
             Ok(())
         };
-        service.database().read(|db| audit::search(db, &query, keep))?;
+        let archived = audit::query(service.database(), None, &query, keep)?;
         // As text, so that each record keeps the bytes that were hashed.
-        Ok(format!(r#"{{"records":[{}]}}"#, records.join(",")))
+        Ok(format!(r#"{{"records":[{}],"archived_through":{archived}}}"#, records.join(",")))
     };
     Ok(Like::of(([(CONTENT_TYPE, "application/json")], service.blocking(search).await?)))
 }

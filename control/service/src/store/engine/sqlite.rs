@@ -61,6 +61,11 @@ impl Sqlite {
         result
     }
 
+    /// A connection of its own, in no transaction.
+    pub fn apart(&self) -> ApiResult<impl Statements + use<>> {
+        Ok(connect(&self.path, "")?)
+    }
+
     pub fn write<T>(&self, work: impl FnOnce(&dyn Statements) -> ApiResult<T>) -> ApiResult<T> {
         let asked = Instant::now();
         self.queued.fetch_add(1, Ordering::SeqCst);
@@ -123,6 +128,8 @@ fn connect(path: &Path, pragmas: &str) -> rusqlite::Result<Connection> {
         Connection::open_with_flags(path, OpenFlags::SQLITE_OPEN_READ_WRITE | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
     connection.busy_timeout(PATIENCE)?;
     connection.set_prepared_statement_cache_capacity(128);
+    // So that what is erased does not linger in free pages.
+    connection.execute_batch("PRAGMA secure_delete = ON")?;
     connection.execute_batch(pragmas)?;
     Ok(connection)
 }
