@@ -2,6 +2,7 @@
 //!
 //! It calls WASI itself, since the standard library goes through an adapter that is slow to start.
 
+use std::cell::Cell;
 use std::net::{IpAddr, SocketAddr};
 
 use catgate_core::{Headers, Request};
@@ -49,8 +50,13 @@ pub fn stamp(method: String, url: String, headers: Headers, peer: Option<IpAddr>
 }
 
 pub fn log(line: &str) {
-    // One write, so that the lines of concurrent requests do not mix. A full disk must not stop the picture.
-    write(&wasi::cli::stdout::get_stdout(), [line, "\n"].concat().as_bytes());
+    thread_local! {
+        static OUTPUT: Cell<Option<OutputStream>> = const { Cell::new(None) };
+    }
+    let output = OUTPUT.take().unwrap_or_else(wasi::cli::stdout::get_stdout);
+    // One write, so that the lines of concurrent requests do not mix. A full disk must not stop the picture, and
+    // since it closes the stream, the next line opens another.
+    OUTPUT.set(write(&output, [line, "\n"].concat().as_bytes()).map(|()| output));
 }
 
 pub fn write(output: &OutputStream, bytes: &[u8]) -> Option<()> {
@@ -100,6 +106,16 @@ macro_rules! conversions {
                 options.set_between_bytes_timeout(Some(body_timeout)),
             );
             options
+        }
+
+        fn fields(headers: &catgate_core::Headers) -> Fields {
+            let lines: Vec<_> = headers.iter().map(|(name, value)| (name.to_owned(), value.to_vec())).collect();
+            // One call is much the cheaper. It fails on a header that the host manages itself, which is then left out.
+            Fields::from_list(&lines).unwrap_or_else(|_| {
+                let fields = Fields::new();
+                lines.iter().for_each(|(name, value)| _ = fields.append(name, value));
+                fields
+            })
         }
 
         fn fetch_error(code: ErrorCode) -> FetchError {

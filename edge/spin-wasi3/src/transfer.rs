@@ -1,6 +1,6 @@
 //! Sending requests and responses over WASI HTTP.
 
-use catgate_core::{Body, FetchError, Headers, OriginRequest, Response};
+use catgate_core::{Body, FetchError, OriginRequest, Response};
 use spin_sdk::wasip3::http::client;
 use spin_sdk::wasip3::http::types::{self, ErrorCode, Fields, Method, RequestOptions, Scheme, Trailers};
 use spin_sdk::wasip3::{spawn, wit_future, wit_stream};
@@ -74,13 +74,6 @@ pub fn response(response: Response<Body<Unread>>) -> types::Response {
         let _ = outgoing.set_status_code(502);
     }
     outgoing
-}
-
-fn fields(headers: &Headers) -> Fields {
-    let fields = Fields::new();
-    // The host refuses only headers that it manages itself.
-    headers.iter().for_each(|(name, value)| _ = fields.append(name, value));
-    fields
 }
 
 fn plain_end() -> End {

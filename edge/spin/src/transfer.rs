@@ -1,6 +1,6 @@
 //! Sending requests and responses over WASI HTTP.
 
-use catgate_core::{Body, FetchError, Headers, OriginRequest, Response};
+use catgate_core::{Body, FetchError, OriginRequest, Response};
 use catgate_spin_shared::nanoseconds;
 use wasi::clocks::monotonic_clock;
 use wasi::http::outgoing_handler;
@@ -53,18 +53,6 @@ pub fn read(unread: &Unread, limit: usize) -> Result<Vec<u8>, FetchError> {
 fn wait(event: &Pollable, deadline: monotonic_clock::Instant) -> Result<(), FetchError> {
     let ready = poll(&[event, &monotonic_clock::subscribe_instant(deadline)]);
     if ready.contains(&0) { Ok(()) } else { Err(FetchError::Timeout) }
-}
-
-fn fields(headers: &Headers) -> Fields {
-    // These bindings take only owned types.
-    let (fields, mut owned_name, mut owned_value) = (Fields::new(), String::new(), Vec::new());
-    for (name, value) in headers.iter() {
-        name.clone_into(&mut owned_name);
-        value.clone_into(&mut owned_value);
-        // The host refuses only headers that it manages itself.
-        let _ = fields.append(&owned_name, &owned_value);
-    }
-    fields
 }
 
 pub fn respond(response: Response<Body<Unread>>, response_out: ResponseOutparam) {
