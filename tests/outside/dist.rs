@@ -27,4 +27,11 @@ fn the_archives_binary_runs_the_demo_and_builds_in_an_empty_folder() {
     catgate(&["init", "--origin", "https://origin.example.com"]);
     catgate(&["build", "--target", "fastly", "--out", "out"]);
     assert!(std::fs::read(empty.path("out/bin/main.wasm")).unwrap() == catgate_modules::FASTLY);
+    for (wasi, file, component) in [
+        ("0.2", "spin/catgate.wasm", catgate_modules::SPIN),
+        ("0.3", "spin/catgate-wasi3.wasm", catgate_modules::SPIN_WASI3),
+    ] {
+        catgate(&["build", "--target", "spin", "--wasi", wasi, "--out", "spin"]);
+        assert!(std::fs::read(empty.path(file)).unwrap() == component);
+    }
 }

@@ -1,7 +1,6 @@
 //! The Spin components in the simulator's runtime, on one thread, with no network.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use bytes::Bytes;
@@ -13,7 +12,7 @@ use http_body_util::{BodyExt, Full};
 use crate::base::{Result, target, workspace};
 use crate::fixture::{Fixture, GEO_SERVICE, ORIGIN_HEADERS, SEGMENT, SITE, VIEWER_HEADERS};
 use crate::guest::{Entries, toolchain};
-use crate::timing::{Subject, subject, timed};
+use crate::timing::{Subject, timed, with_tokens};
 
 /// As `catgate build` has Spin started: an instance outlasts the benchmark.
 pub const LASTING: Reuse = Reuse { requests: usize::MAX, at_once: 16, idle: Duration::from_secs(600) };
@@ -40,7 +39,7 @@ impl Spin {
             store: Arc::clone(&fixture.store),
             sites: [fixture.policy.bundle.origin.parse()?, FOLDER_ORIGIN.parse()?, GEO_SERVICE.parse()?],
             body: vec![0; body_bytes].into(),
-            has_logged: AtomicBool::new(false),
+            line: Mutex::default(),
         };
         Ok(Self {
             tasks: tokio::runtime::Builder::new_current_thread().enable_all().build()?,
@@ -51,8 +50,8 @@ impl Spin {
     }
 
     /// Each run asks for a segment with the next of these tokens.
-    pub fn subject<'a>(self, mut token: impl FnMut() -> Result<String> + 'a) -> Subject<'a> {
-        subject(move || self.time(&token()?))
+    pub fn subject<'a>(self, token: impl FnMut() -> Result<String> + 'a) -> Subject<'a> {
+        with_tokens(token, move |token| self.time(token))
     }
 
     /// It fails unless the whole body came, and the edge logged that it allowed it.
@@ -65,9 +64,10 @@ impl Spin {
             Ok((response.status(), response.into_body().collect().await?.to_bytes().len()))
         };
         let ((status, length), time) = timed(|| self.tasks.block_on(exchange))?;
-        let has_logged = self.world.has_logged.swap(false, Ordering::Relaxed);
+        let line = self.world.line.lock().map(|mut line| std::mem::take(&mut *line)).unwrap_or_default();
+        let has_logged = line.contains(r#""reason":"ok""#) && !line.contains("revocations_");
         if status != 200 || length != self.world.body.len() || has_logged != self.is_edge {
-            return Err(format!("got {status} and {length} bytes").into());
+            return Err(format!("got {status}, {length} bytes and `{line}`").into());
         }
         Ok(time)
     }
@@ -77,7 +77,7 @@ struct World {
     store: Arc<Entries>,
     sites: [Uri; 3],
     body: Bytes,
-    has_logged: AtomicBool,
+    line: Mutex<String>,
 }
 
 impl Platform for World {
@@ -114,7 +114,9 @@ impl Platform for World {
     }
 
     fn log(&self, line: &str) {
-        self.has_logged.store(line.contains(r#""reason":"ok""#) && !line.contains("revocations_"), Ordering::Relaxed);
+        if let Ok(mut last) = self.line.lock() {
+            *last = line.into();
+        }
     }
 
     fn diagnose(&self, _: &str) {}

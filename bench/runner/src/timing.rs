@@ -33,3 +33,14 @@ pub fn interleaved<const N: usize>(turns: usize, runs: usize, mut subjects: [Sub
 pub fn percentile(times: &mut [Duration], percent: usize) -> Duration {
     *times.select_nth_unstable(times.len() * percent / 100).1
 }
+
+/// Makes a whole turn's tokens first. Signing between runs would cool the processor's caches for some subjects only.
+pub fn with_tokens<'a>(
+    mut token: impl FnMut() -> Result<String> + 'a,
+    once: impl Fn(&str) -> Result<Duration> + 'a,
+) -> Subject<'a> {
+    Box::new(move |runs| {
+        let tokens: Vec<String> = (0..runs).map(|_| token()).collect::<Result<_>>()?;
+        tokens.iter().map(|token| once(token)).collect()
+    })
+}

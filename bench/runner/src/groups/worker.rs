@@ -12,7 +12,7 @@ use crate::base::Result;
 use crate::fixture::{Fixture, SEGMENT, VIEWER_HEADERS};
 use crate::row::{Row, show};
 use crate::spin::BODY_BYTES;
-use crate::timing::{Subject, interleaved, subject, timed};
+use crate::timing::{Subject, interleaved, timed, with_tokens};
 
 pub const GROUP: Group = Group {
     name: "worker",
@@ -20,13 +20,13 @@ pub const GROUP: Group = Group {
     method: "\
 The Worker that ships and a pass-through Worker run in one workerd, as do the origin and the store. A client on one
 loopback connection asks each for a segment of 1,000 bytes. Each figure is the time that the edge adds to a request,
-its log line included, on an isolate that has served 1,000 already. There is no location cache, and no large data.",
+its log line included, on an isolate that has verified 300 tokens already. There is no location cache, and no large data.",
     run,
 };
 
-const TURNS: usize = 60;
+const TURNS: usize = 40;
 const RUNS: usize = 15;
-const WARM_UP: usize = 1000;
+const WARM_UP: usize = 300;
 
 fn run() -> Result<Vec<Row>> {
     let fixture = Fixture::new()?;
@@ -48,10 +48,10 @@ fn run() -> Result<Vec<Row>> {
     Ok(vec![added("Worker: new ES256 token", new), added("Worker: token seen", seen), added("Worker: HS256", hs256)])
 }
 
-fn viewers<'a>(port: u64, mut token: impl FnMut() -> Result<String> + 'a) -> Result<Subject<'a>> {
+fn viewers<'a>(port: u64, token: impl FnMut() -> Result<String> + 'a) -> Result<Subject<'a>> {
     let client: ureq::Agent = ureq::Agent::config_builder().proxy(None).build().into();
-    let mut subject = subject(move || {
-        let request = client.get(format!("http://127.0.0.1:{port}/cat/{}{SEGMENT}", token()?));
+    let mut subject = with_tokens(token, move |token| {
+        let request = client.get(format!("http://127.0.0.1:{port}/cat/{token}{SEGMENT}"));
         let request = VIEWER_HEADERS.iter().fold(request, |request, &(name, value)| request.header(name, value));
         let (body, time) = timed(|| Ok(request.call()?.body_mut().read_to_vec()?))?;
         if body.len() == BODY_BYTES { Ok(time) } else { Err(format!("got {} bytes", body.len()).into()) }
