@@ -286,7 +286,8 @@ fn nothing_is_granted_while_the_database_cannot_be_read_or_the_trail_written() {
     let (kid, _) = shop.new_key("film");
     shop.sell("alice", "film");
     let token = shop.token("alice", "film");
-    for table in ["subscriptions", "audit"] {
+    let trail = if shop.project.database().is_some() { "audit_pending" } else { "audit" };
+    for table in ["subscriptions", trail] {
         shop.project.sql(&format!("ALTER TABLE {table} RENAME TO gone")).unwrap();
         assert_eq!(
             [shop.outcome(&token, &kid), outcome(shop.try_mint("alice", "film"))],

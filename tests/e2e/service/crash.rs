@@ -64,7 +64,8 @@ fn check(project: &Project, service: &Service, acknowledged: &Acknowledged) {
     let of_kind = |kind: &'static str| records.iter().filter(move |record| record["kind"] == kind);
 
     let journal = Revocations::open(&policy).unwrap();
-    let changes: Vec<_> = journal.in_force(now).into_iter().map(|change| json!(change)).collect();
+    // Not only those in force, since a replica may revoke an account a second time, in place of the first.
+    let changes: Vec<_> = journal.changes_after(0).iter().map(|change| json!(change)).collect();
     assert!(acknowledged.revocations.iter().all(|change| changes.contains(change)), "a revocation was lost");
     assert!(of_kind("revocation").map(|record| &record["change"]).eq(&changes), "each change is audited once");
 

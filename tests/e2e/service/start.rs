@@ -100,6 +100,9 @@ fn health_and_metrics_show_a_broken_policy_while_minting_goes_on() {
     let issued = service.mint_for("alice");
     client::get(service.address, &format!("/{}", text(&issued["token"])));
 
+    eventually("the mint is chained", || {
+        client::get(service.address, "/metrics").text().contains("catgate_audit_records 3")
+    });
     let metrics = client::get(service.address, "/metrics").text();
     for line in [
         r#"catgate_requests_total{route="/v1/tokens",status="200",error=""} 1"#,
