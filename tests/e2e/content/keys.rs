@@ -91,7 +91,7 @@ fn the_wrong_master_key_or_a_moved_row_opens_nothing() {
     for (text, cause) in [
         (file(&id), "does not open under master key"),
         (file(&json!("another")), "which the file of master keys lacks"),
-        (own.replace("\"v\": 1", "\"v\": 2"), "it has version 2"),
+        (own.replace("\"v\": 1", "\"v\": 3"), "it has version 3"),
         (json!({ "v": 1, "keys": "SECRET" }).to_string(), "is not as in a file of master keys"),
     ] {
         project.write(MASTER_KEYS, &text);
