@@ -42,6 +42,10 @@ const MOST_FRAMES_PER_SECOND: f64 = 16.5;
 const TRIAL: f64 = 1.2;
 const PATIENCE: f64 = 0.7;
 const BACKLOG: f64 = 20.0;
+/// The title is sought afresh after this many positions in a row with less than this clarity, and again each time
+/// that their number doubles.
+const FAINT_RUN: usize = 4;
+const FAINT: f32 = 2.0;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Options {
@@ -62,6 +66,7 @@ pub struct Reader<'a> {
     shots: Vec<Shot>,
     done: usize,
     doubt: usize,
+    faint: usize,
     pushed: u64,
 }
 
@@ -94,6 +99,7 @@ impl<'a> Reader<'a> {
             shots: Vec::new(),
             done: 0,
             doubt: 0,
+            faint: 0,
             pushed: 0,
         })
     }
@@ -111,7 +117,16 @@ impl<'a> Reader<'a> {
         }
         self.shots.push(Shot { number: self.pushed, picture: Picture::new(size, frame.into()) });
         self.pushed += 1;
-        self.advance(false)
+        let readings = self.advance(false)?;
+        for reading in &readings {
+            self.faint = if reading.clarity < FAINT { self.faint + 1 } else { 0 };
+            // A scene that repeats, or a steady pan, can be followed at the wrong time. Only the mark shows that.
+            if self.faint >= FAINT_RUN && self.faint.is_power_of_two() {
+                (self.track, self.doubt) = (None, 0);
+                self.search.forget_warp();
+            }
+        }
+        Ok(readings)
     }
 
     /// The rest, once the leak has ended.

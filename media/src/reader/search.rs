@@ -43,6 +43,14 @@ struct Anchor {
     agreement: f32,
 }
 
+impl Anchor {
+    /// In a pan, every still fits at some shift. Only what moves by itself tells them apart, and it shows in the
+    /// agreement, while the likeness also grows with how much of the still is in view.
+    fn merit(&self) -> f32 {
+        self.likeness * self.agreement.powi(3)
+    }
+}
+
 impl Search {
     pub fn new(tiles: Size, hint: Option<u64>, speed: f32) -> Self {
         let stills = Stills::new((tiles.0 * FINE, tiles.1 * FINE));
@@ -51,6 +59,10 @@ impl Search {
 
     pub fn last_saw(&mut self, track: &Track) {
         (self.centre, self.warp) = (Some(track.segment), Some(track.warp));
+    }
+
+    pub fn forget_warp(&mut self) {
+        self.warp = None;
     }
 
     /// How many frames of the leak an attempt needs, to be sure that one starts a segment.
@@ -90,7 +102,7 @@ impl Search {
             let warps =
                 plain.iter().copied().chain(if by_corners { self.warps_by_corners(searched) } else { Vec::new() });
             let anchors = warps.filter_map(|warp| self.anchor(searched, warp));
-            let Some(anchor) = most(anchors, |anchor| anchor.likeness) else { continue };
+            let Some(anchor) = most(anchors, Anchor::merit) else { continue };
             // A plain guess that fits only loosely may be near a better one that corners would find.
             let needed = if by_corners { SAME_SCENE + 0.05 } else { 0.8 };
             let place = Some((anchor.shot, anchor.segment));
@@ -116,14 +128,14 @@ impl Search {
     fn warps_by_corners(&self, shots: &[Shot]) -> Vec<Warp> {
         let mut anchors = Vec::new();
         for shot in (0..shots.len()).step_by(shots.len().div_ceil(PROBES).max(PROBE_GAP)) {
-            for sighting in self.stills.sightings(&shots[shot].picture).into_iter().take(3) {
+            for sighting in self.stills.sightings(&shots[shot].picture).into_iter().take(4) {
                 anchors.extend(self.fitted(shots, shot, sighting.segment, sighting.warp));
             }
             if anchors.iter().any(|anchor| anchor.agreement > 0.9) {
                 break;
             }
         }
-        anchors.sort_by(|a, b| b.likeness.total_cmp(&a.likeness));
+        anchors.sort_by(|a, b| b.merit().total_cmp(&a.merit()));
         anchors.iter().take(2).map(|anchor| anchor.warp).collect()
     }
 
@@ -140,7 +152,7 @@ impl Search {
         for step in [-1, 1] {
             while let Some(next) = (best.shot.checked_add_signed(step))
                 .and_then(|shot| self.fitted(shots, shot, segment, best.warp))
-                .filter(|next| next.likeness > best.likeness)
+                .filter(|next| next.merit() > best.merit())
             {
                 best = next;
             }

@@ -33,8 +33,8 @@ pub struct Track {
     misses: usize,
     /// How sure earlier frames made the warp.
     memory: Equations<8>,
-    /// The latest thumbnails of the leak, and the frames that they were matched with.
-    recent: VecDeque<(Rc<Thumbnail>, Frame)>,
+    /// The latest thumbnails of the leak.
+    recent: VecDeque<Rc<Thumbnail>>,
 }
 
 impl Track {
@@ -98,7 +98,7 @@ impl Track {
         }
 
         let (astray, frame) = nearby.swap_remove(best);
-        if !self.is_same(Rc::new(seen), &frame) {
+        if !self.is_same(Rc::new(seen), &frame, reel)? {
             return Ok(self.miss());
         }
         // Up to half a frame is only rounding.
@@ -115,13 +115,18 @@ impl Track {
         (self.speed * (2 + 2 * self.misses.min(6)) as f32).ceil() as isize
     }
 
-    fn is_same(&mut self, seen: Rc<Thumbnail>, frame: &Frame) -> bool {
-        let then = (self.recent.len() == MOTION_FRAMES).then(|| self.recent.pop_front()).flatten();
-        let motion = then
-            .and_then(|(leak, title)| Thumbnail::shared_motion([&leak, &seen], [title.thumbnail(), frame.thumbnail()]));
-        let agreement = seen.agreement(frame.thumbnail());
-        self.recent.push_back((seen, frame.clone()));
-        agreement.is_none_or(|agreement| agreement >= SAME_SCENE) && motion.is_none_or(|motion| motion >= SAME_MOMENT)
+    fn is_same(&mut self, seen: Rc<Thumbnail>, frame: &Frame, reel: &mut Reel) -> Result<bool> {
+        let mut motion = None;
+        if self.recent.len() == MOTION_FRAMES {
+            // By the clock, and not the frame that was matched then, or a track that stood still would never fail.
+            let then = frame.number.cast_signed() - (MOTION_FRAMES as f32 * self.speed).round() as isize;
+            motion = (self.recent.pop_front().zip(reel.frame(frame.segment(), then)?)).and_then(|(leak, title)| {
+                Thumbnail::shared_motion([&leak, &seen], [title.thumbnail(), frame.thumbnail()])
+            });
+        }
+        let is_same_scene = seen.agreement(frame.thumbnail()).is_none_or(|agreement| agreement >= SAME_SCENE);
+        self.recent.push_back(seen);
+        Ok(is_same_scene && motion.is_none_or(|motion| motion >= SAME_MOMENT))
     }
 
     fn miss(&mut self) -> Option<Frame> {
