@@ -29,6 +29,12 @@ test-all: test tools
 tracing-study: setup
 	cargo run $(CARGO_FLAGS) --example tracing_study -- docs/tracing.svg
 
+# "What the mark survives" in docs/tracing.md. It keeps each result in target/robustness. `ONLY="crop quality"` picks rows.
+.PHONY: robustness-study
+robustness-study: setup
+	scripts/footage
+	cargo run $(CARGO_FLAGS) --example robustness_study -- "$(CATGATE_TOOLS)/footage" target/robustness $(ONLY)
+
 # `ONLY="component size"` runs some groups. `DOCS=1` rewrites their tables and the chart of docs/performance.md.
 .PHONY: bench
 bench: build
