@@ -52,10 +52,12 @@ enum Command {
     Content(command::content::Args),
     /// Query the edge's logs, and review them for abuse
     Logs(command::logs::Args),
-    /// Make A and B variants of a video, to try watermarking without a vendor
+    /// Make A and B variants of a video, their sidecars and their fingerprints
     Watermark(command::watermark::Args),
     /// Find the playback session behind a leak; exits 0 if one is named, 1 for no match, 2 if it could not run
     Trace(command::trace::Args),
+    /// Follow a suspect live stream, and name or cut off each of its sources
+    Watch(command::watch::Args),
     /// Stream a title through the edge, and watch it refuse bad tokens
     Demo(command::demo::Args),
     /// Print a script that completes commands and flags in a shell
@@ -94,8 +96,9 @@ fn run(command: Command, database: Option<&str>) -> catgate_control::Result<bool
         Command::Restore(args) => args.run(database).map(|()| true),
         Command::Content(args) => args.run().map(|()| true),
         Command::Logs(args) => args.run(),
-        Command::Watermark(args) => args.run().map(|()| true),
+        Command::Watermark(args) => args.run(),
         Command::Trace(args) => args.run(),
+        Command::Watch(args) => args.run(),
         Command::Demo(args) => args.run().map(|()| true),
         Command::Completions(args) => {
             args.run(Cli::command());

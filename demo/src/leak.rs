@@ -71,11 +71,11 @@ pub fn trace() -> Result<()> {
     let (policy, candidates) =
         (Policy::load(&stage.policy)?, Candidates::from_list(&file("sessions.csv"), Progress::Shown)?);
     let title = Title::find(&policy, TITLE, None)?;
-    let variants = Variants::in_origin(title.marked(), &origin, None)?;
-    let trace = |clip: &str| {
+    let mut variants = Variants::in_origin(title.marked(), &origin, None)?;
+    let mut trace = |clip: &str| {
         trace::trace(
             &title,
-            Leak::in_video(&file(clip), &variants, Progress::Shown)?,
+            Leak::in_video(&file(clip), &mut variants, None, Progress::Shown)?,
             &candidates,
             None,
             Progress::Shown,

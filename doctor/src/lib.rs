@@ -6,7 +6,6 @@
 mod checks;
 mod examine;
 mod faults;
-mod manifest;
 mod player;
 mod propose;
 mod refusals;
@@ -15,6 +14,8 @@ mod report;
 mod title;
 mod veil;
 mod walk;
+
+use catgate_media::manifest;
 
 pub use examine::{Patient, examine};
 pub use rehearsal::Setting;

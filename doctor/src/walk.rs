@@ -112,7 +112,10 @@ impl Walk {
         // As a player does, it takes the live edge from the server's clock.
         let ours = SystemTime::now().duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64();
         let now = served.answer.time("date").map_or(ours, |date| date as f64);
-        match manifest::read(&body, &Reading { url: &served.answer.url, variables, wanted: self.wanted, now }) {
+        match manifest::read(
+            &body,
+            &Reading { url: &served.answer.url, variables, wanted: self.wanted, now, every_period: false },
+        ) {
             Ok(listing) => {
                 served.refresh = listing.refresh;
                 for what in &listing.passed_over {

@@ -24,17 +24,10 @@ pub struct Input {
 
 impl Input {
     pub fn of(path: &Path) -> Result<Self> {
-        Self::joined(path.display().to_string(), [path])
-    }
-
-    /// The digest of several files, one after another.
-    pub fn joined<'a>(name: String, paths: impl IntoIterator<Item = &'a Path>) -> Result<Self> {
         let mut digest = Sha256::new();
-        for path in paths {
-            let copy = |source| io::copy(&mut Digested { source, digest: &mut digest }, &mut io::sink());
-            File::open(path).and_then(copy).map_err(|cause| Error::file("read", path, cause))?;
-        }
-        Ok(Self { name, sha256: hex::encode(digest.finalize()) })
+        let copy = |source| io::copy(&mut Digested { source, digest: &mut digest }, &mut io::sink());
+        File::open(path).and_then(copy).map_err(|cause| Error::file("read", path, cause))?;
+        Ok(Self { name: path.display().to_string(), sha256: hex::encode(digest.finalize()) })
     }
 }
 

@@ -14,9 +14,8 @@ use catgate_core::config::Variant;
 use catgate_core::text::quoted;
 
 use crate::cipher::Cipher;
-use crate::folder::{files_below, is_playlist};
+use crate::folder::{check_unused, files_below, is_playlist};
 use crate::playlist::{Entry, Playlist};
-use crate::prepare::check_unused;
 
 /// Tags that name media which would stay clear, or be missing.
 const UNSUPPORTED_TAGS: [&str; 2] = ["#EXT-X-PART:", "#EXT-X-PRELOAD-HINT:"];

@@ -1,19 +1,25 @@
 //! Pictures: making two variants of a title, encrypting them, and telling from a recording which was served where.
 
-mod align;
 mod cipher;
-mod compare;
+mod container;
+mod decode;
 pub mod encrypt;
+mod exhibits;
 pub mod ffmpeg;
+pub mod fingerprint;
 mod folder;
+mod follow;
+pub mod manifest;
 pub mod mark;
 mod plane;
 mod playlist;
 pub mod prepare;
 mod read;
 pub mod reader;
-mod variants;
+mod sidecar;
+mod sources;
 
-pub use playlist::attribute;
+pub use exhibits::{Exhibits, jpeg};
+pub use follow::{Event, follow};
 pub use read::{Marks, read};
-pub use variants::{MarkedTitle, Variants};
+pub use sources::{Capture, Hosts, KeysAt, MarkedTitle, Origin, Suspect, Variants, web_url};

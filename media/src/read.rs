@@ -1,152 +1,95 @@
-//! Reading the pattern from a recording.
+//! Reading the whole pattern from a recording.
 
-use std::collections::BTreeMap;
-use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::ControlFlow::{Break, Continue};
+use std::path::Path;
 
 use catgate_control::progress::Progress;
 use catgate_control::{Error, Result};
 use catgate_core::config::Variant;
+use sha2::{Digest, Sha256};
 
-use crate::align::{self, Run, THUMBNAIL_SIZE, Thumbnail};
-use crate::compare::Evidence;
-use crate::ffmpeg::{Format, Frames, Source};
-use crate::variants::Variants;
+use crate::exhibits::Exhibits;
+use crate::follow::{Event, follow};
+use crate::sources::{Suspect, Variants};
 
-/// Pictures are compared at no more than this size.
-const LARGEST: (usize, usize) = (960, 540);
 const MOST_POSITIONS: u64 = 1_000_000;
-/// Decoding this many frames of no interest costs about as much as starting ffmpeg again.
-const WORTH_SKIPPING: usize = 250;
 
-/// What a recording shows, and the files that it was compared with.
+/// What a recording shows, and what it was compared with.
 pub struct Marks {
     pub first_position: u64,
     /// The variant at each position from there. `None` could not be read.
     pub pattern: Vec<Option<Variant>>,
     pub position_seconds: f64,
-    pub playlists: Vec<PathBuf>,
-    /// Those of variant A, and those of B.
-    pub segments: [Vec<PathBuf>; 2],
+    /// The seconds of the title at which the first segment seen starts and the last ends, unless it is live.
+    pub span: Option<[f64; 2]>,
+    /// How the title lay in the picture when it was first found.
+    pub placement: Option<String>,
+    pub exhibits: Exhibits,
+    /// The name and the SHA-256 of each manifest, and of each variant's segments one after another.
+    pub digests: Vec<(String, String)>,
 }
 
-/// The reading is final before any candidate is looked at, which the bound relies on.
-pub fn read(video: &Path, variants: &Variants, progress: Progress) -> Result<Marks> {
-    let clip = Source::File(video.into());
-    let (clip_format, title_format) = rayon::join(|| clip.format(), || variants.source(0, 0..1).format());
-    let (clip_format, title_format) = (clip_format?, title_format?);
+/// The reading is final before any candidate is looked at, which the bound relies on. `hint` is the second of the
+/// title near which the recording starts.
+pub fn read(video: &Path, variants: &mut Variants, hint: Option<f64>, progress: Progress) -> Result<Marks> {
+    let (mut shown, mut seen, mut exhibits) = (BTreeMap::new(), BTreeSet::new(), Exhibits::default());
+    let (mut task, mut placement, hint) = (None, None, hint.and_then(|seconds| variants.index_at(seconds)));
+    follow(&mut Suspect::recording(video)?, variants, hint, |event, _| {
+        match event {
+            Event::Opened(frames) => task = Some(progress.task("Reading the clip", frames)),
+            Event::Frame => task.iter().for_each(|task| task.advance(1)),
+            Event::Placed(found) => placement = placement.take().or(found),
+            Event::Read(mut reading) => {
+                let variant: &mut Option<Variant> = shown.entry(reading.position).or_default();
+                *variant = variant.or(reading.variant);
+                seen.insert(reading.segment);
+                exhibits.offer(&mut reading);
+            }
+            // A live playlist in a folder has no more to give than it lists now.
+            Event::Dropped(_) => return Break(()),
+            Event::Idle => {}
+        }
+        Continue(())
+    })?;
+    drop(task);
 
-    let seconds: f64 = variants.segments.iter().map(|segment| segment.seconds).sum();
-    let expected = seconds * title_format.frames_per_second();
-    let clip_frames = thumbnails(&clip, title_format, progress, "Decoding the clip, frame", None)?;
-    let whole = variants.source(0, 0..variants.segments.len());
-    let title_frames = thumbnails(&whole, title_format, progress, "Decoding the title", Some(expected as u64))?;
-    if (title_frames.len() as f64 - expected).abs() > 0.05 * expected + 2.0 {
-        let message = format!("variant A has {} frames, and its playlist promises {expected:.0}", title_frames.len());
-        return Err(Error::new(message).help("check that the copy is whole and is not encrypted"));
-    }
-    let runs = align::align(&clip_frames, &title_frames, progress);
-    if runs.is_empty() {
+    let (Some((&first, _)), Some((&last, _))) = (shown.first_key_value(), shown.last_key_value()) else {
         return Err(Error::new(format!("no part of `{}` looks like this title", video.display()))
-            .help("check --title; crop away any borders, and undo any mirroring or zoom"));
-    }
-
-    // Scaled to the frames that there are, so that rounded lengths in a playlist do not add up.
-    let ends = variants.segments.iter().scan(0.0, |elapsed, segment| {
-        *elapsed += segment.seconds;
-        Some((*elapsed / seconds * title_frames.len() as f64).round() as usize)
-    });
-    let format = Format {
-        width: clip_format.width.min(title_format.width).min(LARGEST.0),
-        height: clip_format.height.min(title_format.height).min(LARGEST.1),
-        ..title_format
-    };
-    let comparison = Comparison { variants, format, bounds: [0].into_iter().chain(ends).collect() };
-    let evidence = comparison.gather(&clip, &runs, progress)?;
-
-    let (Some((&first, _)), Some((&last, _))) = (evidence.first_key_value(), evidence.last_key_value()) else {
-        return Err(Error::new("the clip shows only a part of the title that is not marked"));
+            .help("check --title, and that the clip shows a few seconds of a part that is marked"));
     };
     if last - first >= MOST_POSITIONS {
         return Err(Error::new(format!("the clip spans positions {first} to {last}, which are too far apart")));
     }
-    let compared: Vec<_> = (variants.segments.iter())
-        .filter(|segment| segment.position.is_some_and(|position| evidence.contains_key(&position)))
-        .collect();
-    Ok(Marks {
-        first_position: first,
-        pattern: (first..=last).map(|position| evidence.get(&position)?.variant()).collect(),
-        position_seconds: compared.iter().map(|segment| segment.seconds).sum::<f64>() / evidence.len() as f64,
-        playlists: variants.playlists.to_vec(),
-        segments: [0, 1].map(|variant| compared.iter().map(|segment| segment.files[variant].path.clone()).collect()),
-    })
-}
-
-fn thumbnails(
-    source: &Source,
-    format: Format,
-    progress: Progress,
-    label: &str,
-    total: Option<u64>,
-) -> Result<Vec<Thumbnail>> {
-    let (task, (width, height)) = (progress.task(label, total), THUMBNAIL_SIZE);
-    let (mut frames, mut thumbnails) = (source.frames(Format { width, height, ..format })?, Vec::new());
-    while let Some(frame) = frames.next_frame()? {
-        thumbnails.push(Thumbnail::new(frame));
-        task.advance(1);
+    let compared = compared(variants, &seen)?;
+    let seconds = |index: &u64| variants.part(*index).map_or(0.0, |part| part.media.seconds);
+    let end = |index: &u64| Some(variants.ends().find(|(listed, _)| listed == index)?.1);
+    let span = compared.first().zip(compared.last()).filter(|_| !variants.is_live());
+    let span = span.and_then(|(first, last)| Some([end(first)? - seconds(first), end(last)?]));
+    let position_seconds = compared.iter().map(seconds).sum::<f64>() / shown.len() as f64;
+    let mut digests = variants.manifests.clone();
+    for (variant, name) in ["A", "B"].into_iter().enumerate() {
+        let mut digest = Sha256::new();
+        compared.iter().try_for_each(|&index| variants.stored(variant, index).map(|bytes| digest.update(bytes)))?;
+        let name = format!("the {} segments of variant {name} that were compared", compared.len());
+        digests.push((name, hex::encode(digest.finalize())));
     }
-    Ok(thumbnails)
+    let pattern = (first..=last).map(|position| *shown.get(&position)?).collect();
+    Ok(Marks { first_position: first, pattern, position_seconds, span, placement, exhibits, digests })
 }
 
-struct Comparison<'a> {
-    variants: &'a Variants,
-    format: Format,
-    /// The first frame of each segment, and the end of the last.
-    bounds: Vec<usize>,
-}
-
-impl Comparison<'_> {
-    /// Keyed by position, so that segments which share one, and scenes shown twice, make one observation.
-    fn gather(&self, clip: &Source, runs: &[Run], progress: Progress) -> Result<BTreeMap<u64, Evidence>> {
-        let task = progress.task("Comparing with A and B", Some(runs.iter().map(|run| run.clip.len() as u64).sum()));
-        let mut evidence = BTreeMap::<u64, Evidence>::new();
-        let (mut clip, mut clip_at) = (clip.frames(self.format)?, 0);
-        // The two decoders, and the frames that they have yet to give.
-        let mut open: Option<([Frames; 2], Range<usize>)> = None;
-        for run in runs {
-            for (clip_frame, frame) in run.clip.clone().zip(run.title..) {
-                // A clip that repeats a frame steps back a little. Those frames have had their say.
-                if open.as_ref().is_some_and(|(_, ahead)| (frame + 1..frame + 12).contains(&ahead.start)) {
-                    task.advance(1);
-                    continue;
-                }
-                let ([a, b], ahead) = match &mut open {
-                    Some(open) if open.1.contains(&frame) && frame - open.1.start <= WORTH_SKIPPING => open,
-                    stale => stale.insert(self.open_at(frame)?),
-                };
-                clip.skip(clip_frame - clip_at)?;
-                a.skip(frame - ahead.start)?;
-                b.skip(frame - ahead.start)?;
-                (clip_at, ahead.start) = (clip_frame + 1, frame + 1);
-                let position = self.variants.segments[self.segment_of(frame)].position;
-                if let (Some(clip), Some(a), Some(b), Some(position)) =
-                    (clip.next_frame()?, a.next_frame()?, b.next_frame()?, position)
-                {
-                    evidence.entry(position).or_default().add(clip, a, b, self.format.width);
-                }
-                task.advance(1);
+/// The segments at which a reading began, and those after each that share its position, if they are still listed.
+fn compared(variants: &mut Variants, seen: &BTreeSet<u64>) -> Result<Vec<u64>> {
+    let (mut compared, listed) = (BTreeSet::new(), variants.range());
+    for &start in seen.iter().filter(|index| listed.contains(index)) {
+        let position = variants.position(start)?;
+        compared.insert(start);
+        for index in (start + 1..listed.end).take_while(|index| !seen.contains(index)) {
+            if variants.position(index)? != position {
+                break;
             }
+            compared.insert(index);
         }
-        Ok(evidence)
     }
-
-    fn open_at(&self, frame: usize) -> Result<([Frames; 2], Range<usize>)> {
-        let (first, end) = (self.segment_of(frame), self.variants.segments.len());
-        let decode = |variant| self.variants.source(variant, first..end).frames(self.format);
-        Ok(([decode(0)?, decode(1)?], self.bounds[first]..self.bounds[end]))
-    }
-
-    fn segment_of(&self, frame: usize) -> usize {
-        self.bounds.partition_point(|&start| start <= frame) - 1
-    }
+    Ok(compared.into_iter().collect())
 }

@@ -12,6 +12,7 @@ mod doctor;
 mod envelopes;
 mod formats;
 mod keeping;
+mod leaks;
 mod manual;
 mod origins;
 mod other_tokens;

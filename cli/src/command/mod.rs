@@ -11,6 +11,7 @@ pub mod doctor;
 pub mod init;
 mod key_source;
 pub mod keys;
+mod library;
 pub mod logs;
 mod mint;
 pub mod policy;
@@ -22,6 +23,7 @@ pub mod sim;
 pub mod token;
 pub mod trace;
 mod wasi;
+pub mod watch;
 pub mod watermark;
 
 use std::path::PathBuf;

@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 
 use catgate_control::progress::Task;
 use catgate_core::text::duration;
+use catgate_media::Hosts;
 use ureq::Agent;
 use ureq::http::{HeaderMap, Request};
 use url::{Position, Url};
 
-use super::hosts::Hosts;
 use crate::veil::site_of;
 
 /// Players give up at about this point.

@@ -78,6 +78,18 @@ impl Candidates {
     }
 }
 
+/// The identity, key and bias in one record, if it makes someone a candidate.
+pub(crate) fn served(
+    json: &str,
+    title: &str,
+    kids: &[&str],
+) -> std::result::Result<Option<(String, String, Bias)>, Fault> {
+    let (record, mut logged): (Record, _) =
+        (serde_json::from_str(json).map_err(|_| logs::NOT_A_RECORD)?, Logged::default());
+    let identity = if logs::is_allow(&record.decision)? { logged.note(&record, title, kids)? } else { None };
+    Ok(identity.zip(logged.markings.pop()).map(|(identity, (kid, bias))| (identity.into(), kid, bias)))
+}
+
 impl Logged {
     /// An allowed record's identity, if it makes one a candidate.
     fn note<'r>(

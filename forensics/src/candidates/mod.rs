@@ -4,4 +4,5 @@ mod list;
 mod log;
 mod set;
 
+pub(crate) use self::log::served;
 pub use self::set::{Candidates, Logged};

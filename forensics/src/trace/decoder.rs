@@ -14,12 +14,15 @@ use super::coalition::{Coalition, Strategy};
 const SHARES: [f64; CLASSES] = [29.0 / 256.0, 0.5, 227.0 / 256.0];
 pub(super) const CLASSES: usize = 3;
 const EVEN: usize = 1;
-const MODELS: usize = 14;
+pub(super) const MODELS: usize = 14;
 
-/// Log-likelihood ratios by class, by whether the candidate agrees, and by model.
-static WEIGHTS: LazyLock<[[[f64; MODELS]; 2]; CLASSES]> = LazyLock::new(|| {
-    SHARES.map(|share| [0, 1].map(|agrees| models().map(|model| model.likelihood_ratios(share)[agrees].ln())))
+/// Likelihood ratios by class, by whether the candidate agrees, and by model.
+static RATIOS: LazyLock<[[[f64; MODELS]; 2]; CLASSES]> = LazyLock::new(|| {
+    SHARES.map(|share| [0, 1].map(|agrees| models().map(|model| model.likelihood_ratios(share)[agrees])))
 });
+/// Their logarithms.
+static WEIGHTS: LazyLock<[[[f64; MODELS]; 2]; CLASSES]> =
+    LazyLock::new(|| RATIOS.map(|class| class.map(|ratios| ratios.map(f64::ln))));
 
 /// All that the decoders need to know of a candidate: by class, the positions read and how many agree with the leak.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -66,6 +69,11 @@ impl Tally {
     }
 }
 
+/// What one position multiplies a candidate's likelihood ratio by, under each model.
+pub(super) fn ratios(threshold: u8, shown: Variant, served: Variant) -> &'static [f64; MODELS] {
+    &RATIOS[class_of(threshold, shown)][usize::from(shown == served)]
+}
+
 /// Whether the leak shows a position's rare variant, one of two equally likely ones, or its common one.
 pub(super) fn class_of(threshold: u8, shown: Variant) -> usize {
     match (threshold, shown) {
@@ -82,6 +90,8 @@ pub enum Decoder {
     Count,
     /// The mean likelihood ratio over models of a leak. An innocent's is 1 on average, so Markov's inequality applies.
     Mixture,
+    /// The mixture from every start at once, which a watch may look at after each position.
+    Sequential,
 }
 
 impl Decoder {
@@ -103,7 +113,7 @@ impl Decoder {
         match self {
             // Only the even positions are fair coins.
             Self::Count => ln_binomial_tail(tally.read[EVEN], tally.read[EVEN] - tally.agreed[EVEN]),
-            Self::Mixture => {
+            Self::Mixture | Self::Sequential => {
                 let scores = tally.scores();
                 let top = scores.into_iter().fold(f64::MIN, f64::max);
                 let mean = scores.iter().map(|score| (score - top).exp()).sum::<f64>() / MODELS as f64;

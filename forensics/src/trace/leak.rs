@@ -1,13 +1,14 @@
 //! What is known of a leak.
 
 use std::ops::RangeInclusive;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use catgate_control::Result;
 use catgate_control::progress::Progress;
 use catgate_media::Variants;
 
 use super::reading::Reading;
+use super::report::Footage;
 use crate::input::Input;
 
 #[derive(Debug)]
@@ -15,6 +16,7 @@ pub struct Leak {
     pub reading: Reading,
     pub start: Start,
     pub position_seconds: Option<f64>,
+    pub footage: Option<Footage>,
     /// The files that it was read from.
     pub inputs: Vec<Input>,
 }
@@ -29,20 +31,16 @@ pub enum Start {
 }
 
 impl Leak {
-    pub fn in_video(video: &Path, variants: &Variants, progress: Progress) -> Result<Self> {
-        let marks = catgate_media::read(video, variants, progress)?;
-        let mut inputs = vec![Input::of(video)?];
-        for playlist in &marks.playlists {
-            inputs.push(Input::of(playlist)?);
-        }
-        for (files, name) in marks.segments.iter().zip(["A", "B"]) {
-            let name = format!("the {} segments of variant {name} that were compared", files.len());
-            inputs.push(Input::joined(name, files.iter().map(PathBuf::as_path))?);
-        }
+    /// `hint` is the second of the title near which the video starts.
+    pub fn in_video(video: &Path, variants: &mut Variants, hint: Option<f64>, progress: Progress) -> Result<Self> {
+        let marks = catgate_media::read(video, variants, hint, progress)?;
+        let digests = marks.digests.into_iter().map(|(name, sha256)| Input { name, sha256 });
+        let inputs = [Input::of(video)?].into_iter().chain(digests).collect();
         Ok(Self {
             reading: Reading(marks.pattern),
             start: Start::Positions(marks.first_position..=marks.first_position),
             position_seconds: Some(marks.position_seconds),
+            footage: Some(Footage { seconds: marks.span, placement: marks.placement, exhibits: marks.exhibits }),
             inputs,
         })
     }

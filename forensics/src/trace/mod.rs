@@ -4,13 +4,17 @@
 mod advice;
 pub mod coalition;
 pub mod decoder;
+pub mod evidence;
 mod leak;
+pub mod library;
 mod reading;
 pub mod report;
 pub mod search;
+mod sequential;
 mod sieve;
 pub mod simulate;
 mod title;
+pub mod watch;
 
 use std::ops::RangeInclusive;
 
@@ -23,7 +27,7 @@ pub use reading::Reading;
 pub use title::Title;
 
 use self::report::{Finding, Report, Searched};
-use self::search::{ACCUSE_AT, Search};
+use self::search::{ACCUSE_AT, Marking, Match, Search};
 use crate::candidates::Candidates;
 
 /// Where nothing says where a leak starts: two hours of 2 s segments.
@@ -51,6 +55,7 @@ pub fn trace(
     let matches = search.run(&identities, &progress.task("Scoring candidates", Some(identities.len() as u64)))?;
     let findings = matches.into_iter().map(|(identity, found)| Finding {
         session: identity.into(),
+        served: served(identity, &found, &reading, &markings).to_string(),
         account: candidates.account(identity).map(String::from),
         bound: found.bound,
         agreed: found.tally.agreed(),
@@ -79,9 +84,31 @@ pub fn trace(
             kids,
             tests: search.tests(),
         },
+        footage: leak.footage,
         inputs: [leak.inputs, candidates.inputs.clone()].concat(),
         warnings,
     })
+}
+
+/// What a match was served at each position of the reading: under its key, or its two keys, as they fit best.
+fn served(identity: &str, found: &Match, reading: &Reading, markings: &[Marking]) -> Reading {
+    let under = |marking: &Marking| -> Vec<_> {
+        (found.start..).take(reading.0.len()).map(|at| Some(marking.key.variant(marking.bias, identity, at))).collect()
+    };
+    let with = |kid: Option<&String>| markings.iter().filter(|marking| Some(&marking.kid) == kid).collect::<Vec<_>>();
+    let (olds, news) = (with(found.kids.first()), with(found.kids.last()));
+    let patterns = olds.into_iter().zip(news).map(|(old, new)| {
+        let (mut before, after) = (under(old), under(new));
+        let gains = (0..before.len()).scan(0, |gain, at| {
+            *gain += i32::from(before[at] == reading.0[at]) - i32::from(after[at] == reading.0[at]);
+            Some((*gain, at + 1))
+        });
+        let (_, change) = gains.max().unwrap_or_default();
+        before[change..].copy_from_slice(&after[change..]);
+        before
+    });
+    let agreed = |pattern: &Vec<_>| pattern.iter().zip(&reading.0).filter(|(served, shown)| served == shown).count();
+    Reading(patterns.max_by_key(agreed).unwrap_or_default())
 }
 
 /// The reading, and the positions at which it may start.

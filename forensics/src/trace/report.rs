@@ -1,6 +1,7 @@
 //! The result of a trace. Its JSON is a stored format: fields may be added, and never renamed or removed.
 
 use catgate_core::text::quoted;
+use catgate_media::Exhibits;
 use serde::Serialize;
 
 use super::decoder::Decoder;
@@ -22,6 +23,9 @@ pub struct Report {
     /// The positions of the pattern that are not `?`.
     pub read: usize,
     pub search: Searched,
+    /// Only for a trace of pictures.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub footage: Option<Footage>,
     pub inputs: Vec<Input>,
     pub warnings: Vec<String>,
 }
@@ -38,6 +42,22 @@ pub struct Finding {
     pub position: u64,
     pub kids: Vec<String>,
     pub decoder: Decoder,
+    /// Their own variant at each position of the pattern.
+    #[serde(skip)]
+    pub(super) served: String,
+}
+
+/// What was seen of the title in a leak.
+#[derive(Debug, Serialize)]
+pub struct Footage {
+    /// The first and the last second of the title, unless it is live.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub seconds: Option<[f64; 2]>,
+    /// How the title lies in the picture, in words.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub placement: Option<String>,
+    #[serde(skip)]
+    pub exhibits: Exhibits,
 }
 
 #[derive(Debug, Serialize)]
@@ -77,8 +97,14 @@ pub fn describe(finding: &Finding, report: &Report) -> String {
     )
 }
 
+/// A time in a title, as a player shows it.
+pub fn clock(seconds: f64) -> String {
+    let whole = seconds.round() as u64;
+    format!("{}:{:02}:{:02}", whole / 3600, whole / 60 % 60, whole % 60)
+}
+
 /// To two digits, so that what is printed is still a bound.
-fn rounded_up(bound: f64) -> f64 {
+pub(super) fn rounded_up(bound: f64) -> f64 {
     let unit = 10_f64.powf(bound.log10().floor() - 1.0);
     (bound / unit).ceil() * unit
 }

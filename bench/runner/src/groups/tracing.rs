@@ -46,7 +46,7 @@ fn run() -> Result<Vec<Row>> {
     };
     let traced = || {
         let (reading, start) = (Reading(pattern.clone()), Start::Positions(0..=0));
-        let leak = Leak { reading, start, position_seconds: None, inputs: Vec::new() };
+        let leak = Leak { reading, start, position_seconds: None, footage: None, inputs: Vec::new() };
         let (report, time) = timed(|| Ok(trace::trace(&title, leak, &candidates, None, Progress::Hidden)?))?;
         let is_right = report.accused.iter().map(|finding| &finding.session).eq([leaker]);
         if is_right { Ok(time) } else { Err("the leaker alone should be named".into()) }

@@ -7,10 +7,13 @@ use url::Url;
 pub(super) const MOST_RENDITIONS: usize = 300;
 pub(super) const LONGEST_URL: usize = 16 << 10;
 
-pub(crate) type Variables = HashMap<String, String>;
+/// A short template or variable can stand for a great many long URLs.
+const MOST_URL_BYTES: usize = 128 << 20;
+
+pub type Variables = HashMap<String, String>;
 
 /// What a player knows as it reads a manifest.
-pub(crate) struct Reading<'a> {
+pub struct Reading<'a> {
     pub url: &'a Url,
     /// Those of the multivariant playlist.
     pub variables: &'a Variables,
@@ -18,10 +21,12 @@ pub(crate) struct Reading<'a> {
     pub wanted: u64,
     /// Unix seconds.
     pub now: f64,
+    /// Whether to take every period, and not a sample.
+    pub every_period: bool,
 }
 
 #[derive(Default)]
-pub(crate) struct Listing {
+pub struct Listing {
     pub renditions: Vec<Rendition>,
     /// A media playlist's files, or those that belong to no one rendition.
     pub files: Vec<Reference>,
@@ -33,7 +38,7 @@ pub(crate) struct Listing {
 }
 
 #[derive(Clone)]
-pub(crate) struct Rendition {
+pub struct Rendition {
     pub track: Track,
     pub height: Option<u32>,
     pub is_live: bool,
@@ -43,7 +48,7 @@ pub(crate) struct Rendition {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Track {
+pub enum Track {
     Video,
     /// I-frames, or a trick mode.
     Trick,
@@ -53,17 +58,34 @@ pub(crate) enum Track {
 }
 
 #[derive(Clone)]
-pub(crate) struct Reference {
+pub struct Reference {
     pub role: Role,
     pub url: Url,
     /// The first and the last byte.
     pub range: Option<(u64, u64)>,
     /// The segment after this one, whose name shows how they are numbered.
     pub next: Option<Url>,
+    /// A segment's length, or 0 where the manifest does not say.
+    pub seconds: f64,
+    /// Segments that share this follow one another with no break in their clock.
+    pub run: usize,
+    pub protection: Protection,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Protection {
+    Clear,
+    /// HLS's `AES-128`, with the key's URI as it is written.
+    Aes {
+        uri: String,
+        iv: u128,
+    },
+    /// Encrypted sample by sample, as DRM does it.
+    Samples,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Role {
+pub enum Role {
     Manifest,
     Init,
     /// A `sidx` box, which gives the ranges of the segments.
@@ -89,7 +111,7 @@ impl Track {
 
 impl Reference {
     pub fn new(role: Role, url: Url) -> Self {
-        Self { role, url, range: None, next: None }
+        Self { role, url, range: None, next: None, seconds: 0.0, run: 0, protection: Protection::Clear }
     }
 }
 
@@ -98,12 +120,18 @@ pub(super) fn resolve(base: &Url, written: &str) -> Result<Url, String> {
     if url.as_str().len() > LONGEST_URL { Err(too_long()) } else { Ok(url) }
 }
 
+/// Adds the URLs of `files` to the bytes that a manifest has `spent`.
+pub(super) fn spend(spent: &mut usize, files: &[Reference]) -> Result<(), String> {
+    *spent += files.iter().map(|file| size_of::<Reference>() + file.url.as_str().len()).sum::<usize>();
+    if *spent > MOST_URL_BYTES { Err("it lists too many files".into()) } else { Ok(()) }
+}
+
 pub(super) fn too_long() -> String {
     format!("a reference is longer than {LONGEST_URL} bytes")
 }
 
 pub(super) fn too_many() -> String {
-    format!("it has more than {MOST_RENDITIONS} renditions, which is the most that doctor walks")
+    format!("it has more than {MOST_RENDITIONS} renditions, which is the most that catgate reads")
 }
 
 /// Which of `count` segments to fetch: the newest of a live stream, or else some from first to last.

@@ -2,13 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use catgate_media::attribute;
 use url::Url;
 
 use super::listing::{
-    LONGEST_URL, Listing, MOST_RENDITIONS, Reading, Reference, Rendition, Role, Track, resolve, sample, too_long,
-    too_many,
+    LONGEST_URL, Listing, MOST_RENDITIONS, Protection, Reading, Reference, Rendition, Role, Track, resolve, sample,
+    spend, too_long, too_many,
 };
+use crate::playlist::attribute;
 
 /// Of folders with inserted content, of keys for one segment, of variables, and of other files.
 const FEW: usize = 16;
@@ -21,6 +21,10 @@ struct Entry<'t> {
     range: Option<(u64, u64)>,
     /// The attributes of the `EXT-X-MAP` in force.
     map: Option<&'t str>,
+    /// The keys that were in force at that tag.
+    map_keys: (usize, usize),
+    seconds: f64,
+    sequence: u64,
     /// Where the keys in force start and end, among all `EXT-X-KEY` tags.
     keys: (usize, usize),
     discontinuities: usize,
@@ -46,10 +50,15 @@ pub(super) fn read(text: &str, reading: &Reading) -> Result<Listing, String> {
             ("#EXT-X-STREAM-INF", list) => variant = Some(list),
             ("#EXT-X-TARGETDURATION", seconds) => target = seconds.trim().parse::<f64>().ok(),
             ("#EXT-X-ENDLIST", _) | ("#EXT-X-PLAYLIST-TYPE", "VOD") => has_ended = true,
-            ("#EXTINF", _) => has_length = true,
+            ("#EXTINF", value) => {
+                let seconds = value.split(',').next().and_then(|seconds| seconds.trim().parse::<f64>().ok());
+                state.seconds = seconds.filter(|seconds| seconds.is_finite()).unwrap_or_default();
+                has_length = true;
+            }
+            ("#EXT-X-MEDIA-SEQUENCE", number) => state.sequence = number.trim().parse().unwrap_or_default(),
             ("#EXT-X-GAP", _) => is_gap = true,
             ("#EXT-X-DISCONTINUITY", _) => state.discontinuities += 1,
-            ("#EXT-X-MAP", list) => state.map = Some(list),
+            ("#EXT-X-MAP", list) => (state.map, state.map_keys) = (Some(list), state.keys),
             ("#EXT-X-BYTERANGE", written) => range = Some(byte_range(written, state.range).map_err(at)?),
             ("#EXT-X-KEY", list) => {
                 state.keys = (if has_new_keys { state.keys.0 } else { reader.keys.len() }, reader.keys.len() + 1);
@@ -69,6 +78,7 @@ pub(super) fn read(text: &str, reading: &Reading) -> Result<Listing, String> {
                 None if std::mem::take(&mut has_length) => {
                     (state, has_new_keys) = (Entry { uri: line, range: range.take(), ..state }, false);
                     reader.segments.extend((!std::mem::take(&mut is_gap)).then_some(state));
+                    state.sequence = state.sequence.wrapping_add(1);
                 }
                 None => return Err(at("a URI has neither #EXTINF nor #EXT-X-STREAM-INF before it".into())),
             },
@@ -173,10 +183,12 @@ impl Reader<'_> {
         if chosen.is_empty() && self.last_part.is_none() {
             return Err("it lists no segment that a player could fetch".into());
         }
+        let mut spent = 0;
         for index in chosen {
-            let entry = self.segments[index];
+            let (entry, before) = (self.segments[index], self.listing.files.len());
             let next = self.segments.get(index + 1).filter(|next| next.discontinuities == entry.discontinuities);
             self.take(Role::Segment, entry, next.and_then(|next| self.url(next.uri).ok()))?;
+            spend(&mut spent, &self.listing.files[before..])?;
         }
         self.last_part.filter(|_| is_live).map_or(Ok(()), |part| self.take(Role::Part, part, None))
     }
@@ -187,10 +199,25 @@ impl Reader<'_> {
         }
         if let Some((list, uri)) = entry.map.and_then(|list| Some((list, attribute(list, "URI")?))) {
             let range = attribute(list, "BYTERANGE").map(|range| byte_range(range, None)).transpose()?;
-            self.listing.files.push(Reference { range, ..Reference::new(Role::Init, self.url(uri)?) });
+            let protection = self.protection(entry.map_keys, entry.sequence);
+            self.listing.files.push(Reference { range, protection, ..Reference::new(Role::Init, self.url(uri)?) });
         }
-        self.listing.files.push(Reference { role, url: self.url(entry.uri)?, range: entry.range, next });
+        let Entry { range, seconds, discontinuities: run, .. } = entry;
+        let (url, protection) = (self.url(entry.uri)?, self.protection(entry.keys, entry.sequence));
+        self.listing.files.push(Reference { role, url, range, next, seconds, run, protection });
         Ok(())
+    }
+
+    fn protection(&self, (first, end): (usize, usize), sequence: u64) -> Protection {
+        let Some(list) = self.keys[first..end].last() else { return Protection::Clear };
+        let iv = attribute(list, "IV").map(|iv| u128::from_str_radix(iv.get(2..).unwrap_or_default(), 16));
+        match (attribute(list, "METHOD"), attribute(list, "URI"), iv.transpose()) {
+            (Some("NONE"), ..) => Protection::Clear,
+            (Some("AES-128"), Some(uri), Ok(iv)) if uri.len() <= LONGEST_URL => {
+                Protection::Aes { uri: uri.into(), iv: iv.unwrap_or(sequence.into()) }
+            }
+            _ => Protection::Samples,
+        }
     }
 }
 

@@ -1,6 +1,6 @@
-//! Making an HLS title with A and B variants, so that the whole chain can be tried without a vendor.
+//! The first mark, in its own layout: a fixed grid of lighter and darker blocks, in one HLS rendition with its sound.
 //!
-//! The mark is a fixed grid of slightly lighter and darker blocks. It is not built to resist a determined attacker.
+//! It can be seen in flat areas, and is not built to resist a determined attacker.
 
 use std::io::BufRead;
 use std::path::Path;
@@ -10,38 +10,23 @@ use catgate_control::progress::Progress;
 use catgate_control::{Error, Result};
 use sha2::{Digest, Sha256};
 
-use crate::ffmpeg::{self, Format, Process, Source};
+use crate::decode::Source;
+use crate::ffmpeg::{self, Format, Process};
+use crate::folder::check_unused;
 use crate::playlist::Playlist;
-
-/// The table that marks a route of prepared titles.
-pub const POLICY_LINES: &str = r#"[route.watermark]
-segments = "seg_{number}.m4s"
-a = "{dir}/a/{file}"
-b = "{dir}/b/{file}"
-unmarked = ["*.m3u8", "init.mp4"]"#;
 
 /// Encoders at low rates leave finer changes out.
 const GRID: (usize, usize) = (16, 10);
 const PLAYLIST: &str = "index.m3u8";
 const INIT: &str = "init.mp4";
 
-#[derive(Clone, Copy, Debug)]
-pub struct Settings {
-    pub segment_seconds: f64,
-    /// The levels of brightness, out of 255, that each block gains or loses.
-    pub strength: u8,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self { segment_seconds: 2.0, strength: 3 }
-    }
-}
+/// The levels of brightness, out of 255, that each block gains or loses.
+pub const DEFAULT_LEVELS: u8 = 3;
 
 /// Fills `folder`, which must be new or empty, and returns the number of segments. A failure leaves it as it was.
-pub fn prepare(video: &Path, folder: &Path, settings: Settings, progress: Progress) -> Result<usize> {
+pub fn prepare(video: &Path, folder: &Path, segment_seconds: f64, levels: u8, progress: Progress) -> Result<usize> {
     check_unused(folder)?;
-    let source = Source::File(video.into()).format()?;
+    let source = Source::Own(video.into()).probe()?.format;
     // H.264 in 4:2:0 needs even sides.
     let format =
         Format { width: source.width.next_multiple_of(2), height: source.height.next_multiple_of(2), ..source };
@@ -52,8 +37,8 @@ pub fn prepare(video: &Path, folder: &Path, settings: Settings, progress: Progre
 
     for (variant, sign) in [("a", -1), ("b", 1)] {
         std::fs::create_dir_all(title.join(variant)).map_err(failed)?;
-        std::fs::write(stage.path().join("mark.yuv"), mark(sign * settings.strength.cast_signed())).map_err(failed)?;
-        encode(video, &title.join(variant), format, settings.segment_seconds, progress)?;
+        std::fs::write(stage.path().join("mark.yuv"), mark(sign * levels.cast_signed())).map_err(failed)?;
+        encode(video, &title.join(variant), format, segment_seconds, progress)?;
     }
     for shared in [PLAYLIST, INIT] {
         let [a, b] = ["a", "b"].map(|variant| title.join(variant).join(shared));
@@ -73,14 +58,6 @@ pub fn prepare(video: &Path, folder: &Path, settings: Settings, progress: Progre
     let master = format!("#EXTM3U\n#EXT-X-STREAM-INF:BANDWIDTH={peak:.0},RESOLUTION={width}x{height}\n{PLAYLIST}\n");
     std::fs::write(title.join("master.m3u8"), master).and_then(|()| std::fs::rename(&title, folder)).map_err(failed)?;
     Ok(segments.len())
-}
-
-pub(super) fn check_unused(folder: &Path) -> Result<()> {
-    if folder.exists() && !folder.read_dir().is_ok_and(|mut entries| entries.next().is_none()) {
-        return Err(Error::new(format!("`{}` already exists, and was left as it is", folder.display()))
-            .help("name a new folder"));
-    }
-    Ok(())
 }
 
 /// One frame in YUV 4:2:0, in which 128 changes nothing. Each block is the opposite of its neighbour to the right

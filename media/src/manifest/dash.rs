@@ -3,8 +3,8 @@
 use url::Url;
 
 use super::listing::{
-    LONGEST_URL, Listing, MOST_RENDITIONS, Reading, Reference, Rendition, Role, Track, resolve, sample, too_long,
-    too_many,
+    LONGEST_URL, Listing, MOST_RENDITIONS, Protection, Reading, Reference, Rendition, Role, Track, resolve, sample,
+    spend, too_long, too_many,
 };
 use super::timeline::{Clock, Span, Timeline, seconds};
 use super::xml::Element;
@@ -19,17 +19,19 @@ pub(super) fn read(mpd: &Element, reading: &Reading) -> Result<Listing, String> 
     }
     let is_live = mpd.get("type") == Some("dynamic");
     let refresh = mpd.get("minimumUpdatePeriod").and_then(seconds).filter(|_| is_live);
-    let (mut listing, mut runs) = (Listing { refresh, ..Listing::default() }, 0);
+    let (mut listing, mut runs, mut spent) = (Listing { refresh, ..Listing::default() }, 0, 0);
     if let Some(location) = mpd.child("Location").filter(|_| is_live) {
         listing.files.push(Reference::new(Role::Manifest, resolve(reading.url, &location.text)?));
     }
     let periods = periods(mpd, is_live, reading.now)?;
-    let chosen = sample(periods.len() as u64, if is_live { 2 } else { MOST_PERIODS }, is_live);
+    let few = if is_live { 2 } else { MOST_PERIODS };
+    let chosen = sample(periods.len() as u64, if reading.every_period { u64::MAX } else { few }, is_live);
     if !is_live && chosen.len() < periods.len() {
         listing.passed_over.insert("some of its periods, since it has many");
     }
     let top = base(reading.url, mpd, &mut listing)?;
-    for (period, span) in chosen.into_iter().map(|index| periods[index as usize]) {
+    for run in chosen.into_iter().map(|index| index as usize) {
+        let (period, span) = periods[run];
         if let Some(remote) = period.get("href").filter(|href| !href.starts_with("urn:")) {
             listing.files.push(Reference::new(Role::Other, resolve(reading.url, remote)?));
             listing.passed_over.insert("what a remote period names");
@@ -40,9 +42,12 @@ pub(super) fn read(mpd: &Element, reading: &Reading) -> Result<Listing, String> 
             for element in set.all("Representation") {
                 let base = base(&of_set, element, &mut listing)?;
                 let representation = Representation { levels: [element, set, period], base, span };
-                let files = representation.files(reading.wanted, &mut runs)?;
+                let mut files = representation.files(reading.wanted, &mut runs)?;
+                spend(&mut spent, &files)?;
+                files.iter_mut().for_each(|file| file.run = run);
                 if representation.levels.iter().any(|level| level.child("ContentProtection").is_some()) {
                     listing.passed_over.insert("a licence for its `ContentProtection`");
+                    files.iter_mut().for_each(|file| file.protection = Protection::Samples);
                 }
                 let height = representation.get("height").and_then(|height| height.parse().ok());
                 let track = representation.track();
@@ -111,6 +116,11 @@ impl<'x> Addressing<'x> {
         self.get(name)?.parse().ok()
     }
 
+    fn clock(&self) -> Clock {
+        let offset = self.number("presentationTimeOffset").unwrap_or(0);
+        Clock { timescale: self.number("timescale").unwrap_or(1), offset }
+    }
+
     fn child(&self, name: &'static str) -> Option<&'x Element> {
         self.0.iter().find_map(|element| element.child(name))
     }
@@ -150,9 +160,14 @@ impl Representation<'_> {
                 let list = addressing.0.iter().find(|list| list.child("SegmentURL").is_some());
                 let entries: Vec<_> = list.into_iter().flat_map(|list| list.all("SegmentURL")).collect();
                 let segment = |entry: &Element| self.file(Role::Segment, entry.get("media"), entry.get("mediaRange"));
+                let (clock, timeline) = (addressing.clock(), addressing.child("SegmentTimeline"));
+                let timeline = timeline.and_then(|timeline| Timeline::listed(timeline, clock, self.span).ok());
+                *runs += timeline.as_ref().map_or(0, Timeline::runs);
                 for index in sample(entries.len() as u64, wanted, self.span.now.is_some()) {
                     let next = entries.get(index as usize + 1).and_then(|next| Some(segment(next).ok()?.url));
-                    files.push(Reference { next, ..segment(entries[index as usize])? });
+                    let listed = timeline.as_ref().and_then(|timeline| Some(timeline.ticks_of(index)?.1));
+                    let seconds = clock.seconds(listed.or(addressing.number("duration").map(i128::from)).unwrap_or(0));
+                    files.push(Reference { next, seconds, ..segment(entries[index as usize])? });
                 }
             }
             _ => files.push(match addressing.get("indexRange") {
@@ -174,10 +189,7 @@ impl Representation<'_> {
 
     fn templated(&self, template: &Addressing, wanted: u64, runs: &mut usize) -> Result<Vec<Reference>, String> {
         let media = template.get("media").ok_or("a `SegmentTemplate` has no `media`")?;
-        let clock = Clock {
-            timescale: template.number("timescale").unwrap_or(1),
-            offset: template.number("presentationTimeOffset").unwrap_or(0),
-        };
+        let clock = template.clock();
         let start = template.number("startNumber").unwrap_or(1);
         let most = template.number("endNumber").map(|end| end.saturating_add(1).saturating_sub(start).min(1 << 48));
         let timeline = match (template.child("SegmentTimeline"), template.number("duration")) {
@@ -186,10 +198,11 @@ impl Representation<'_> {
             (None, None) => return Ok(vec![Reference::new(Role::Segment, self.fill(media, start.into(), 0)?)]),
         };
         *runs += timeline.runs();
-        let url = |index| Some(self.fill(media, i128::from(start) + i128::from(index), timeline.time_of(index)?));
+        let url = |index| Some(self.fill(media, i128::from(start) + i128::from(index), timeline.ticks_of(index)?.0));
         let files = timeline.sample(wanted).filter_map(|index| {
             let next = url(index + 1).and_then(Result::ok);
-            Some(url(index)?.map(|url| Reference { next, ..Reference::new(Role::Segment, url) }))
+            let seconds = clock.seconds(timeline.ticks_of(index)?.1);
+            Some(url(index)?.map(|url| Reference { next, seconds, ..Reference::new(Role::Segment, url) }))
         });
         files.collect()
     }
@@ -206,7 +219,7 @@ impl Representation<'_> {
                 "Bandwidth" => format!("{:0>width$}", self.get("bandwidth").unwrap_or_default()),
                 "Number" => format!("{number:0width$}"),
                 "Time" => format!("{time:0width$}"),
-                _ => return Err("a template has an identifier that doctor does not know".into()),
+                _ => return Err("a template has an identifier that catgate does not know".into()),
             };
             if filled.len() > LONGEST_URL {
                 return Err(too_long());

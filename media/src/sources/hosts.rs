@@ -1,10 +1,10 @@
-//! The hosts that doctor was given.
+//! The hosts that a command was given, which are the only ones that it may ask.
 
 use catgate_control::{Error, Result};
 use url::Url;
 
 #[derive(Default)]
-pub(crate) struct Hosts {
+pub struct Hosts {
     /// Each host, with its one port or else any.
     given: Vec<(String, Option<u16>)>,
 }
@@ -41,7 +41,7 @@ impl Hosts {
 }
 
 /// A URL that someone pasted. The error does not quote it, since it may hold a token.
-pub(crate) fn web_url(written: &str) -> Result<Url> {
+pub fn web_url(written: &str) -> Result<Url> {
     let url = Url::parse(written).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
     let url = url.ok_or_else(|| Error::new("expected a URL that starts with https:// or http://"))?;
     if !url.username().is_empty() || url.password().is_some() {

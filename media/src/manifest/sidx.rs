@@ -3,7 +3,13 @@
 use super::listing::sample;
 
 /// A sample of the ranges. `bytes` came from `offset` in the file, and hold the box.
-pub(crate) fn subsegments(bytes: &[u8], offset: u64, wanted: u64) -> Option<Vec<(u64, u64)>> {
+pub fn subsegments(bytes: &[u8], offset: u64, wanted: u64) -> Option<Vec<(u64, u64)>> {
+    let all = indexed(bytes, offset)?;
+    Some(sample(all.len() as u64, wanted, false).into_iter().map(|index| all[index as usize].0).collect())
+}
+
+/// Every range, with its length in seconds.
+pub(crate) fn indexed(bytes: &[u8], offset: u64) -> Option<Vec<((u64, u64), f64)>> {
     let number = |at: usize, length: usize| {
         Some(bytes.get(at..at + length)?.iter().fold(0, |number, &byte| (number << 8) | u64::from(byte)))
     };
@@ -17,8 +23,9 @@ pub(crate) fn subsegments(bytes: &[u8], offset: u64, wanted: u64) -> Option<Vec<
     let (table, mut ranges) = (start + 24 + 2 * width, Vec::new());
     for index in 0..number(table - 2, 2)? as usize {
         let end = first.checked_add((number(table + 12 * index, 4)? & 0x7fff_ffff).max(1))?;
-        ranges.push((first, end - 1));
+        let seconds = number(table + 12 * index + 4, 4)? as f64 / number(start + 16, 4)?.max(1) as f64;
+        ranges.push(((first, end - 1), seconds));
         first = end;
     }
-    Some(sample(ranges.len() as u64, wanted, false).into_iter().map(|index| ranges[index as usize]).collect())
+    Some(ranges)
 }

@@ -7,11 +7,18 @@ mod sidx;
 mod timeline;
 mod xml;
 
-pub(crate) use listing::{Listing, Reading, Reference, Rendition, Role, Track, Variables};
-pub(crate) use sidx::subsegments;
+pub use listing::{Listing, Protection, Reading, Reference, Rendition, Role, Track, Variables};
+pub(crate) use sidx::indexed;
+pub use sidx::subsegments;
+
+/// Whether a file that starts like this is a manifest, and not media.
+pub(crate) fn is_manifest(start: &[u8]) -> bool {
+    let start = start.strip_prefix("\u{feff}".as_bytes()).unwrap_or(start).trim_ascii_start();
+    start.starts_with(b"#EXTM3U") || start.starts_with(b"<")
+}
 
 /// The error says what is wrong, and quotes nothing from the manifest.
-pub(crate) fn read(body: &[u8], reading: &Reading) -> Result<Listing, String> {
+pub fn read(body: &[u8], reading: &Reading) -> Result<Listing, String> {
     let text = String::from_utf8_lossy(body);
     match text.trim_start_matches('\u{feff}').trim_start() {
         text if text.starts_with("#EXTM3U") => hls::read(text, reading),

@@ -15,6 +15,8 @@ pub(super) struct Span {
 
 /// Segments of one length, end to end. Times are in ticks.
 struct Run {
+    /// How many segments come before it.
+    index: u64,
     time: i128,
     duration: i128,
     count: u64,
@@ -36,6 +38,10 @@ pub(super) struct Clock {
 }
 
 impl Clock {
+    pub fn seconds(self, ticks: i128) -> f64 {
+        ticks as f64 / self.timescale.max(1) as f64
+    }
+
     fn tick(self, seconds: f64) -> i128 {
         i128::from((seconds * self.timescale as f64).round() as i64) + i128::from(self.offset)
     }
@@ -58,7 +64,8 @@ impl Timeline {
                 }
             };
             let count = count.clamp(0, u32::MAX.into());
-            runs.push(Run { time, duration, count: count as u64 });
+            let index = runs.last().map_or(0, |last: &Run| last.index + last.count);
+            runs.push(Run { index, time, duration, count: count as u64 });
             time += duration * count;
         }
         let mut timeline = Self::whole(runs, span);
@@ -75,7 +82,7 @@ impl Timeline {
         let within = |seconds| ((clock.tick(seconds) - time + duration - 1) / duration).clamp(0, 1 << 48) as u64;
         let count = [most, span.length.or(span.now).map(within)].into_iter().flatten().min();
         let count = count.ok_or("a period has no length, so its segments cannot be counted")?;
-        let mut timeline = Self::whole(vec![Run { time, duration, count }], span);
+        let mut timeline = Self::whole(vec![Run { index: 0, time, duration, count }], span);
         if let Some(now) = span.now {
             // Players stay behind the live edge, and the newest segment may be on its way to the origin.
             let ended = timeline.ended_by(clock.tick(now));
@@ -101,15 +108,10 @@ impl Timeline {
         sample(self.end.saturating_sub(self.first), wanted, self.is_live).into_iter().map(|index| self.first + index)
     }
 
-    /// When a segment starts, if there is such a one.
-    pub fn time_of(&self, mut index: u64) -> Option<i128> {
-        for run in &self.runs {
-            if index < run.count {
-                return Some(run.time + run.duration * i128::from(index));
-            }
-            index -= run.count;
-        }
-        None
+    /// When a segment starts, and how long it is, if there is such a one.
+    pub fn ticks_of(&self, index: u64) -> Option<(i128, i128)> {
+        let run = self.runs.get(self.runs.partition_point(|run| run.index + run.count <= index))?;
+        Some((run.time + run.duration * i128::from(index - run.index), run.duration))
     }
 }
 

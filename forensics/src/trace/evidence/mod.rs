@@ -1,0 +1,7 @@
+//! What a trace hands to people: a page of evidence, and a draft of a takedown notice.
+
+mod notice;
+mod page;
+
+pub use notice::notice;
+pub use page::page;
