@@ -9,6 +9,7 @@ use crate::base::location::Location;
 use crate::base::reason::{Reason, Refusal};
 use crate::base::text::exact_timestamp;
 use crate::config::{NetworkRules, Route};
+use crate::request::cmcd::Cmcd;
 use crate::rules::watermark::MarkRecord;
 use crate::token::verify::VerifiedToken;
 
@@ -37,6 +38,8 @@ pub struct LogRecord {
     /// `clean`, or the kind that counted.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) network: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cmcd_sid: Option<String>,
     /// Only while observing, as `user_agent` is.
     #[serde(skip_serializing_if = "Option::is_none")]
     route: Option<String>,
@@ -67,6 +70,7 @@ struct TokenFields {
 
 impl LogRecord {
     pub(crate) fn new(request: &Request) -> Self {
+        let cmcd = Cmcd::of(request);
         Self {
             v: VERSION,
             ts: exact_timestamp(request.now_ms).or_else(|| exact_timestamp(0)).unwrap_or_default(),
@@ -82,11 +86,12 @@ impl LogRecord {
             regions: Vec::new(),
             asn: None,
             network: None,
+            cmcd_sid: cmcd.session,
             route: None,
             user_agent: None,
             would_deny: Vec::new(),
             watermark: None,
-            flags: Vec::new(),
+            flags: if cmcd.is_starved { vec!["buffer_starved"] } else { Vec::new() },
             error: None,
         }
     }

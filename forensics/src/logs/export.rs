@@ -6,7 +6,7 @@ use catgate_control::table::FORMULA_STARTS;
 use serde_json::Value;
 
 /// New columns go on the end. A dot steps into an object.
-const COLUMNS: [&str; 29] = [
+const COLUMNS: [&str; 30] = [
     "ts",
     "request_id",
     "decision",
@@ -36,6 +36,7 @@ const COLUMNS: [&str; 29] = [
     "watermark.source",
     "route",
     "user_agent",
+    "cmcd_sid",
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

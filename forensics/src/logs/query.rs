@@ -19,6 +19,8 @@ pub struct Query {
     pub addresses: Vec<IpNet>,
     pub titles: Vec<String>,
     pub reasons: Vec<String>,
+    pub cmcd_sids: Vec<String>,
+    pub flags: Vec<String>,
     /// Unix seconds, included.
     pub since: Option<i64>,
     /// Unix seconds, left out.
@@ -36,6 +38,8 @@ impl Query {
             && is_among(&self.accounts, Text::of(&record.acct))
             && is_among(&self.reasons, &record.reason.0)
             && any_of(&self.addresses, |network| address.is_some_and(|address| network.contains(&address)))
+            && any_of(&self.flags, |flag| record.has_flag(flag))
+            && any_of(&self.cmcd_sids, |id| has_cmcd_sid(id, json))
             && any_of(&self.titles, |title| is_in_path(title, &record.path.0) || is_marked_as(title, json))
     }
 }
@@ -64,6 +68,15 @@ fn is_in_path(title: &str, path: &str) -> bool {
         })
     };
     holds(path) || path.contains('%') && holds(&percent_decode_str(path).decode_utf8_lossy())
+}
+
+fn has_cmcd_sid(id: &str, json: &str) -> bool {
+    #[derive(Deserialize)]
+    struct Reported {
+        cmcd_sid: String,
+    }
+
+    json.contains(id) && serde_json::from_str::<Reported>(json).is_ok_and(|reported| reported.cmcd_sid == id)
 }
 
 fn is_marked_as(title: &str, json: &str) -> bool {

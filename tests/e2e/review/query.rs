@@ -9,7 +9,7 @@ fn project() -> Project {
     let records = [
         one("a", HOME, 0, json!({"acct": "ann", "later_field": [1]})),
         one("b", AWAY, 60, json!({"path": "/vod/title_12/seg_1.m4s", "watermark": {"title": "Film", "position": 1}})),
-        refused(one("c", HOME_V6, 120, json!({})), "expired"),
+        refused(one("c", HOME_V6, 120, json!({"cmcd_sid": "6e2f", "flags": ["buffer_starved"]})), "expired"),
         one("=1+1", "203.0.113.200", 180, json!({"path": "/a,\"b\"\n;=c", "flags": ["renewed", "handover"]})),
     ];
     let project = Project::empty();
@@ -32,6 +32,9 @@ fn each_condition_picks_its_records() {
         ("--title film", "b"),
         ("--reason expired,revoked", "c"),
         ("--since 2026-02-01T12:01:00Z --until 1769947380", "b c"),
+        ("--cmcd-sid 6e2f", "c"),
+        ("--cmcd-sid 6e2 --cmcd-sid ann", ""),
+        ("--flag buffer_starved,handover", "c =1+1"),
         ("--since 15m", ""),
         ("--title title_1 --reason ok", "a"),
     ] {

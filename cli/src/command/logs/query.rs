@@ -39,6 +39,12 @@ pub struct Args {
     /// A reason, such as ok, expired or revoked
     #[arg(long, value_name = "REASON", value_delimiter = ',', value_parser = parse_word)]
     reason: Vec<String>,
+    /// The player's own session id, which it sends as CMCD's `sid`
+    #[arg(long, value_name = "ID", allow_hyphen_values = true, value_parser = parse_word)]
+    cmcd_sid: Vec<String>,
+    /// One of the log's flags, such as buffer_starved
+    #[arg(long, value_name = "FLAG", value_delimiter = ',', value_parser = parse_word)]
+    flag: Vec<String>,
     /// From this time on: Unix seconds, RFC 3339, a date in UTC, or a time ago such as 15m
     #[arg(long, value_name = "TIME", value_parser = parse_moment)]
     since: Option<i64>,
@@ -55,7 +61,21 @@ pub struct Args {
 
 impl Args {
     pub fn run(self) -> Result<()> {
-        let Self { source, session, token_id, account, address, title, reason, since, until, json, csv } = self;
+        let Self {
+            source,
+            session,
+            token_id,
+            account,
+            address,
+            title,
+            reason,
+            cmcd_sid,
+            flag,
+            since,
+            until,
+            json,
+            csv,
+        } = self;
         if since.zip(until).is_some_and(|(since, until)| since >= until) {
             return Err(Error::new("--since must be earlier than --until"));
         }
@@ -71,6 +91,8 @@ impl Args {
             addresses: address,
             titles: title,
             reasons: reason,
+            cmcd_sids: cmcd_sid,
+            flags: flag,
             since,
             until,
         };

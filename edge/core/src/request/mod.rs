@@ -3,6 +3,7 @@
 pub(crate) mod as_sent;
 pub(crate) mod carrier;
 pub(crate) mod client;
+pub(crate) mod cmcd;
 pub(crate) mod foreign;
 pub(crate) mod format;
 pub(crate) mod stripped;
