@@ -2,6 +2,7 @@
 
 mod advice;
 mod brought;
+mod caches;
 mod claims;
 mod cli;
 mod completions;

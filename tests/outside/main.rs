@@ -1,5 +1,6 @@
 //! Tests against other hosts, browsers and libraries. Run them with `make test-all`.
 
+mod caches;
 mod content;
 mod demo_page;
 mod deploy;

@@ -102,3 +102,9 @@ test("after a trap, the next request gets a new instance", async (context) => {
   assert.equal((await fragile.serve(request(), host())).status, 200);
   assert.equal(made, 2);
 });
+
+test("Cloudflare is asked to cache a segment, and a 404 for only a second", async () => {
+  const asked = [];
+  await edge.serve(request(), host({ fetch: async (_, init) => (asked.push(init.cf), new Response("")) }));
+  assert.deepEqual(asked, [{ cacheEverything: true, cacheTtlByStatus: { "300-403": -1, 404: 1, "405-599": -1 } }]);
+});

@@ -1,5 +1,6 @@
 //! What the end-to-end tests share: a project folder, a recording origin, a literal HTTP client, and real tools.
 
+pub mod big_file;
 pub mod broadcast;
 pub mod browser;
 pub mod bucket;

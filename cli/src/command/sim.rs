@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use anstream::{eprintln, println};
 use catgate_control::{Error, Result, files};
-use catgate_sim::{Limits, Options, Simulator, Sink, StoreFaults};
+use catgate_sim::{CacheModel, Limits, Options, Simulator, Sink, StoreFaults};
 
 use super::wasi::ComponentArgs;
 use super::{ClockArg, LocationArgs, PolicyArg, parse_period, revoke};
@@ -41,10 +41,20 @@ pub struct Args {
     /// How long a request may take to start its response
     #[arg(long, value_name = "DURATION", default_value = "30s", value_parser = parse_period)]
     deadline: i64,
+    /// Put a model of this CDN's HTTP cache in front of the origin
+    #[arg(long, value_name = "CDN")]
+    cache: Option<Cdn>,
     #[command(flatten)]
     component: ComponentArgs,
     #[command(flatten)]
     store: StoreArgs,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Cdn {
+    Fastly,
+    #[value(alias = "workers")]
+    Cloudflare,
 }
 
 #[derive(clap::Args)]
@@ -105,6 +115,10 @@ impl Args {
                 ..Limits::default()
             },
             store: self.store.into(),
+            http_cache: self.cache.map(|cdn| match cdn {
+                Cdn::Fastly => CacheModel::Fastly,
+                Cdn::Cloudflare => CacheModel::Cloudflare,
+            }),
             log: match &self.log {
                 Some(path) => log_file(path)?,
                 None => Arc::new(|line| println!("{line}")),

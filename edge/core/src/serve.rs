@@ -25,11 +25,19 @@ use crate::respond::grant::Grant;
 use crate::respond::handover::hand_over;
 use crate::respond::own;
 use crate::respond::renewal::{self, Offer};
+use crate::respond::shielded;
 use crate::respond::verdict::Verdict;
-use crate::upstream::errand;
+use crate::upstream::{errand, shield};
 
 /// Answers one request and logs one line. Without a configuration it answers 503.
 pub async fn serve<H: Host>(edge: Result<&Edge, &ConfigError>, request: &Request, host: &H) -> Response<Body<H::Body>> {
+    // Another location has judged the viewer, and logs the line.
+    if H::HAS_SHIELDS
+        && let Ok(edge) = edge
+        && let Some(order) = shield::ordered(edge, request)
+    {
+        return Box::pin(shielded::answer(edge, order, request, host)).await;
+    }
     let mut record = LogRecord::new(request);
     let mut response = match judge(edge, request, host, &mut record, &mut Checklist::new(false)).await {
         Verdict::Preflight(response) => response,

@@ -7,30 +7,45 @@ use std::time::Duration;
 use catgate_core::location::Location;
 use catgate_core::{FetchError, Headers, Host, Memory, OriginRequest, Response, StoreError};
 use fastly::log::Endpoint;
+use fastly::shielding::Shield;
 
+use crate::backends::Backends;
 use crate::stores::{self, Stores, Value};
 
 const LOG_ENDPOINT: &str = "catgate_log";
+
+/// What outlives a request.
+#[derive(Default)]
+pub struct Sandbox {
+    memory: Memory,
+    backends: Backends,
+}
 
 /// The platform, for the length of one request.
 pub struct Fastly<'a> {
     /// `None` before the sandbox's first request.
     client: Option<&'a fastly::Request>,
-    memory: &'a Memory,
+    sandbox: &'a Sandbox,
     stores: Stores,
 }
 
 impl<'a> Fastly<'a> {
-    pub fn new(client: Option<&'a fastly::Request>, memory: &'a Memory) -> Self {
-        Self { client, memory, stores: Stores::default() }
+    pub fn new(client: Option<&'a fastly::Request>, sandbox: &'a Sandbox) -> Self {
+        Self { client, sandbox, stores: Stores::default() }
     }
 }
 
 impl Host for Fastly<'_> {
     type Body = fastly::Response;
 
+    const HAS_SHIELDS: bool = true;
+
+    fn is_shield(&self, site: &str) -> bool {
+        Shield::new(site).is_ok_and(|shield| shield.running_on())
+    }
+
     async fn fetch(&self, request: &OriginRequest) -> Result<Response<fastly::Response>, FetchError> {
-        crate::transfer::send(request)
+        self.sandbox.backends.send(request)
     }
 
     async fn read_body(&self, body: fastly::Response, limit: usize) -> Result<Vec<u8>, FetchError> {
@@ -46,7 +61,7 @@ impl Host for Fastly<'_> {
     }
 
     fn memory(&self) -> Option<&Memory> {
-        Some(self.memory)
+        Some(&self.sandbox.memory)
     }
 
     fn has_cache(&self) -> bool {

@@ -1,13 +1,10 @@
 //! Requests and responses, to and from the SDK's types. Its conversions from text panic, so none is used.
 
 use std::io::Read;
-use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
-use catgate_core::{Body, Cache, Destination, FetchError, Headers, OriginRequest, Request, Response, limits};
-use fastly::Backend;
-use fastly::http::request::{PendingRequest, PollResult, SendError, SendErrorCause};
-use fastly::http::{FramingHeadersMode, HeaderName, HeaderValue, Method, StatusCode, Url};
-use sha2::{Digest, Sha256};
+use catgate_core::{Body, FetchError, Headers, Request, Response, limits};
+use fastly::http::{FramingHeadersMode, HeaderName, HeaderValue, StatusCode};
 
 pub fn now_ms() -> i64 {
     since_1970().as_millis().try_into().unwrap_or(i64::MAX)
@@ -44,46 +41,6 @@ fn raw_url(client: &fastly::Request) -> Option<String> {
     Some(String::from_utf8_lossy(url.get(..length)?).into_owned())
 }
 
-/// No lifetime is ever set, since it would override the origin's, for errors too, and undo a pass.
-pub fn send(request: &OriginRequest) -> Result<Response<fastly::Response>, FetchError> {
-    let url = Url::parse(&request.url).or(Err(FetchError::Unreachable))?;
-    let mut outgoing = fastly::Request::new(if request.method == "HEAD" { Method::HEAD } else { Method::GET }, url);
-    fields(&request.headers).for_each(|(name, value)| outgoing.append_header(name, value));
-    let digest = |key: &str| Sha256::digest(key).to_vec();
-    match &request.cache {
-        // Fastly does not say what its own key covers, and two origins may have the same path.
-        Cache::ByUrl if request.destination != Destination::Origin => outgoing.set_cache_key(digest(&request.url)),
-        Cache::ByUrl => {}
-        Cache::ByKey { key, .. } => outgoing.set_cache_key(digest(key)),
-        Cache::Bypass => outgoing.set_pass(true),
-    }
-    let backend = Backend::from_name(&request.destination.backend()).or(Err(FetchError::Unreachable))?;
-    let response = wait(outgoing.send_async(backend).map_err(fetch_error)?, request.timeout)?;
-    let headers = response.get_headers().map(|(name, value)| (name, value.as_bytes())).collect();
-    Ok(Response { status: response.get_status().as_u16(), headers, body: response })
-}
-
-/// Fastly's timeouts belong to a backend, not to a request. Pauses grow with the wait, to spare processor time.
-fn wait(mut pending: PendingRequest, timeout: Duration) -> Result<fastly::Response, FetchError> {
-    let started = Instant::now();
-    loop {
-        pending = match pending.poll() {
-            PollResult::Done(response) => return response.map_err(fetch_error),
-            PollResult::Pending(_) if started.elapsed() >= timeout => return Err(FetchError::Timeout),
-            PollResult::Pending(pending) => pending,
-        };
-        std::thread::sleep((started.elapsed() / 16).clamp(Duration::from_micros(250), Duration::from_millis(100)));
-    }
-}
-
-fn fetch_error(error: SendError) -> FetchError {
-    use SendErrorCause::*;
-    match error.root_cause() {
-        DnsTimeout | ConnectionTimeout | HttpResponseTimeout => FetchError::Timeout,
-        _ => FetchError::Unreachable,
-    }
-}
-
 pub fn read(mut response: fastly::Response, limit: usize) -> Result<Vec<u8>, FetchError> {
     let mut bytes = Vec::new();
     response
@@ -109,6 +66,10 @@ pub fn respond(response: Response<Body<fastly::Response>>) {
     }
 }
 
-fn fields(headers: &Headers) -> impl Iterator<Item = (HeaderName, HeaderValue)> {
+pub fn headers_of(response: &fastly::Response) -> Headers {
+    response.get_headers().map(|(name, value)| (name, value.as_bytes())).collect()
+}
+
+pub fn fields(headers: &Headers) -> impl Iterator<Item = (HeaderName, HeaderValue)> {
     headers.iter().filter_map(|(name, value)| Some((name.parse().ok()?, HeaderValue::from_bytes(value).ok()?)))
 }

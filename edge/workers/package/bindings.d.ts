@@ -11,7 +11,7 @@ export type FetchStep = {
   body_timeout: number;
   bypass: boolean;
   key: string | null;
-  media: boolean;
+  brief: number;
 };
 export type RespondStep = { step: "respond"; status: number; headers: Lines; stream: number | null; gzip: boolean };
 export type Question =

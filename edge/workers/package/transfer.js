@@ -20,15 +20,14 @@ export class Transfers {
   }
 
   /** @param {FetchStep} step @returns {Promise<Answer>} */
-  async send({ destination, method, url, headers: lines, timeout, body_timeout, bypass, key, media }) {
+  async send({ destination, method, url, headers: lines, timeout, body_timeout, bypass, key, brief }) {
     const abort = new AbortController();
     const headers = headersOf(lines);
     if (!IS_WORKERD) headers.set("accept-encoding", "identity");
     /** @type {RequestInit & { encodeResponseBody: string, cf?: object }} */
     const init = { method, headers, redirect: "manual", signal: abort.signal, encodeResponseBody: "manual" };
     if (bypass) init.cache = "no-store";
-    // Cloudflare caches by extension, and would keep a 404 for a live segment that is a moment late.
-    if (key !== null) init.cf = { cacheKey: key, cacheEverything: media, cacheTtlByStatus: { "300-599": -1 } };
+    else init.cf = cacheSettings(key, brief);
 
     const response = await within(timeout, this.#host.fetch ? this.#host.fetch(url, init, destination) : fetch(url, init));
     if (response === TIMEOUT) {
@@ -75,6 +74,16 @@ export class Transfers {
   close() {
     this.#open.forEach((transfer) => transfer?.abort.abort());
   }
+}
+
+/**
+ * Cloudflare caches by extension, and would keep a 404 for a live segment that is a moment late. A success keeps the
+ * origin's lifetime, and the module asks again if that has made a manifest too old.
+ * @param {string | null} key @param {number} brief
+ */
+function cacheSettings(key, brief) {
+  const cacheTtlByStatus = { "300-403": -1, 404: brief, "405-599": -1 };
+  return { cacheEverything: true, cacheTtlByStatus, ...(key === null ? {} : { cacheKey: key }) };
 }
 
 /** @param {Headers} headers @returns {Lines} */

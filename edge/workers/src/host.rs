@@ -7,7 +7,9 @@ use std::task::Poll;
 use std::time::Duration;
 
 use catgate_core::location::Location;
-use catgate_core::{Cache, Destination, FetchError, Headers, Host, Memory, OriginRequest, Response, StoreError};
+use catgate_core::{
+    Cache, Destination, FetchError, Headers, Host, Memory, OriginRequest, Response, StoreError, caching,
+};
 use serde::de::DeserializeOwned;
 
 use crate::message::{self, BodyId, Fetched, Length, NO_SUCH_KEY, Step};
@@ -73,10 +75,8 @@ impl JavaScript {
     }
 }
 
-impl Host for JavaScript {
-    type Body = BodyId;
-
-    async fn fetch(&self, request: &OriginRequest) -> Result<Response<BodyId>, FetchError> {
+impl JavaScript {
+    async fn send(&self, request: &OriginRequest, cache: &Cache) -> Result<Response<BodyId>, FetchError> {
         let step = Step::Fetch {
             destination: if request.destination == Destination::GeoService { "geo" } else { "origin" },
             method: request.method,
@@ -84,9 +84,9 @@ impl Host for JavaScript {
             headers: message::lines(&request.headers),
             timeout: request.timeout.as_millis(),
             body_timeout: request.body_timeout().as_millis(),
-            bypass: request.cache == Cache::Bypass,
-            key: if let Cache::ByKey { key, .. } = &request.cache { Some(key) } else { None },
-            media: matches!(request.cache, Cache::ByKey { is_media: true, .. }),
+            bypass: *cache == Cache::Bypass,
+            key: if let Cache::ByKey(key) = cache { Some(key) } else { None },
+            brief: caching::BRIEF.as_secs(),
         };
         match self.ask(&step, Vec::new()).await {
             Some((Fetched::Head { status, headers, body }, _)) => {
@@ -94,6 +94,19 @@ impl Host for JavaScript {
             }
             failure => Err(fetch_error(failure)),
         }
+    }
+}
+
+impl Host for JavaScript {
+    type Body = BodyId;
+
+    async fn fetch(&self, request: &OriginRequest) -> Result<Response<BodyId>, FetchError> {
+        let response = self.send(request, &request.cache).await?;
+        let answer = caching::Answer { url: &request.url, status: response.status, headers: &response.headers };
+        if request.cache != Cache::Bypass && answer.is_overdue() {
+            return self.send(request, &Cache::Bypass).await;
+        }
+        Ok(response)
     }
 
     async fn read_body(&self, body: BodyId, limit: usize) -> Result<Vec<u8>, FetchError> {

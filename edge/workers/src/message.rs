@@ -40,7 +40,8 @@ pub enum Step<'a> {
         body_timeout: u128,
         bypass: bool,
         key: Option<&'a str>,
-        media: bool,
+        /// Seconds for which a 404 may be kept.
+        brief: u64,
     },
     Body {
         body: BodyId,

@@ -29,6 +29,8 @@ pub struct Deployment {
     pub allowed_outbound_hosts: Vec<Uri>,
     /// The folders that stand in for origins, by URL.
     pub origin_folders: BTreeMap<String, PathBuf>,
+    /// Whether any request may be only observed, and so be for one viewer alone.
+    pub(crate) observes: bool,
     /// Where the component looks up addresses.
     pub(crate) geo_url: String,
     /// What answers those look-ups, in place of a real service.
@@ -83,6 +85,7 @@ impl Deployment {
     /// Lets the edge reach the sites of each release in a `bundle` entry, and returns the entry for it to read.
     fn set_up_for(&mut self, entry: String) -> String {
         self.allowed_outbound_hosts.clear();
+        self.observes = false;
         let mut lines: Vec<_> = entry.lines().map(String::from).collect();
         // The newest comes first, and has the last word.
         for line in lines.iter_mut().rev() {
@@ -91,6 +94,7 @@ impl Deployment {
             self.geo_url = bundle.geo.get_or_insert_with(|| LocalGeo::service(SIMULATED_GEO)).url.clone();
             let urls = bundle.upstreams().map(|origin| origin.url).chain([self.geo_url.as_str()]);
             self.allowed_outbound_hosts.extend(urls.filter_map(|url| url.parse().ok()));
+            self.observes |= bundle.observes();
             choose_key_tables(&mut bundle, |_, key| key.table.is_some());
             *line = serde_json::to_string(&bundle).unwrap_or_default();
         }

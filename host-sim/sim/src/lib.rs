@@ -3,6 +3,7 @@
 //! It is internal to catgate: `docs/reference/compatibility.md` lists the interfaces that stay stable.
 
 mod admin;
+mod cache;
 mod deployment;
 mod folder;
 mod geo;
@@ -21,6 +22,7 @@ mod world;
 pub use catgate_runtime::{Limits, Reuse, decide};
 pub use deployment::Deployment;
 
+pub use self::cache::CacheModel;
 pub use self::options::{Options, Sink};
 pub use self::simulator::Simulator;
 pub use self::usage::Usage;

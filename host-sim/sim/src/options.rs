@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use catgate_runtime::Limits;
 
+use crate::cache::CacheModel;
 use crate::weather::StoreFaults;
 
 /// Takes one line of output.
@@ -15,6 +16,8 @@ pub struct Options {
     pub component: &'static [u8],
     pub limits: Limits,
     pub store: StoreFaults,
+    /// Spin has none, so by default every request reaches the origin.
+    pub http_cache: Option<CacheModel>,
     /// Where machine code is kept between runs.
     pub cache: Option<PathBuf>,
     /// The edge's log lines.
@@ -31,6 +34,7 @@ impl Default for Options {
             component: catgate_modules::SPIN,
             limits: Limits::default(),
             store: StoreFaults::default(),
+            http_cache: None,
             cache: variable("CATGATE_CACHE")
                 .or_else(|| Some(user_cache?.join("catgate")))
                 .map(|cache| cache.join("compiled")),

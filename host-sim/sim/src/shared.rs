@@ -8,6 +8,7 @@ use std::time::Duration;
 use catgate_core::location::Location;
 use catgate_runtime::Runtime;
 
+use crate::cache::HttpCache;
 use crate::live::Live;
 use crate::options::Options;
 use crate::outbound;
@@ -21,6 +22,7 @@ pub(crate) struct Shared {
     pub variable_reads: AtomicUsize,
     pub overrides: Mutex<Overrides>,
     pub client: outbound::Client,
+    pub http_cache: Option<HttpCache>,
     pub weather: Weather,
     pub meter: Meter,
 }

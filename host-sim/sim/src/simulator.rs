@@ -11,6 +11,7 @@ use catgate_control::{Error, Result};
 use catgate_core::location::Location;
 use catgate_runtime::{Runtime, decide};
 
+use crate::cache::HttpCache;
 use crate::deployment::Deployment;
 use crate::live::Live;
 use crate::lock::lock;
@@ -74,6 +75,7 @@ impl Simulator {
         let shared = Shared {
             runtime,
             weather: Weather::new(options.store.clone()),
+            http_cache: options.http_cache.map(HttpCache::new),
             options,
             live: Mutex::new(live),
             variable_reads: 0.into(),

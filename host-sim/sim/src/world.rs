@@ -48,25 +48,27 @@ impl Platform for World {
     }
 
     fn send(&self, request: Request<Body>, patience: Option<Duration>) -> Sending {
-        let is_geo = request.uri().to_string().strip_prefix(&self.deployment.geo_url).is_some_and(|rest| {
-            rest.strip_prefix('/').is_some_and(|address| address.parse::<std::net::IpAddr>().is_ok())
-        });
-        self.shared.meter.origin_requests.fetch_add(usize::from(!is_geo), Ordering::Relaxed);
-        if request.uri().host().is_some_and(|host| host.ends_with(FOLDER_ORIGIN.trim_start_matches("http://"))) {
-            return Box::pin(folder::serve(Arc::clone(&self.deployment), request));
-        }
+        let (shared, deployment) = (Arc::clone(&self.shared), Arc::clone(&self.deployment));
         let url = request.uri().to_string();
-        if let Some(address) =
-            url.strip_prefix(&self.deployment.geo_url).and_then(|rest| rest.strip_prefix('/')?.parse().ok())
-            && (self.deployment.geo.is_some() || self.overrides.location != Location::default())
-        {
-            return Box::pin(std::future::ready(Ok(geo::answer(
-                self.deployment.geo.as_deref(),
-                address,
-                &self.overrides.location,
-            ))));
+        let address = url.strip_prefix(&deployment.geo_url).and_then(|rest| rest.strip_prefix('/')?.parse().ok());
+        match address {
+            Some(address) if deployment.geo.is_some() || self.overrides.location != Location::default() => {
+                let answer = geo::answer(deployment.geo.as_deref(), address, &self.overrides.location);
+                Box::pin(std::future::ready(Ok(answer)))
+            }
+            Some(_) => shared.client.send(request, patience, Arc::clone(&shared.options.notice)),
+            None => {
+                let set_clock = Duration::from_secs(self.overrides.now.unwrap_or(0).unsigned_abs());
+                Box::pin(async move {
+                    let origin = |request| shared.ask_origin(&deployment, request, patience);
+                    // The component does not say which requests are only observed, and those may not be shared.
+                    match shared.http_cache.as_ref().filter(|_| !deployment.observes) {
+                        Some(cache) => cache.fetch(request.into_parts().0, set_clock, origin).await,
+                        None => origin(request).await,
+                    }
+                })
+            }
         }
-        self.shared.client.send(request, patience, Arc::clone(&self.shared.options.notice))
     }
 
     fn now(&self) -> Duration {
@@ -86,6 +88,14 @@ impl Platform for World {
 }
 
 impl Shared {
+    fn ask_origin(&self, deployment: &Arc<Deployment>, request: Request<Body>, patience: Option<Duration>) -> Sending {
+        self.meter.origin_requests.fetch_add(1, Ordering::Relaxed);
+        if request.uri().host().is_some_and(|host| host.ends_with(FOLDER_ORIGIN.trim_start_matches("http://"))) {
+            return Box::pin(folder::serve(Arc::clone(deployment), request));
+        }
+        self.client.send(request, patience, Arc::clone(&self.options.notice))
+    }
+
     /// Looks for edits first, so that a request never races a change that was saved before it.
     pub fn world(self: &Arc<Self>) -> Arc<World> {
         let mut live = lock(&self.live);

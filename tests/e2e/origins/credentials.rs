@@ -81,7 +81,7 @@ fn no_credential_reaches_another_origin_the_geo_service_the_log_or_the_viewer() 
                     assert!(!shown.contains(secret), "{first}, {standby}, {top}: {url:?}: {shown}");
                     for asked in served.asked.iter().filter(|asked| format!("{asked:?}").contains(secret)) {
                         assert!(asked.url.starts_with(&format!("https://{owner}.")), "{asked:?}");
-                        assert!(!matches!(&asked.cache, Cache::ByKey { key, .. } if key.contains(secret)), "{asked:?}");
+                        assert!(!matches!(&asked.cache, Cache::ByKey(key) if key.contains(secret)), "{asked:?}");
                         assert!(top.contains("danger") || served.record()["would_deny"].is_null(), "{asked:?}");
                         seen[index] += 1;
                     }

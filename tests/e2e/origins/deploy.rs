@@ -23,7 +23,7 @@ fn fastly_gets_a_backend_for_each_and_spin_an_allowed_host() {
         "TLS only on 443"
     );
     let command = "--name origin_web --address web.example.com --port 8443 --override-host 'web.example.com:8443' \
-                   --use-ssl --ssl-sni-hostname web.example.com --ssl-cert-hostname web.example.com";
+                   --first-byte-timeout 25000 --use-ssl --ssl-sni-hostname web.example.com --ssl-cert-hostname web.example.com";
     assert!(printed.contains(command) && printed.contains("--name origin_plain"), "{printed}");
     project.build("spin").ok();
     let sites = ["https://origin.example.com", "https://plain.example.com", "https://web.example.com:8443"];

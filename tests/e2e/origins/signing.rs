@@ -60,13 +60,13 @@ fn every_request_for_one_object_is_a_get_under_one_cache_key() {
         for (method, file) in [("GET", "a+b.ts"), ("HEAD", "a%2bb.ts"), ("GET", "%61+b.ts?session=1")] {
             let headers = [("range", "bytes=0-1"), ("cta-common-access-token", "{token}")];
             let served = rig.send(method, &format!("{folder}/{file}"), &headers, &|_| answer(200, &[], "file"));
-            assert_eq!(served.asked[0].cache, Cache::ByKey { key: url.into(), is_media: true });
+            assert_eq!(served.asked[0].cache, Cache::ByKey(url.into()));
             assert_eq!(served.asked[0].method, if folder.is_empty() { "GET" } else { method });
             assert_eq!(served.body.is_empty(), method == "HEAD");
         }
     }
     let manifest = rig.get("/cat/{token}/live.m3u8", &[]);
-    assert!(matches!(manifest.asked[0].cache, Cache::ByKey { is_media: false, .. }));
+    assert!(matches!(&manifest.asked[0].cache, Cache::ByKey(key) if key.ends_with("/live.m3u8")));
 }
 
 #[test]

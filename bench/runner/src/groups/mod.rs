@@ -1,5 +1,6 @@
 //! One file for each table. To add one, write its `GROUP` and list it here.
 
+mod caches;
 mod component;
 mod formats;
 pub mod group;
@@ -23,6 +24,7 @@ pub const GROUPS: &[Group] = &[
     throughput::GROUP,
     worker::GROUP,
     store::GROUP,
+    caches::GROUP,
     formats::GROUP,
     peers::GROUP,
     licence::GROUP,

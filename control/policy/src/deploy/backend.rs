@@ -1,8 +1,8 @@
 //! The servers that the edge sends requests to, which Fastly and Spin must be told of beforehand.
 
-use catgate_core::Destination;
 use catgate_core::config::Bundle;
 use catgate_core::url::{Site, UrlParts};
+use catgate_core::{Destination, ORIGIN_TIMEOUT};
 
 #[derive(Debug, PartialEq)]
 pub struct Backend {
@@ -45,7 +45,8 @@ impl Backend {
         let tls = format!(" --use-ssl --ssl-sni-hostname {address} --ssl-cert-hostname {address}");
         format!(
             "fastly service backend create --version latest --autoclone --name {name} --address {address} --port {port} \
-             --override-host '{host}'{}",
+             --override-host '{host}' --first-byte-timeout {}{}",
+            ORIGIN_TIMEOUT.as_millis(),
             if self.site.scheme == "https" { &tls } else { "" }
         )
     }

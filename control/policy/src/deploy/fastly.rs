@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use catgate_core::ORIGIN_TIMEOUT;
 use serde_json::json;
 
 use super::backend::Backend;
@@ -28,7 +29,12 @@ pub(super) fn fill(folder: &mut Folder, policy: &Policy, releases: &Releases, mo
     folder.add("local/data.json", to_json(&policy.data));
     folder.add("local/config.json", to_json(&entries.iter().cloned().collect::<BTreeMap<_, _>>()));
     let backends = Backend::all(&policy.bundle);
-    manifest(folder, &backends)?.save(folder);
+    let mut manifest = manifest(folder, &backends)?;
+    if let Some(shield) = &policy.bundle.shield {
+        // Viceroy is one location, so it plays the shield.
+        manifest.set(&format!("local_server.shielding_sites.{}", shield.site), "Local")?;
+    }
+    manifest.save(folder);
 
     let secrets = "fastly secret-store-entry create --store-id \"$SECRET_STORE\" --name secrets --recreate-allow";
     let data = "fastly kv-store-entry create --store-id \"$KV_STORE\" --file data.ndjson";
@@ -76,6 +82,8 @@ fn manifest(folder: &Folder, backends: &[Backend]) -> Result<Manifest> {
     for backend in backends {
         let name = &backend.name;
         manifest.set(&format!("local_server.backends.{name}.url"), backend.site.to_string())?;
+        manifest
+            .set(&format!("local_server.backends.{name}.first_byte_timeout_ms"), ORIGIN_TIMEOUT.as_millis() as i64)?;
         if backend.suits_setup() {
             manifest.set(&format!("setup.backends.{name}.address"), backend.address())?;
             manifest.set(&format!("setup.backends.{name}.port"), i64::from(backend.port()))?;

@@ -57,6 +57,7 @@ fn compile(file: &PolicyFile, sources: &mut Sources) -> Result<Policy> {
         origin: origins.default,
         origin_auth: origins.default_auth,
         origins: origins.named,
+        shield: settings.shield.as_ref().map(|shield| compiler.shield(shield)).transpose()?,
         mode: settings.mode,
         opens_private_origins: settings.danger_observe_opens_private_origins,
         client: settings.client.as_ref().map(|client| compiler.client(client)).transpose()?.unwrap_or_default(),

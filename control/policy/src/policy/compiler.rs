@@ -87,13 +87,18 @@ impl Compiler<'_> {
     }
 
     pub fn origin_auth(&mut self, auth: &settings::OriginAuth) -> Result<config::OriginAuth> {
-        let secret = self.read(&auth.secret_file, input::read_text)?;
+        let secret = self.secret_line(&auth.secret_file)?;
+        Ok(config::OriginAuth { header: self.http_name(&auth.header)?, secret })
+    }
+
+    pub fn secret_line(&mut self, file: &Text) -> Result<config::SecretId> {
+        let secret = self.read(file, input::read_text)?;
         let secret = secret.trim();
         if secret.len() < SHORTEST_ORIGIN_SECRET || !secret.bytes().all(|byte| matches!(byte, b' '..=b'~')) {
             let message = format!("the file must hold one line of at least {SHORTEST_ORIGIN_SECRET} ASCII characters");
-            return Err(self.file.mistake(&auth.secret_file, message).help("`openssl rand -hex 32` prints a good one"));
+            return Err(self.file.mistake(file, message).help("`openssl rand -hex 32` prints a good one"));
         }
-        Ok(config::OriginAuth { header: self.http_name(&auth.header)?, secret: self.secrets.insert(secret.as_bytes()) })
+        Ok(self.secrets.insert(secret.as_bytes()))
     }
 
     pub fn carriers(&self, token: &settings::Token) -> Result<Carriers> {

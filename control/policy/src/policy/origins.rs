@@ -1,4 +1,4 @@
-//! `origin`, `[origin_auth]` and the `[origins.NAME]` tables.
+//! `origin`, `[origin_auth]`, `[shield]` and the `[origins.NAME]` tables.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -8,7 +8,7 @@ use catgate_core::text::{one_of, quoted};
 use serde_json::Value;
 
 use super::compiler::{Compiler, FOLDER_ORIGIN, SHORTEST_ORIGIN_SECRET};
-use super::settings::{Origin, SigV4, Text};
+use super::settings::{Origin, Shield, SigV4, Text};
 use crate::{Error, Result, input};
 
 /// A player has about a segment's length in hand.
@@ -57,6 +57,15 @@ impl Compiler<'_> {
         Ok(origins)
     }
 
+    pub fn shield(&mut self, shield: &Shield) -> Result<config::Shield> {
+        let site = shield.site.get_ref();
+        if !is_plain_name(site) {
+            let error = self.file.mistake(&shield.site, "a shield's code has lower-case letters, digits and `-`");
+            return Err(error.help("`fastly pops` lists them, such as `stockholm-bma`"));
+        }
+        Ok(config::Shield { site: site.clone(), secret: self.secret_line(&shield.secret_file)? })
+    }
+
     fn check_no_default_is_needed(&self) -> Result<()> {
         let settings = &self.file.settings;
         let help = r#"add `origin = "https://…"` at the top, or name one of the [origins.NAME] tables on each route"#;
@@ -98,8 +107,7 @@ impl Compiler<'_> {
         folders: &mut BTreeMap<String, PathBuf>,
     ) -> Result<config::Origin> {
         let text = name.get_ref();
-        let is_plain = text.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-' | b'_'));
-        if !is_plain || !(1..=LONGEST_NAME).contains(&text.len()) {
+        if !is_plain_name(text) {
             let message =
                 format!("an origin's name takes up to {LONGEST_NAME} lower-case letters, digits, `-` and `_`");
             return Err(self.file.mistake(name, message));
@@ -197,4 +205,9 @@ impl<'a> Compiler<'a> {
             error.help(format!("the policy has {known}"))
         })
     }
+}
+
+fn is_plain_name(text: &str) -> bool {
+    (1..=LONGEST_NAME).contains(&text.len())
+        && text.bytes().all(|byte| matches!(byte, b'a'..=b'z' | b'0'..=b'9' | b'-' | b'_'))
 }

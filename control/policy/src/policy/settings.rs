@@ -23,6 +23,7 @@ pub(super) struct Settings {
     pub origin_auth: Option<OriginAuth>,
     #[serde(default)]
     pub origins: BTreeMap<Text, Origin>,
+    pub shield: Option<Shield>,
     #[serde(default)]
     pub mode: Mode,
     #[serde(default)]
@@ -51,6 +52,13 @@ pub(super) struct Settings {
 #[serde(deny_unknown_fields)]
 pub(super) struct OriginAuth {
     pub header: Text,
+    pub secret_file: Text,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Shield {
+    pub site: Text,
     pub secret_file: Text,
 }
 

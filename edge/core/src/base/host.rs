@@ -22,6 +22,14 @@ pub trait Host {
     /// A response body that has not been read.
     type Body;
 
+    /// Whether one location can send to another, as [`super::http::Destination::Shield`] asks.
+    const HAS_SHIELDS: bool = false;
+
+    /// Whether this location is the shield with that code.
+    fn is_shield(&self, _site: &str) -> bool {
+        false
+    }
+
     /// Sends a request and waits for the head of the response. It must not follow redirects.
     async fn fetch(&self, request: &OriginRequest) -> Result<Response<Self::Body>, FetchError>;
 

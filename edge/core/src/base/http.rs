@@ -50,11 +50,7 @@ pub enum Cache {
     /// Share the response among all who ask for the URL, which holds no token.
     ByUrl,
     /// Share it under this key, which is the URL without its credential, whatever `Authorization` says.
-    ByKey {
-        key: String,
-        /// It is no manifest, so a default lifetime does it no harm.
-        is_media: bool,
-    },
+    ByKey(String),
     /// Neither answer the request nor keep the response.
     Bypass,
 }
@@ -65,6 +61,8 @@ pub enum Destination {
     Origin,
     NamedOrigin(String),
     GeoService,
+    /// The location, by its site's code, that asks the origins for all the others.
+    Shield(String),
 }
 
 impl Destination {
@@ -74,6 +72,7 @@ impl Destination {
             Self::Origin => "origin".into(),
             Self::NamedOrigin(name) => format!("origin_{name}").into(),
             Self::GeoService => "geo".into(),
+            Self::Shield(_) => "shield".into(),
         }
     }
 }
@@ -97,7 +96,7 @@ pub enum Body<S> {
 
 /// Byte offsets, both included.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct ByteRange {
+pub struct ByteRange {
     pub first: u64,
     pub last: u64,
 }
@@ -115,10 +114,14 @@ impl ByteRange {
         (first <= last).then_some(Self { first, last })
     }
 
+    /// What a `Content-Range` header says was sent.
+    pub fn sent(content_range: &str) -> Option<Self> {
+        Self::parse(&content_range.split_once('/')?.0.replacen(' ', "=", 1), None)
+    }
+
     /// Whether a `Content-Range` header stays inside this range.
     pub fn contains(self, content_range: &str) -> bool {
-        let sent = content_range.split_once('/').and_then(|(range, _)| Self::parse(&range.replacen(' ', "=", 1), None));
-        sent.is_some_and(|sent| self.first <= sent.first && sent.last <= self.last)
+        Self::sent(content_range).is_some_and(|sent| self.first <= sent.first && sent.last <= self.last)
     }
 }
 

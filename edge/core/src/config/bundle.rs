@@ -12,7 +12,7 @@ use super::defaults::is_default;
 use super::geo::GeoService;
 use super::issuer::Issuer;
 use super::keys::{Key, OriginAuth, SecretId};
-use super::origin::{Origin, Upstream};
+use super::origin::{Origin, Shield, Upstream};
 use super::players::{Carriers, Cors, Manifests, Renewal};
 use super::route::{Fallback, Mode, Route};
 use crate::base::url::decode;
@@ -29,6 +29,8 @@ pub struct Bundle {
     pub origin_auth: Option<OriginAuth>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub origins: Vec<Origin>,
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub shield: Option<Shield>,
     /// For a request that is on no route. Each route has its own.
     #[serde(default, skip_serializing_if = "is_default")]
     pub mode: Mode,
@@ -77,7 +79,10 @@ impl Bundle {
             .filter_map(Key::secret_id)
             .chain(self.issuers.iter().filter_map(|issuer| issuer.foreign.as_ref()?.salt.as_ref()));
         let auths = self.origin_auth.iter().chain(self.geo.iter().flat_map(|geo| &geo.auth));
-        keys.chain(auths.map(|auth| &auth.secret)).chain(self.origins.iter().flat_map(Origin::secret_ids))
+        let of_origins = self.origins.iter().flat_map(Origin::secret_ids);
+        keys.chain(auths.map(|auth| &auth.secret))
+            .chain(of_origins)
+            .chain(self.shield.iter().map(|shield| &shield.secret))
     }
 
     pub fn observes(&self) -> bool {

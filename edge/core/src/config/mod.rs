@@ -28,7 +28,7 @@ pub use labels::ClaimLabels;
 pub(crate) use load::part_names;
 pub use load::{BUNDLE_ENTRY, ConfigError, Edge, part_name};
 pub use networks::{Action, NetworkRules};
-pub use origin::{Origin, SigV4, Standby, Upstream};
+pub use origin::{Origin, Shield, SigV4, Standby, Upstream};
 pub use players::{Carriers, Cors, Delivery, Handover, Manifests, Renewal};
 pub(crate) use rights::windows_in;
 pub use rights::{Rights, Window};

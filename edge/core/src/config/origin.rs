@@ -47,6 +47,16 @@ pub struct Standby {
     pub after_ms: u32,
 }
 
+/// The location that asks the origins for all the others, on a platform that has such a thing.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Shield {
+    /// Fastly's code for it, such as `stockholm-bma`.
+    pub site: String,
+    /// Signs what the other locations ask of it.
+    pub secret: SecretId,
+}
+
 impl Origin {
     pub(super) fn secret_ids(&self) -> impl Iterator<Item = &SecretId> {
         let of_sigv4 = (self.sigv4.iter())

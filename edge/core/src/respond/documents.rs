@@ -44,7 +44,7 @@ pub(crate) async fn fetch<H: Host>(
             ask_for_all(&mut errand, cap.is_some());
         }
         let response;
-        (origin, response) = received(errand.send(edge, origin, request.now_ms, host).await, record)?;
+        (origin, response) = received(errand.send(edge, origin, request, host).await, record)?;
         let typed = Format::by_type(&response.headers);
         let format = if typed == Some(Format::Manifest) { typed } else { named.or(typed) }.filter(|_| reads);
         // A document that only its media type gave away may have come in a form that cannot be edited.

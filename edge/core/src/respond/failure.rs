@@ -21,13 +21,16 @@ impl From<FetchError> for Failure {
     }
 }
 
-/// The response, and the origin that it came from. The log learns of a standby either way.
+/// The response, and the origin that it came from. The log learns of a standby, or of a shield that failed, either way.
 pub(super) fn received<'e, B>(
     sent: Sent<'e, B>,
     record: &mut LogRecord,
 ) -> Result<(Upstream<'e>, Response<B>), Failure> {
     if let Some(cause) = &sent.first_failure {
         record.fall_back(cause);
+    }
+    if sent.missed_shield {
+        record.flag("shield_missed");
     }
     match sent.outcome {
         Ok(response) => Ok((sent.origin, response)),

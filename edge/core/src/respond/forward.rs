@@ -13,8 +13,6 @@ use crate::request::as_sent::AsSent;
 use crate::request::format::Format;
 use crate::upstream::errand::Errand;
 
-const OF_CONNECTION: [&str; 7] =
-    ["alt-svc", "connection", "keep-alive", "te", "trailer", "transfer-encoding", "upgrade"];
 /// Each make of cache has headers of its own that override `Cache-Control`.
 const IN_CACHES_NAMES: [&str; 5] = ["-cache", "accel-", "cache-tag", "edge-control", "surrogate-"];
 
@@ -51,8 +49,7 @@ impl Forward<'_> {
         if reads_documents && self.named.is_some() {
             documents::ask_for_all(&mut errand, false);
         }
-        let (mut origin, mut response) =
-            received(errand.clone().send(edge, self.origin, request.now_ms, host).await, record)?;
+        let (mut origin, mut response) = received(errand.send(edge, self.origin, request, host).await, record)?;
         let format = self.named.or(Format::by_type(&response.headers));
         if reads_documents
             && self.named.is_none()
@@ -60,7 +57,7 @@ impl Forward<'_> {
             && !documents::is_editable(&response, errand.method)
         {
             documents::ask_for_all(&mut errand, false);
-            (origin, response) = received(errand.send(edge, self.origin, request.now_ms, host).await, record)?;
+            (origin, response) = received(errand.send(edge, self.origin, request, host).await, record)?;
         }
         if self.is_vouched_for && origin.is_bucket() {
             screen::check_object(response.status, &response.headers, record)?;
@@ -87,11 +84,9 @@ impl Forward<'_> {
 
 /// Cookies, CORS and the origin's own headers stay. No shared cache may keep what one viewer's token fetched.
 fn relay_headers(origin: Upstream, headers: &mut Headers) {
-    let connection = headers.text("connection").unwrap_or_default().to_ascii_lowercase();
+    relay::forget_connection(headers);
     headers.retain(|name| {
-        !(OF_CONNECTION.contains(&name)
-            || connection.split(',').any(|listed| listed.trim() == name)
-            || IN_CACHES_NAMES.iter().any(|part| name.contains(part))
+        !(IN_CACHES_NAMES.iter().any(|part| name.contains(part))
             || ["catgate-", "proxy-"].iter().any(|start| name.starts_with(start))
             || origin.auth.is_some_and(|auth| auth.header.eq_ignore_ascii_case(name)))
     });

@@ -14,5 +14,6 @@ pub(crate) mod own;
 mod relay;
 pub(crate) mod renewal;
 mod screen;
+pub(crate) mod shielded;
 pub(crate) mod template;
 pub(crate) mod verdict;

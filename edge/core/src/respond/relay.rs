@@ -35,14 +35,15 @@ const OTHERS: [&str; 21] = [
     "x-robots-tag",
 ];
 
+const OF_CONNECTION: [&str; 7] =
+    ["alt-svc", "connection", "keep-alive", "te", "trailer", "transfer-encoding", "upgrade"];
 const FOR_BROWSERS: [&str; 5] = ["immutable", "must-revalidate", "no-cache", "no-store", "no-transform"];
 
 /// Turns the origin's response headers into the viewer's.
 pub(crate) fn response_headers(grant: &Grant, origin: Upstream, headers: &mut Headers) {
-    let connection = headers.text("connection").map(|listed| listed.to_ascii_lowercase());
+    forget_connection(headers);
     headers.retain(|name| {
-        (OF_CONTENT.contains(&name) || (grant.mark.is_none() && (OTHERS.contains(&name) || CHECKSUMS.contains(&name))))
-            && !connection.as_ref().is_some_and(|listed| listed.split(',').any(|listed| listed.trim() == name))
+        OF_CONTENT.contains(&name) || (grant.mark.is_none() && (OTHERS.contains(&name) || CHECKSUMS.contains(&name)))
     });
     if let Some(auth) = origin.auth {
         headers.remove(&auth.header);
@@ -54,6 +55,12 @@ pub(crate) fn response_headers(grant: &Grant, origin: Upstream, headers: &mut He
     if !is_open {
         keep_from_shared_caches(headers);
     }
+}
+
+/// Drops the headers that speak only of the connection to the origin.
+pub(super) fn forget_connection(headers: &mut Headers) {
+    let listed = headers.text("connection").unwrap_or_default().to_ascii_lowercase();
+    headers.retain(|name| !OF_CONNECTION.contains(&name) && !listed.split(',').any(|listed| listed.trim() == name));
 }
 
 /// Leads a redirect, and any hints to fetch something early, back through the edge.

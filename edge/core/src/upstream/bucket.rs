@@ -2,8 +2,7 @@
 
 use percent_encoding::{percent_decode_str, percent_encode};
 
-use crate::base::url::{NormalPath, RESERVED, Site, UrlParts, decode};
-use crate::request::format::Format;
+use crate::base::url::{RESERVED, Site, UrlParts, decode};
 
 /// In SigV4's canonical spelling, which no URL parser changes and every store reads the same way.
 pub(super) struct Object {
@@ -31,12 +30,6 @@ impl Object {
             path: path.split('/').map(respell).collect::<Vec<_>>().join("/"),
             query: sorted.iter().map(|(name, value)| format!("{name}={value}")).collect::<Vec<_>>().join("&"),
         })
-    }
-
-    /// Whether its name says that it is no manifest, and so does not change from one second to the next.
-    pub fn is_media(&self) -> bool {
-        let has_extension = self.path.rsplit('/').next().is_some_and(|name| name.contains('.'));
-        has_extension && NormalPath::parse(&self.path).is_ok_and(|path| Format::by_name(&path).is_none())
     }
 }
 

@@ -2,16 +2,15 @@
 
 use std::time::Duration;
 
-use super::{bucket, sigv4};
+use super::{bucket, shield, sigv4};
 use crate::base::headers::Headers;
 use crate::base::host::{FetchError, Host};
-use crate::base::http::{Cache, ORIGIN_TIMEOUT, OriginRequest, Response};
+use crate::base::http::{Cache, ORIGIN_TIMEOUT, OriginRequest, Request, Response};
 use crate::base::text::lossy;
 use crate::base::url::with_query;
 use crate::config::{Edge, SecretId, Upstream};
 
 /// A request that has no origin yet.
-#[derive(Clone)]
 pub(crate) struct Errand {
     pub method: &'static str,
     /// Path and query, below the origin's base path.
@@ -36,6 +35,8 @@ pub(crate) struct Sent<'e, B> {
     pub outcome: Result<Response<B>, Miss>,
     /// What was wrong with the first origin, where this is its standby.
     pub first_failure: Option<String>,
+    /// The shield was of no use, so this location asked the origin itself.
+    pub missed_shield: bool,
 }
 
 impl Errand {
@@ -46,27 +47,56 @@ impl Errand {
 
     /// Asks `origin`, and then its standby if it fails.
     pub async fn send<'e, H: Host>(
-        self,
+        &self,
         edge: &'e Edge,
         origin: Upstream<'e>,
-        now_ms: i64,
+        viewer: &Request,
         host: &H,
     ) -> Sent<'e, H::Body> {
-        let mut standby = edge.bundle.standby_of(origin).map(|(standby, after)| (standby, after, self.clone()));
-        let timeout = standby.as_ref().map_or(ORIGIN_TIMEOUT, |&(_, after, _)| self.patience(after));
-        let (mut request, mut origin, mut first_failure) = (self.address(edge, origin, now_ms, timeout), origin, None);
+        let mut standby = edge.bundle.standby_of(origin);
+        let timeout = standby.map_or(ORIGIN_TIMEOUT, |(_, after)| self.patience(after));
+        let (mut origin, mut timeout, mut first_failure, mut missed_shield) = (origin, timeout, None, false);
         loop {
-            let outcome = match request {
-                Ok(ref request) => host.fetch(request).await.map_err(Miss::Fetch),
+            let outcome = match self.address(edge, origin, viewer.now_ms, timeout) {
+                Ok(direct) => self.fetch(edge, &direct, viewer, host, &mut missed_shield).await.map_err(Miss::Fetch),
                 Err(miss) => Err(miss),
             };
-            let Some(((next, _, errand), failure)) = standby.take().and_then(|next| Some((next, failure(&outcome)?)))
-            else {
-                return Sent { origin, outcome, first_failure };
+            let Some(((next, _), failure)) = standby.take().and_then(|next| Some((next, failure(&outcome)?))) else {
+                return Sent { origin, outcome, first_failure, missed_shield };
             };
             first_failure = Some(format!("{origin} failed: {failure}"));
-            (request, origin) = (errand.address(edge, next, now_ms, ORIGIN_TIMEOUT.saturating_sub(timeout)), next);
+            (origin, timeout) = (next, ORIGIN_TIMEOUT.saturating_sub(timeout));
         }
+    }
+
+    /// Asks `origin` and no other, as the shield does.
+    pub async fn send_directly<H: Host>(
+        &self,
+        edge: &Edge,
+        origin: Upstream<'_>,
+        now_ms: i64,
+        host: &H,
+    ) -> Result<Response<H::Body>, FetchError> {
+        host.fetch(&self.address(edge, origin, now_ms, ORIGIN_TIMEOUT).or(Err(FetchError::Unreachable))?).await
+    }
+
+    async fn fetch<H: Host>(
+        &self,
+        edge: &Edge,
+        direct: &OriginRequest,
+        viewer: &Request,
+        host: &H,
+        missed_shield: &mut bool,
+    ) -> Result<Response<H::Body>, FetchError> {
+        if H::HAS_SHIELDS
+            && let Some(order) = shield::order(edge, direct, (&self.target, &self.headers), viewer, host)
+        {
+            match shield::outcome(host.fetch(&order).await) {
+                Some(outcome) => return outcome,
+                None => *missed_shield = true,
+            }
+        }
+        host.fetch(direct).await
     }
 
     /// An origin holds back a blocking playlist reload on purpose.
@@ -74,15 +104,15 @@ impl Errand {
         if self.target.contains("_HLS_msn=") { usual.max(ORIGIN_TIMEOUT / 2) } else { usual }
     }
 
-    fn address(self, edge: &Edge, origin: Upstream, now_ms: i64, timeout: Duration) -> Result<OriginRequest, Miss> {
-        let Self { method, target, headers, is_personal, is_vouched_for } = self;
+    fn address(&self, edge: &Edge, origin: Upstream, now_ms: i64, timeout: Duration) -> Result<OriginRequest, Miss> {
+        let &Self { method, is_personal, is_vouched_for, .. } = self;
         let secret = |id: &SecretId| edge.secret(id).or(Err(Miss::Fetch(FetchError::Unreachable)));
         let text = |id: &SecretId| secret(id).map(|bytes| lossy(&bytes).into_owned());
         let mut request = OriginRequest {
             destination: origin.destination(),
             method,
-            url: [origin.url, &target].concat(),
-            headers,
+            url: [origin.url, &self.target].concat(),
+            headers: self.headers.clone(),
             timeout,
             cache: if is_personal || !is_vouched_for { Cache::Bypass } else { Cache::ByUrl },
         };
@@ -97,7 +127,7 @@ impl Errand {
         let object = bucket::Object::of(&request.url, &named.keep_query).ok_or(Miss::NoObject)?;
         request.url = with_query(&format!("{}{}", object.site, object.path), &object.query);
         if !is_personal {
-            request.cache = Cache::ByKey { key: request.url.clone(), is_media: object.is_media() };
+            request.cache = Cache::ByKey(request.url.clone());
         }
         if let Some(query) = &named.query {
             request.url.extend([if object.query.is_empty() { "?" } else { "&" }, &text(query)?]);

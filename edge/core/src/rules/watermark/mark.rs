@@ -196,7 +196,7 @@ async fn read_sidecar(
     let missing =
         |cause: &str| Reason::Unavailable.because(format!("no WMPaceInfo sidecar came from the origin: {cause}"));
     let origin = edge.bundle.origin_of(route).ok_or_else(|| missing("the route has none"))?;
-    let sent = Box::pin(errand.send(edge, origin, request.now_ms, host)).await;
+    let sent = Box::pin(errand.send(edge, origin, request, host)).await;
     *first_failure = sent.first_failure;
     let response = sent.outcome.map_err(|miss| match miss {
         Miss::Fetch(error) => missing(error.as_str()),
