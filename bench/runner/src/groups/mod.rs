@@ -37,4 +37,4 @@ pub const GROUPS: &[Group] = &[
 ];
 
 /// The groups whose targets are printed again at the end, as one table.
-pub const HEADLINES: [&str; 3] = [component::GROUP.name, throughput::GROUP.name, store::GROUP.name];
+pub const HEADLINES: [&str; 4] = [component::GROUP.name, throughput::GROUP.name, store::GROUP.name, caches::GROUP.name];
