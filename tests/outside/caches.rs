@@ -53,8 +53,10 @@ fn on_fastly_each_range_of_a_large_file_is_fetched_once() {
     }
     for _ in 0..2 {
         let cut = ranged(server, token, "cut.mp4", "bytes=0-9");
-        assert!(cut.status != 206 || !cut.is_complete, "{cut:?}");
+        assert_eq!(cut.status, 502);
+        std::thread::sleep(Duration::from_millis(1100));
     }
+    assert_eq!(origin.take().len(), 2, "half a range is not kept");
     assert_eq!(ranged(server, token, "late.mp4", "bytes=0-9").status, 404);
     std::thread::sleep(Duration::from_millis(1100));
     assert_eq!(ranged(server, token, "late.mp4", "bytes=0-9").status, 206);
@@ -149,6 +151,8 @@ fn the_shield_takes_only_signed_orders_and_they_hold_no_secret() {
     let order = wait_for(Duration::from_secs(10), || listener.take().pop()).unwrap();
     assert!(![token.as_str(), ORIGIN_SECRET].iter().any(|secret| format!("{order:?}").contains(secret)));
 
+    assert!(!order.target.contains("seg_0"), "a shield that refuses it would log the variant");
+
     let signed = order.headers.text("catgate-shield").unwrap();
     let send = |header: &str| client::send(service.shield.address, "GET", "/other.m4s", &[("catgate-shield", header)]);
     assert_eq!(send(&signed).text(), SEGMENT, "an order fetches its own file, and no other");
@@ -159,4 +163,25 @@ fn the_shield_takes_only_signed_orders_and_they_hold_no_secret() {
         forged[index] = &other;
         assert_eq!(send(&forged.join(".")).status, 401, "part {index}");
     }
+}
+
+#[test]
+fn a_standby_is_asked_directly_when_the_shield_hangs() {
+    let (service, standby) = (Shielded::start(), Origin::echo());
+    service.project.extend_policy(&format!(
+        "[origins.first]\nurl = \"{}\"\nstandby = \"second\"\nstandby_after_ms = 300\n[origins.second]\nurl = \"{}\"\n\
+         [[route]]\npath = \"/vod/*/\"\norigin = \"first\"",
+        service.origin.url(),
+        standby.url()
+    ));
+    let hung = Origin::new(|_| {
+        std::thread::sleep(Duration::from_secs(30));
+        Vec::new()
+    });
+    let location = service.location("one", &hung.url());
+    let reply = location.get(&service.project.token(), SEGMENT);
+    assert_eq!(
+        (reply.text().as_str(), &location.record(&reply)["flags"]),
+        (SEGMENT, &json!(["standby", "shield_missed"]))
+    );
 }

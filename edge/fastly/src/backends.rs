@@ -31,7 +31,7 @@ impl Backends {
         };
         match Extent::of(request.method, &request.headers) {
             // Fastly does not say what its own key covers, and two origins may have the same path.
-            Extent::Whole => read_through(request, Some(key.as_str()).filter(|_| !is_default), &backend),
+            Extent::Whole => read_through(request, key, !is_default, &backend),
             // Fastly's HTTP cache would fetch the whole file, and takes none over 100 MB.
             Extent::Piece(piece) => pieces::fetch(piece, key, request.timeout, || pass(request, &backend)),
             Extent::Other => pass(request, &backend),
@@ -57,20 +57,23 @@ fn outgoing(request: &OriginRequest) -> Result<fastly::Request, FetchError> {
 }
 
 fn pass(request: &OriginRequest, backend: &Backend) -> Result<Response<fastly::Response>, FetchError> {
-    wait(outgoing(request)?.with_pass(true).send_async(backend), request.timeout)
+    wait(outgoing(request)?.with_pass(true).send_async(backend), request)
 }
 
 fn read_through(
     request: &OriginRequest,
-    key: Option<&str>,
+    key: &str,
+    overrides_key: bool,
     backend: &Backend,
 ) -> Result<Response<fastly::Response>, FetchError> {
     let keyed = || {
         let mut outgoing = outgoing(request)?;
-        key.into_iter().for_each(|key| outgoing.set_cache_key(Sha256::digest(key).to_vec()));
+        if overrides_key {
+            outgoing.set_cache_key(Sha256::digest(key).to_vec());
+        }
         Ok(outgoing)
     };
-    let url = request.url.clone();
+    let url = key.to_owned();
     let limited = keyed()?.with_lookup_timeout(request.timeout).with_after_send(move |candidate| {
         limit(&url, candidate);
         Ok(())
@@ -78,9 +81,9 @@ fn read_through(
     match limited.send_async(backend) {
         // Viceroy has no HTTP cache.
         Err(error) if matches!(error.root_cause(), SendErrorCause::HttpCacheApiUnsupported) => {
-            wait(keyed()?.send_async(backend), request.timeout)
+            wait(keyed()?.send_async(backend), request)
         }
-        sent => wait(sent, request.timeout),
+        sent => wait(sent, request),
     }
 }
 
@@ -106,7 +109,11 @@ fn limit(url: &str, candidate: &mut CandidateResponse) {
 }
 
 /// The usual limit is the backend's own. Fastly has none for one request, so a shorter one means looking now and then.
-fn wait(sent: Result<PendingRequest, SendError>, timeout: Duration) -> Result<Response<fastly::Response>, FetchError> {
+fn wait(
+    sent: Result<PendingRequest, SendError>,
+    request: &OriginRequest,
+) -> Result<Response<fastly::Response>, FetchError> {
+    let (timeout, fetch_error) = (request.timeout, |error| fetch_error(&error, &request.destination));
     let (started, mut pending) = (Instant::now(), sent.map_err(fetch_error)?);
     let response = loop {
         if timeout >= ORIGIN_TIMEOUT {
@@ -123,9 +130,11 @@ fn wait(sent: Result<PendingRequest, SendError>, timeout: Duration) -> Result<Re
     Ok(Response { status: response.get_status().as_u16(), headers: headers_of(&response), body: response })
 }
 
-fn fetch_error(error: SendError) -> FetchError {
+fn fetch_error(error: &SendError, destination: &Destination) -> FetchError {
     use SendErrorCause::*;
     match error.root_cause() {
+        // The origin has not been asked, and can still be.
+        DnsTimeout | ConnectionTimeout if matches!(destination, Destination::Shield(_)) => FetchError::Unreachable,
         DnsTimeout | ConnectionTimeout | HttpResponseTimeout => FetchError::Timeout,
         _ => FetchError::Unreachable,
     }

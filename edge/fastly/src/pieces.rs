@@ -1,5 +1,6 @@
 //! Byte ranges in the location's cache, each under a key of its own. An entry's metadata is the response's head.
 
+use std::io::{Read, Write};
 use std::time::Duration;
 
 use catgate_core::caching::{Answer, BRIEF, Piece};
@@ -7,7 +8,9 @@ use catgate_core::{FetchError, Headers, Response};
 use fastly::cache::core::{CacheError, Found, Transaction};
 use sha2::{Digest, Sha256};
 
-type Fetched = Result<Response<fastly::Response>, FetchError>;
+type Fresh = Response<fastly::Response>;
+type Fetched = Result<Fresh, FetchError>;
+type Keepable = Option<(Vec<u8>, Duration)>;
 
 /// Of all who want one piece, one asks the origin and the rest wait for its answer.
 pub fn fetch(piece: Piece, file: &str, timeout: Duration, ask_origin: impl FnOnce() -> Fetched) -> Fetched {
@@ -20,28 +23,36 @@ pub fn fetch(piece: Piece, file: &str, timeout: Duration, ask_origin: impl FnOnc
     if !transaction.must_insert_or_update() {
         return transaction.found().as_ref().and_then(response).map_or_else(ask_origin, Ok);
     }
-    let fetched = ask_origin();
-    let terms = fetched.as_ref().ok().and_then(|Response { status, headers, .. }| {
-        let answer = Answer { url: file, status: *status, headers };
-        Some((piece.lifetime(answer), answer.length()?)).filter(|(lifetime, _)| !lifetime.is_zero())
-    });
-    let Some((lifetime, length)) = terms else {
+    let (fetched, body) = match ask_origin().and_then(|fetched| take_whole(piece, file, fetched)) {
+        Ok((fetched, body)) => (Ok(fetched), body),
+        Err(error) => (Err(error), None),
+    };
+    let (Ok(Response { status, headers, .. }), Some((body, lifetime))) = (&fetched, &body) else {
         // An entry with no head sends those who wait to the origin together, and not one at a time.
         let _ = transaction.insert(BRIEF).execute().map(|empty| empty.finish());
         return fetched;
     };
-    let mut fetched = fetched?;
-    let purged_by = fetched.headers.text("surrogate-key").unwrap_or_default();
-    let insert = transaction.insert(lifetime).known_length(length).user_metadata(head(&fetched).into());
-    let Ok((mut writer, found)) = insert.surrogate_keys(purged_by.split_whitespace()).execute_and_stream_back() else {
-        return Ok(fetched);
-    };
-    writer.append(fetched.body.take_body());
-    writer.finish().ok().and_then(|()| response(&found)).ok_or(FetchError::Unreachable)
+    let purged_by = headers.text("surrogate-key").unwrap_or_default();
+    let insert =
+        transaction.insert(*lifetime).known_length(body.len() as u64).user_metadata(head(*status, headers).into());
+    if let Ok(mut writer) = insert.surrogate_keys(purged_by.split_whitespace()).execute() {
+        let _ = writer.write_all(body).and_then(|()| writer.finish());
+    }
+    fetched.map(|fetched| Response { body: fastly::Response::from_body(body.as_slice()), ..fetched })
+}
+
+/// The body and its lifetime, if it may be kept. It is read to its end first, so that no half of one is ever kept.
+fn take_whole(piece: Piece, file: &str, mut fetched: Fresh) -> Result<(Fresh, Keepable), FetchError> {
+    let answer = Answer { url: file, status: fetched.status, headers: &fetched.headers };
+    let lifetime = piece.lifetime(answer);
+    let Some(length) = answer.length().filter(|_| !lifetime.is_zero()) else { return Ok((fetched, None)) };
+    let mut body = vec![0; length as usize];
+    fetched.body.take_body().read_exact(&mut body).or(Err(FetchError::Unreachable))?;
+    Ok((fetched, Some((body, lifetime))))
 }
 
 /// The status, and then each name and value, with a line break between any two.
-fn head(Response { status, headers, .. }: &Response<fastly::Response>) -> Vec<u8> {
+fn head(status: u16, headers: &Headers) -> Vec<u8> {
     let mut head = status.to_string().into_bytes();
     headers.iter().for_each(|(name, value)| head.extend([b"\n", name.as_bytes(), b"\n", value].concat()));
     head

@@ -14,6 +14,8 @@ use crate::request::format::Format;
 pub const BRIEF: Duration = Duration::from_secs(1);
 /// The most that Fastly's cache takes.
 pub const LARGEST_BYTES: u64 = 100_000_000;
+/// A range passes through the module's memory on its way into the cache, within Fastly's limit on processor time.
+const LARGEST_PIECE_BYTES: u64 = 20_000_000;
 /// For a range of media whose origin states no lifetime. It is Fastly's own for a whole file.
 const USUAL: Duration = Duration::from_secs(120);
 
@@ -59,13 +61,20 @@ impl Piece {
     /// How much longer the answer may be kept. Zero means not at all.
     pub fn lifetime(self, answer: Answer) -> Duration {
         let Answer { status, headers, .. } = answer;
-        let is_keepable = answer.length().is_some_and(|length| length <= LARGEST_BYTES) && answer.suits_everyone();
-        let is_whole = self.0 == ByteRange { first: 0, last: u64::MAX };
-        let sent = headers.text("content-range").and_then(|sent| ByteRange::sent(&sent));
+        let is_keepable =
+            answer.length().is_some_and(|length| length <= LARGEST_PIECE_BYTES) && answer.suits_everyone();
+        let stated = headers.text("content-range").unwrap_or_default();
+        let size = stated.rsplit_once('/').and_then(|(_, size)| size.parse::<u64>().ok());
+        let asked = match self.0.last {
+            u64::MAX => size.and_then(|size| size.checked_sub(1)).map(|last| ByteRange { last, ..self.0 }),
+            _ => Some(self.0),
+        };
+        let is_all =
+            if status == 200 { self.0.last == u64::MAX } else { asked.is_some() && ByteRange::sent(&stated) == asked };
         let lifetime = match status {
             _ if !is_keepable || headers.lines("content-encoding").next().is_some() => Duration::ZERO,
             404 | 410 => BRIEF,
-            200 | 206 if is_whole || sent == Some(self.0) => {
+            200 | 206 if is_all => {
                 let has_date = headers.lines("expires").next().is_some();
                 answer.stated().unwrap_or(if has_date { BRIEF } else { USUAL })
             }
@@ -82,8 +91,11 @@ impl Answer<'_> {
     /// the platform's default.
     pub fn longest(self) -> Option<Duration> {
         // `Surrogate-Control` speaks to the CDN, and `Cache-Control` then only to browsers.
-        let says = |name| self.seconds("surrogate-control", "max-age").is_none() && self.says("cache-control", name);
-        if says("private") || says("no-store") || self.headers.lines("set-cookie").next().is_some() {
+        let says =
+            |name: &str| self.seconds("surrogate-control", "max-age").is_none() && self.says("cache-control", name);
+        let is_forbidden =
+            ["private", "no-store"].iter().any(|name| says(name) || self.says("surrogate-control", name));
+        if is_forbidden || self.headers.lines("set-cookie").next().is_some() {
             return Some(Duration::ZERO);
         }
         let may_last = self.stated().is_some() || (matches!(self.status, ..300 | 304) && self.is_media());
@@ -166,7 +178,7 @@ mod tests {
     #[test]
     fn errors_and_manifests_with_no_lifetime_are_brief() {
         let control = |value| ("cache-control", value);
-        let cases: [(&str, u16, &[(&str, &str)], Option<u64>); 16] = [
+        let cases: [(_, _, &[(&str, &str)], _); 16] = [
             ("1.m4s", 200, &[], None),
             ("1.m4s?a=b.mpd", 304, &[], None),
             ("1.ts", 200, &[("content-type", "text/vnd.trolltech.linguist")], None),
@@ -216,8 +228,20 @@ mod tests {
         assert_eq!([lifetime(206, &[exact]), lifetime(206, &[exact, hour, ("age", "600")])], [120, 3000]);
         assert_eq!([lifetime(206, &[("content-range", "bytes 5-7/*"), hour]), lifetime(404, &[hour])], [1, 1]);
         assert_eq!(lifetime(206, &[exact, ("expires", "0")]), 1);
+        let all = |sent| {
+            let lines = [("content-length", "5"), ("content-range", sent)];
+            with("a.mp4", 206, &lines, |answer| {
+                Piece(ByteRange { first: 0, last: u64::MAX }).lifetime(answer).as_secs()
+            })
+        };
+        assert_eq!(["bytes 0-4/5", "bytes 0-4/*", "bytes 0-4/9"].map(all), [120, 1, 1]);
         assert_eq!([200, 416, 500].map(|status| lifetime(status, &[hour])), [0; 3]);
-        for unshared in [("vary", "User-Agent"), ("content-encoding", "gzip"), ("cache-control", "private")] {
+        for unshared in [
+            ("vary", "User-Agent"),
+            ("content-encoding", "gzip"),
+            ("cache-control", "private"),
+            ("surrogate-control", "no-store"),
+        ] {
             assert_eq!(lifetime(206, &[exact, unshared]), 0, "{unshared:?}");
         }
     }

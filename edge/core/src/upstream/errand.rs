@@ -89,11 +89,16 @@ impl Errand {
         missed_shield: &mut bool,
     ) -> Result<Response<H::Body>, FetchError> {
         if H::HAS_SHIELDS
+            && !*missed_shield
             && let Some(order) = shield::order(edge, direct, (&self.target, &self.headers), viewer, host)
         {
-            match shield::outcome(host.fetch(&order).await) {
-                Some(outcome) => return outcome,
-                None => *missed_shield = true,
+            let sent = host.fetch(&order).await;
+            // Either the shield or the origin is slow. No time is left to find out, but the standby need not share it.
+            let is_silent = matches!(sent, Err(FetchError::Timeout));
+            let outcome = if is_silent { Some(sent) } else { sent.ok().and_then(shield::outcome) };
+            *missed_shield = is_silent || outcome.is_none();
+            if let Some(outcome) = outcome {
+                return outcome;
             }
         }
         host.fetch(direct).await

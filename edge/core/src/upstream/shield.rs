@@ -42,8 +42,9 @@ pub(super) fn order(
     headers.set(HEADER, format!("{text}.{}", tag(edge, &text)?));
     Some(OriginRequest {
         destination: Destination::Shield(shield.site.clone()),
-        // The platform finds the service by the name that the viewer used.
-        url: ["https://", UrlParts::split(&viewer.url)?.authority, target].concat(),
+        // The platform finds the service by the name that the viewer used. A shield that refuses the order logs the
+        // path, so that must not tell the variant.
+        url: ["https://", UrlParts::split(&viewer.url)?.authority, "/", HEADER, "/", &tag(edge, &key)?].concat(),
         headers,
         // Under a scheme of its own, since a copy that came directly would seem to be a refusal of the order.
         cache: Cache::ByKey(["shield", &key].concat()),
@@ -51,14 +52,8 @@ pub(super) fn order(
     })
 }
 
-/// What came of the origin. `None` where the shield could not be reached, or did not take the order.
-pub(super) fn outcome<B>(sent: Result<Response<B>, FetchError>) -> Option<Result<Response<B>, FetchError>> {
-    let mut response = match sent {
-        Ok(response) => response,
-        Err(FetchError::Unreachable) => return None,
-        // No time is left for a second try.
-        Err(error) => return Some(Err(error)),
-    };
+/// What came of the origin. `None` where the shield did not take the order.
+pub(super) fn outcome<B>(mut response: Response<B>) -> Option<Result<Response<B>, FetchError>> {
     match response.headers.text(HEADER)?.as_str() {
         FETCHED => {
             response.headers.remove(HEADER);
