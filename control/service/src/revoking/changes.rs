@@ -75,7 +75,12 @@ impl Service {
             revocations.catch_up();
             let now = self.clock().now();
             for Target { kind, id, .. } in targets {
-                let member = if *kind == Kind::Token { "token_id".into() } else { kind.to_string() };
+                let member = match kind {
+                    Kind::Token => "token_id",
+                    Kind::Session => "session",
+                    Kind::Account => "account",
+                    Kind::Key => "key",
+                };
                 let refusal = if revocations.of(*kind, id, now).next().is_none() {
                     ApiError::not_found(format!("the {kind} is not revoked"))
                 } else if !revocations.not_undone(*kind, id, now).into_iter().all(may_undo) {

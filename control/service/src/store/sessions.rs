@@ -46,6 +46,9 @@ pub struct Terms {
     /// It has a row in `streams`, which every later token must bring up to date, even if no limit applies by then.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_counted: bool,
+    /// Until it is counted: the Unix seconds until which an earlier token plays, where that outlives the last.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub outlived_until: Option<i64>,
 }
 
 impl Session {

@@ -10,6 +10,8 @@ pub(crate) struct Claim<'a> {
     pub max_devices: Option<u32>,
     /// The Unix seconds after which neither the token nor a renewal of it plays.
     pub held_until: i64,
+    /// The account's playback sessions that hold a slot and have been revoked, as by a sign-out.
+    pub revoked: &'a [String],
     /// A refresh has none.
     pub start: Option<Start<'a>>,
 }

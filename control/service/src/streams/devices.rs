@@ -4,6 +4,7 @@ use axum::http::StatusCode;
 use catgate_control::time::DAY;
 use serde_json::{Value, json};
 
+use super::claim::Start;
 use super::household::{Household, new_code};
 use crate::base::{ApiError, ApiResult};
 use crate::store::{AccountDevice, Stream, Why};
@@ -18,15 +19,17 @@ pub(super) fn admit(
     household: &mut Household,
     own: &Stream,
     limit: u32,
-    end: &[String],
+    Start { device: named, end, .. }: Start,
 ) -> ApiResult<Option<ApiError>> {
-    let Some(id) = &own.device else {
-        let refusal = ApiError::forbidden("device_required", "the account has a limit on devices: give `device`");
-        return Ok(Some(refusal.with("member", "device").with("limit", limit)));
-    };
     let (now, most) = (household.now(), limit as usize);
     let known = household.db.account_devices(household.account, now - FORGOTTEN_AFTER)?;
     let (swapped, mut devices): (Vec<_>, Vec<_>) = known.into_iter().partition(|device| device.is_swapped);
+    // A playback session remembers its device, which must not bring one back that was removed.
+    let is_admissible = |id: &&String| named.is_some() || devices.iter().any(|device| device.device == **id);
+    let Some(id) = own.device.as_ref().filter(is_admissible) else {
+        let refusal = ApiError::forbidden("device_required", "the account has a limit on devices: give `device`");
+        return Ok(Some(refusal.with("member", "device").with("limit", limit)));
+    };
     let mut swaps: Vec<_> = swapped.iter().map(|device| device.seen).filter(|at| *at > now - SWAP_PERIOD).collect();
     swaps.sort_unstable();
 

@@ -27,6 +27,22 @@ impl Service {
         }
     }
 
+    /// The account's playback sessions that hold a slot, though the edge refuses every token that they have had.
+    pub(crate) fn revoked_streams(&self, account: &str, acct: &str) -> ApiResult<Vec<String>> {
+        let (now, mut revoked) = (self.clock().now(), Vec::new());
+        let streams = self.database().read(|db| db.streams_of(account, now, None))?;
+        for Stream { session, started_ms, .. } in streams.into_iter().filter(|stream| stream.holds_slot(now)) {
+            let covers = |issued| -> ApiResult<bool> {
+                Ok(self.is_revoked(Kind::Session, &session, issued)? || self.is_revoked(Kind::Account, acct, issued)?)
+            };
+            // What spares its start spares its later tokens, so most streams cost no read.
+            if covers(started_ms / 1000 - 1)? && covers(self.session(&session)?.map_or(now, |it| it.last_ms / 1000))? {
+                revoked.push(session);
+            }
+        }
+        Ok(revoked)
+    }
+
     pub(crate) fn maintain_streams(&self) -> ApiResult<()> {
         self.revoke_ended()?;
         // By then its playback session cannot go on, and no rule looks back so far.

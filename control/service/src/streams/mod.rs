@@ -13,4 +13,4 @@ mod slots;
 pub(crate) use self::claim::{Claim, Start};
 pub(crate) use self::household::ended;
 pub use self::manage::{DeviceList, StreamList};
-pub(crate) use self::slots::{Granted, take_slot};
+pub(crate) use self::slots::{Granted, count_left, take_slot};

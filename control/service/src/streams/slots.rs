@@ -15,8 +15,6 @@ pub(crate) struct Granted {
     pub ended: Vec<Why>,
     /// The codes of the refusals that were only reported.
     pub over: Vec<String>,
-    /// The title's playback sessions of the last hour that their own viewer has left, and so cannot go on with.
-    pub left: u32,
 }
 
 /// The write must hold the account's lock. A refusal undoes it, so nothing is ended for a viewer who gets no token.
@@ -37,7 +35,7 @@ pub(crate) fn take_slot(db: &Tables, claim: &Claim, limits: &Limits, now_ms: i64
         let chosen: Vec<_> = household.playing().filter(|stream| start.end.contains(&stream.code)).cloned().collect();
         household.end(Why::TakenOver, |stream| chosen.iter().any(|one| shares_slot(one, stream)))?;
         if let Some(limit) = claim.max_devices {
-            refusals.extend(devices::admit(&mut household, &own, limit, start.end)?);
+            refusals.extend(devices::admit(&mut household, &own, limit, start)?);
         }
     }
     if limits.at_limit != AtLimit::Report {
@@ -46,6 +44,10 @@ pub(crate) fn take_slot(db: &Tables, claim: &Claim, limits: &Limits, now_ms: i64
         household.end(Why::Replaced, |stream| shares_slot(stream, &own) && is_replaced(stream))?;
     }
     if let Some(limit) = claim.max_streams {
+        if household.playing().filter(|stream| stream.product == own.product).count() >= limit as usize {
+            // Ended and not only overlooked, so that undoing the revocation cannot take the account past its limit.
+            household.end(Why::Stopped, |stream| claim.revoked.contains(&stream.session))?;
+        }
         let may_evict = limits.at_limit == AtLimit::EndOldest && claim.start.is_some() && !keeps_slot;
         let refusal = household.make_room(&own, limit, may_evict.then_some(limits.cool_down))?;
         // A stream is reported when it starts, and not at each refresh.
@@ -62,7 +64,17 @@ pub(crate) fn take_slot(db: &Tables, claim: &Claim, limits: &Limits, now_ms: i64
     }
     db.hold_stream(claim.account, &own)?;
     let over = refusals.into_iter().map(|refusal| refusal.code).collect();
-    Ok(Granted { left: household.left(claim.title), ended: household.ended, over })
+    Ok(Granted { ended: household.ended, over })
+}
+
+/// The title's playback sessions of the last hour that a viewer has left or ended, and so cannot go on with.
+pub(crate) fn count_left(db: &Tables, account: &str, title: &str, now: i64) -> ApiResult<u32> {
+    let is_left = |stream: &&Stream| {
+        stream.end.as_ref().is_some_and(|end| matches!(end.why, Why::Stopped | Why::Replaced | Why::TakenOver))
+            && stream.title.eq_ignore_ascii_case(title)
+            && stream.started_ms / 1000 > now - HOUR
+    };
+    Ok(db.streams_of(account, now - HOUR, None)?.iter().filter(is_left).count().try_into().unwrap_or(u32::MAX))
 }
 
 /// A device has one slot. It has several streams only where limits have been just reported, which replaces none.
@@ -131,14 +143,5 @@ impl Household<'_> {
             .with("limit", limit)
             .with("streams", rivals.iter().map(shown).collect::<Value>());
         Ok(Some(wait.into_iter().fold(refusal, |refusal, wait| refusal.with("retry_after", wait))))
-    }
-
-    fn left(&self, title: &str) -> u32 {
-        let is_left = |stream: &&Stream| {
-            stream.end.as_ref().is_some_and(|end| matches!(end.why, Why::Stopped | Why::Replaced))
-                && stream.title.eq_ignore_ascii_case(title)
-                && stream.started_ms / 1000 > self.now() - HOUR
-        };
-        self.streams.iter().filter(is_left).count().try_into().unwrap_or(u32::MAX)
     }
 }

@@ -20,7 +20,7 @@ use crate::content::Vault;
 use crate::entitlements::Admission;
 use crate::state::{Loaded, Service};
 use crate::store::Session;
-use crate::streams::{self, Start};
+use crate::streams::{self, Claim, Start};
 
 impl Service {
     /// Opens a playback session, or goes on with the one named. It returns once the token is on record.
@@ -140,7 +140,9 @@ impl Service {
             expires_in: exp - now,
             would_refuse: Vec::new(),
         };
-        let claim = terms.is_counted.then(|| playback.claim(limits, allowance, held_until));
+        let may_need_slot = terms.is_counted && playback.start.is_some();
+        let revoked = &if may_need_slot { self.revoked_streams(account, &issued.acct)? } else { Vec::new() };
+        let claim = terms.is_counted.then(|| Claim { revoked, ..playback.claim(limits, allowance, held_until) });
         let granted = self.database().write(|db| {
             let granted = self.record_token(db, loaded, playback, claim, &issued)?;
             // In this write, so that a rental starts only if the token is handed out.

@@ -27,7 +27,7 @@ pub(super) fn check_opening(
     db: &Tables,
     playback: &Playback,
     settings: &Settings,
-    spared: u32,
+    spared: impl FnOnce() -> ApiResult<u32>,
     now: i64,
 ) -> ApiResult<()> {
     // Most accounts are near neither limit, which one statement shows.
@@ -37,7 +37,7 @@ pub(super) fn check_opening(
     }
     let limits = [
         (None, settings.sessions_per_account, 0, ""),
-        (Some(&playback.title), settings.sessions_per_title, spared, " for a title"),
+        (Some(&playback.title), settings.sessions_per_title, spared()?, " for a title"),
     ];
     for (title, most, spared, scope) in limits {
         if let Some(opened) = db.nth_opening(&playback.account, title, most.saturating_add(spared), HOUR, now)? {

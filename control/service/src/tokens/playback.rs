@@ -44,6 +44,7 @@ impl Playback<'_> {
             max_streams: self.terms.max_streams.or(allowance.map(|it| it.max_streams)).or(limits.max_streams),
             max_devices: self.terms.max_devices.or(limits.max_devices),
             held_until,
+            revoked: &[],
             start: self.start,
         }
     }

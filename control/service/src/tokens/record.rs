@@ -9,7 +9,7 @@ use super::playback::Playback;
 use crate::audit;
 use crate::base::ApiResult;
 use crate::state::{Loaded, Service};
-use crate::store::Tables;
+use crate::store::{Tables, Terms};
 use crate::streams::{self, Claim, Granted};
 
 impl Service {
@@ -28,18 +28,23 @@ impl Service {
         let now_ms = self.clock().now_ms();
         // A playback session from before there was a limit may have a token that outlives this one.
         let uncounted = earlier.as_ref().filter(|earlier| !earlier.terms.is_counted);
-        let outstanding = uncounted.map_or(0, |earlier| earlier.last_ms / 1000 + earlier.terms.lifetime);
+        let outstanding = uncounted.map_or(0, |earlier| plays_until(loaded, &earlier.terms, earlier.last_ms));
         let claim = claim.map(|claim| Claim { held_until: claim.held_until.max(outstanding), ..claim });
         let granted = claim.map(|claim| streams::take_slot(db, &claim, &settings.limits, now_ms));
         let granted = granted.transpose()?.unwrap_or_default();
 
         if let Some(earlier) = earlier {
             limits::check_pace(&earlier, now_ms)?;
-            db.continue_session(session, terms, now_ms)?;
+            let mut terms = Terms { outlived_until: None, ..terms.clone() };
+            let is_outlived = !terms.is_counted && outstanding > plays_until(loaded, &terms, now_ms);
+            terms.outlived_until = is_outlived.then_some(outstanding);
+            db.continue_session(session, &terms, now_ms)?;
         } else {
             // Going to and fro between two channels must not lock a viewer out, unless it would collect watermarks.
-            let is_marked = || loaded.marked_by_session().any(|route| route.could_have_title(title));
-            let spared = if granted.left == 0 || is_marked() { 0 } else { granted.left };
+            let spared = || match loaded.marked_by_session().any(|route| route.could_have_title(title)) {
+                true => Ok(0),
+                false => streams::count_left(db, account, title, now_ms / 1000),
+            };
             limits::check_opening(db, playback, settings, spared, now_ms / 1000)?;
             db.open_session(session, account, title, terms, now_ms)?;
             db.add_pseudonyms(&issued.acct, &issued.mark, account, title)?;
@@ -74,4 +79,16 @@ impl Service {
             _ => {}
         }
     }
+}
+
+/// The Unix seconds until which the edge may take, or go on renewing, a token that was given with no limit on streams.
+fn plays_until(loaded: &Loaded, terms: &Terms, issued_ms: i64) -> i64 {
+    let renewal = &loaded.policy.bundle.renewal;
+    let ceiling = if renewal.by.is_empty() || terms.is_never_renewed {
+        0
+    } else {
+        renewal.ceiling.min(loaded.issuer.max_lifetime)
+    };
+    let end = issued_ms / 1000 + terms.lifetime.max(ceiling.into()) + i64::from(loaded.issuer.clock_skew);
+    end.max(terms.outlived_until.unwrap_or(0))
 }

@@ -45,6 +45,7 @@ impl MintRequest {
             max_streams: self.max_streams,
             max_devices: self.max_devices,
             is_counted: false,
+            outlived_until: None,
         })
     }
 

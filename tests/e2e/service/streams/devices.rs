@@ -72,3 +72,12 @@ fn reporting_lets_any_device_play() {
     let reported = [on("a"), on("b"), request("alice")].map(|request| rig.mint(request).unwrap().would_refuse.concat());
     assert_eq!(reported, ["", "too_many_devices", "device_required"]);
 }
+
+#[test]
+fn a_removed_device_does_not_come_back_with_its_playback_session() {
+    let rig = Rig::limited("", Limits { max_devices: Some(2), ..Limits::default() });
+    let lapsed = rig.mint(on("tv")).unwrap();
+    rig.wait(3600);
+    rig.service.remove_device("alice", "tv").unwrap();
+    assert_eq!(refused(rig.mint(super::super::going_on("alice", &lapsed)))["error"], "device_required");
+}

@@ -170,3 +170,43 @@ fn old_streams_are_forgotten() {
     assert_eq!(refusal(rig.refresh(&stopped)), "401 expired");
     assert_eq!(refusal(rig.mint(going_on("alice", &stopped))), "404 unknown_session");
 }
+
+#[test]
+fn a_revoked_stream_gives_up_its_slot_and_an_undo_does_not_bring_it_back() {
+    for by_account in [false, true] {
+        let rig = Rig::limited("", limited(1, AtLimit::Refuse));
+        let thief = rig.mint(on("thief")).unwrap();
+        let target = if by_account { ["--account", "alice"] } else { ["--session", thief.session.as_str()] };
+        let now = rig.clock.now().to_string();
+        rig.project.run(&[&["revoke", "--now", &now], &target[..]].concat()).ok();
+        rig.wait(2);
+        let owner = rig.mint(on("owner")).unwrap();
+        assert_eq!([&thief, &owner].map(|it| rig.at_edge(it)), ["revoked", "ok"]);
+        assert_eq!(refused(rig.mint(on("third")))["error"], "too_many_streams");
+        if by_account {
+            rig.project.run(&["revoke", "--undo", "--now", &rig.clock.now().to_string(), "--account", "alice"]).ok();
+            assert_eq!([&thief, &owner].map(|it| rig.at_edge(it)), ["revoked", "ok"]);
+        }
+    }
+}
+
+#[test]
+fn a_long_token_from_before_the_limit_holds_its_slot_past_shorter_ones() {
+    let rig = Rig::limited("", Limits::default());
+    let long = rig.mint(MintRequest { lifetime: Some(7200), ..request("alice") }).unwrap();
+    for max_streams in [None, Some(1)] {
+        rig.wait(60);
+        rig.mint(MintRequest { max_streams, ..going_on("alice", &long) }).unwrap();
+    }
+    rig.wait(HOUR);
+    assert_eq!(rig.at_edge(&long), "ok");
+    assert_eq!(refused(rig.mint(MintRequest { max_streams: Some(1), ..on("tv") }))["error"], "too_many_streams");
+}
+
+#[test]
+fn stopping_and_starting_locks_nobody_out_where_no_limit_is_set() {
+    let rig = Rig::limited("", Limits::default());
+    for _ in 0..15 {
+        rig.service.stop_stream("alice", &rig.mint(request("alice")).unwrap().session).unwrap();
+    }
+}
