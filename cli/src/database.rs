@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use anstream::eprintln;
 use catgate_control::Result;
 use catgate_control::shared::Attachment;
+use catgate_service::Home;
 use catgate_service::replicas::{Target, check_unmoved};
 use clap::ArgMatches;
 
@@ -44,6 +45,9 @@ impl DatabaseArg {
         let Some(policy) = path("policy").filter(|policy| policy.exists() && words != ["service", "move"]) else {
             return Ok(None);
         };
+        if words == ["audit", "verify"] && path("file").is_some() {
+            return Ok(None);
+        }
         let Some(url) = self.url() else {
             let revokes = matches!(matches.try_get_one("revoke"), Ok(Some(true)));
             return match check_unmoved(&policy) {
@@ -65,6 +69,11 @@ impl DatabaseArg {
                 "{name} now has this folder's keys and revocations. Every replica needs a copy of {master_keys}, and of the credentials."
             );
         }
-        target.attach().map(Some)
+        let attachment = target.attach()?;
+        // A folder with a database of its own is no replica's, whatever URL a command is given in it.
+        if words == ["service"] && !Home::of(&policy, issuer.map(String::as_str))?.has_database() {
+            target.mark_replica()?;
+        }
+        Ok(Some(attachment))
     }
 }

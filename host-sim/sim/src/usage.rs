@@ -64,7 +64,10 @@ impl fmt::Display for Usage {
             let (served, read) = (hourly(requests) * request_price / 1e6, hourly(store_reads) * read_price / 1e6);
             writeln!(out, "  {platform:8} ${served:.4} for requests, and at most ${read:.4} for store reads")?;
         }
-        writeln!(out, "Both keep copies, so they read about as little as `--wasi 0.3` does, and far less than the default.")?;
+        writeln!(
+            out,
+            "Both keep copies, so they read about as little as `--wasi 0.3` does, and far less than the default."
+        )?;
         write!(out, "The estimate leaves out bandwidth, processor time, logs and the origin.")
     }
 }

@@ -274,3 +274,14 @@ fn version_1_comes_back_with_its_records_of_version_2() {
         json!([["alice", null], [null, null], ["alice", ["198.51.100.7"]], ["carol", ["198.51.100.7"]]])
     );
 }
+
+#[test]
+fn no_backup_is_taken_with_master_keys_that_are_out_of_date() {
+    let shop = Shop::open(Project::sample());
+    shop.new_key("film");
+    let (project, old) = (&shop.project, shop.project.read("private/master-keys.json"));
+    project.run(&["content", "master-key", "rotate"]).ok();
+    project.write("old.json", old);
+    assert!(project.run(&["backup", "b.tgz", "--master-keys", "old.json"]).error().contains("it lacks master key"));
+    assert!(!project.path("b.tgz").exists());
+}

@@ -57,6 +57,9 @@ impl Action {
                 println!("The master keys are in the clear. Keep their file apart from the database's backups.");
             }
         }
+        if database.is_shared() {
+            println!("Now copy the file to every replica, the publisher and wherever backups are taken.");
+        }
         Ok(())
     }
 }

@@ -12,7 +12,7 @@ use super::contents::{named_by, read_if_there};
 use super::format::{self, Label, stays_inside};
 use super::proof::{self, Proof};
 use crate::content::MASTER_KEYS;
-use crate::home::Home;
+use crate::home::{DATABASE, Home};
 use crate::replicas::{self, Target};
 use crate::store::Database;
 
@@ -49,12 +49,31 @@ pub fn restore(backup: &Path, folder: &Path, url: Option<&str>) -> Result<Restor
         let revocations = Revocations::open(&Policy::load(&policy)?)?.in_force(time::now()).len();
         let proofs =
             label.issuers.iter().map(|issuer| proof::prove(&policy, issuer, label.taken)).collect::<Result<_>>()?;
+        if url.is_some() {
+            label.issuers.iter().try_for_each(|issuer| drop_moved(&policy, issuer))?;
+        }
         Ok((revocations, proofs))
     };
     let (revocations, proofs) = proved().map_err(|error: Error| {
         error.context(format!("the files are in `{}`, and are not fit to run", folder.display()))
     })?;
     Ok(Restored { policy, taken: label.taken, files, revocations, proofs })
+}
+
+/// The folder is about to be copied to every replica, and these hold names and signing keys in the clear.
+fn drop_moved(policy: &Path, issuer: &str) -> Result<()> {
+    let file = PolicyFile::read(policy)?;
+    let private = file.key_ring(Some(issuer))?.private;
+    // Another issuer's keys have no copy in the database.
+    let is_shared =
+        file.feed()?.issuers.iter().any(|other| other.ring.issuer != issuer && other.ring.private == private);
+    for path in contents(&private).map_err(|cause| Error::file("read", &private, cause))? {
+        let name = path.file_name().unwrap_or_default().to_string_lossy();
+        if name.starts_with(DATABASE) || (name.ends_with(".jwk.json") && !is_shared) {
+            std::fs::remove_file(&path).map_err(|cause| Error::file("delete", &path, cause))?;
+        }
+    }
+    Ok(())
 }
 
 fn empty_database(folder: &Path, url: &str) -> Result<Target> {

@@ -11,7 +11,7 @@ use catgate_control::{Error, Result, files, time};
 use super::contents::{Contents, Source, read_if_there};
 use super::format::{self, Label, Writer};
 use crate::audit::{Folder, SAVED_HEAD};
-use crate::content::MASTER_KEYS;
+use crate::content::{MASTER_KEYS, MasterKeys};
 use crate::home::{DATABASE, Home};
 use crate::store::Database;
 
@@ -115,7 +115,10 @@ fn add_service(
         }
         let copied = Database::open(copy)?;
         match master_keys {
-            Some(bytes) => contents.add(name.join(MASTER_KEYS), Source::Bytes(bytes)),
+            Some(bytes) => {
+                MasterKeys::check_listed(&path, &copied.read(|db| db.masters_in_use())?)?;
+                contents.add(name.join(MASTER_KEYS), Source::Bytes(bytes));
+            }
             None if elsewhere.master_keys.is_none()
                 && !home.is_shared()
                 && copied.read(|db| db.newest_content_key())?.is_none() => {}

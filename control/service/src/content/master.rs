@@ -50,6 +50,14 @@ impl MasterKeys {
         Ok(masters)
     }
 
+    /// Fails unless the file lists each of these keys. It asks Vault nothing.
+    pub fn check_listed(path: &Path, needed: &[String]) -> Result<()> {
+        let listed = Self::parse(path)?.ids();
+        let Some(id) = needed.iter().find(|id| !listed.contains(id)) else { return Ok(()) };
+        Err(Error::file("use", path, format!("it lacks master key {}, which the database needs", quoted(id)))
+            .help("copy the file from the machine on which the master key was last rotated"))
+    }
+
     fn parse(path: &Path) -> Result<Self> {
         #[derive(Deserialize)]
         struct Versioned {

@@ -47,7 +47,7 @@ impl Vault {
     ) -> Result<()> {
         let path = &self.master_keys;
         let before = std::fs::read(path).ok();
-        let changed = change(path.exists().then(|| MasterKeys::read(path)).transpose()?)?;
+        let mut changed = change(path.exists().then(|| MasterKeys::read(path)).transpose()?)?;
         Ok(database.write(|db| {
             let tx = self.within(db, now_ms);
             db.lock(MASTER_KEY)?;
@@ -57,6 +57,11 @@ impl Vault {
             }
             if std::fs::read(path).ok() != before {
                 return Err(Error::file("rewrite", path, "it changed meanwhile").help("run this again").into());
+            }
+            // A key that waits for a rotation's second run has copies in the old form, so that rotation starts afresh.
+            if let Some(chosen) = tx.chosen_master_key()? {
+                changed.seal_with(&chosen)?;
+                changed.retain(&db.masters_in_use()?);
             }
             tx.audit(kind, json!({ "vault": changed.vault() }))?;
             Ok(changed.write(path)?)

@@ -51,6 +51,15 @@ impl Target {
         }
     }
 
+    /// Marks a further replica's folder, so that a command which is given no URL there does not work on stale files.
+    pub fn mark_replica(&self) -> Result<()> {
+        if let (Some(identity), None) = (self.value(IDENTITY)?, Marker::read(&self.policy)?) {
+            // Nothing can be written to a read-only folder by mistake either.
+            let _ = Marker::new(identity, self.database.name()).write(&self.policy);
+        }
+        Ok(())
+    }
+
     pub(super) fn belongs_elsewhere(&self, marker: &Marker) -> Error {
         let (name, theirs, path) = (self.database.name(), &marker.database, Marker::path(&self.policy));
         Error::new(format!("`{name}` lacks this folder's service, which moved to `{theirs}`")).help(format!(
