@@ -84,6 +84,14 @@ impl Args {
         }
         check_output(self.evidence.as_deref(), &["html", "htm"])?;
         check_output(self.notice.as_deref(), &["txt", "md"])?;
+        let mut taken: Vec<_> =
+            self.logs.iter().chain(&self.sessions).chain(&self.video).map(|path| real(path)).collect();
+        for path in self.evidence.iter().chain(&self.notice) {
+            if taken.contains(&real(path)) {
+                return Err(Error::file("write", path, "this trace also reads or writes it").help("give another name"));
+            }
+            taken.push(real(path));
+        }
         let sightings;
         let library = self.library.library(&policy, &self.variants);
         let (title, mut leak) = match (given, &self.pattern, &self.video) {
@@ -163,6 +171,12 @@ fn recognise<'a>(library: &Library<'a>, sightings: &'a [Sighting], video: &Path)
         }
     }
     Err(failure.unwrap_or_else(|| library::unrecognised(&format!("`{}`", video.display()))))
+}
+
+/// The same for every spelling of one file, whether or not it is there yet.
+fn real(path: &Path) -> PathBuf {
+    let in_folder = || Some(files::folder_of(path).canonicalize().ok()?.join(path.file_name()?));
+    path.canonicalize().ok().or_else(in_folder).unwrap_or_else(|| path.into())
 }
 
 /// `--evidence leak.mp4` is an easy slip, and would cost the leak.

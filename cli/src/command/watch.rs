@@ -94,6 +94,18 @@ impl Args {
         }
         self.evidence.as_deref().map(files::private_folder).transpose()?;
         let journal = self.revoke.then(|| revoke::open(path)).transpose()?;
+        if let Some((feed, _)) = &journal {
+            match &self.library.target.service.issuer {
+                Some(issuer) => feed.check_issuer(issuer)?,
+                None if feed.issuers.len() > 1 => {
+                    return Err(Error::new(
+                        "the policy has several issuers, and one id may be a different viewer of each",
+                    )
+                    .help("say whose viewers --revoke may stop, with --issuer"));
+                }
+                None => {}
+            }
+        }
         let mut desk = Desk { args: &self, policy: Input::of(path)?, journal, matches: 0, said: String::new() };
 
         let library = self.library.library(&policy, &self.variants);
@@ -209,9 +221,12 @@ impl Desk<'_> {
 
     fn revoke(&mut self, mut targets: Vec<Target>) -> Result<Vec<Change>> {
         let Some((feed, revocations)) = &mut self.journal else { return Ok(Vec::new()) };
+        let chosen = &self.args.library.target.service.issuer;
+        targets.iter_mut().for_each(|target| target.issuer = target.issuer.take().or(chosen.clone()));
         // Logs can hold another deployment's lines, and one bad target would stop all the others.
         targets.retain(|target| {
-            let refusal = target.check(feed).err();
+            let is_others = chosen.is_some() && target.issuer != *chosen;
+            let refusal = is_others.then(|| Error::new("it is another issuer's")).or(target.check(feed).err());
             refusal
                 .inspect(|error| print::warning(&format!("{} was not revoked: {error}", quoted(&target.id))))
                 .is_none()

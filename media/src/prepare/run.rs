@@ -109,7 +109,7 @@ impl Packager {
         };
         let encoding = recipe.start(source, scratch.path())?;
         let mut pairs: Vec<_> = recipe.pictures.iter().map(|_| Pairing::default()).collect();
-        let mut sound = Sound { folder: scratch.path(), taken: 0 };
+        let (mut sound, mut made) = (Sound { folder: scratch.path(), taken: 0 }, 0);
         loop {
             let has_video = match encoding.made.recv_timeout(GLANCE) {
                 Ok(Made::Piece { rendition, variant, bytes }) => {
@@ -118,6 +118,7 @@ impl Packager {
                 }
                 Ok(Made::Frame) => {
                     task.advance(1);
+                    made += 1;
                     continue;
                 }
                 Err(RecvTimeoutError::Timeout) => false,
@@ -132,10 +133,21 @@ impl Packager {
         let positions = shelf.close()?;
         relay.and_then(|mut relay| relay.failure()).map_or(Ok(()), Err)?;
         if !is_live {
+            frames.map_or(Ok(()), |stated| check_length(made, stated, recipe.source.format.frames_per_second()))?;
             std::fs::rename(&title, &folder).map_err(failed)?;
         }
         Ok(positions)
     }
+}
+
+/// ffmpeg takes the end of a damaged file for the end of the film. Sound may outlast the picture a little.
+fn check_length(made: u64, stated: u64, rate: f64) -> Result<()> {
+    let [made, stated] = [made, stated].map(|frames| frames as f64 / rate);
+    if stated - made <= (stated / 20.0).max(2.0) {
+        return Ok(());
+    }
+    Err(Error::new(format!("the video says that it lasts {stated:.1} s, and its picture ends after {made:.1} s"))
+        .help("it may be cut short; if the sound is only longer, copy it first with `ffmpeg -c copy -shortest`"))
 }
 
 /// What one rendition's two encoders have made.

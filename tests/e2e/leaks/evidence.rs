@@ -34,6 +34,8 @@ fn the_page_shows_the_case_and_the_notice_names_no_subscriber() {
         run(&project, &format!("{by_pattern} --found-at https://cdn.example/cat/{secret}/vod/film/master.m3u8")).ok();
         assert!(project.read("notice.txt").contains("The address was left out"));
     }
+    let twice = run(&project, &trace.replace("notice.txt", "./new.txt").replace("case.html", "new.txt")).error();
+    assert!(twice.contains("this trace also reads or writes it"), "{twice}");
     assert!(
         run(&project, &trace.replace("case.html", "leak.mp4")).error().contains("it exists, and is of another kind")
     );

@@ -223,3 +223,15 @@ fn another_packagers_title_gets_sidecars_only_if_its_variants_can_be_mixed() {
     }
     assert!(run(&project, "watermark sidecars film").error().contains("`odd.ts`: A has"));
 }
+
+#[test]
+fn a_film_that_is_cut_short_is_not_packaged_as_a_short_one() {
+    let project = Project::sample();
+    let mut ffmpeg = std::process::Command::new("ffmpeg");
+    ffmpeg.args("-v error -f lavfi -i testsrc2=s=160x90:r=10:d=10 -movflags faststart film.mp4".split(' '));
+    assert!(ffmpeg.current_dir(project.path("")).status().unwrap().success());
+    let film = std::fs::read(project.path("film.mp4")).unwrap();
+    project.write("film.mp4", &film[..film.len() / 2]);
+    let refusal = run(&project, "watermark prepare film.mp4 cut").error();
+    assert!(refusal.contains("says that it lasts 10.0 s") && !project.path("cut").exists(), "{refusal}");
+}

@@ -206,3 +206,13 @@ fn a_stream_that_drops_is_opened_again_and_its_evidence_adds_up() {
     let said = project.read("watch.out");
     assert!(said.starts_with("MATCH  playback session `session-77`") && said.contains("is revoked"), "{said}");
 }
+
+#[test]
+fn with_several_issuers_it_revokes_only_for_one_that_is_named() {
+    let project = Project::sample();
+    project.extend_policy("[[issuer]]\nname = \"other.example\"\nkeys = \"other.jwks.json\"\nprivate_keys = \"other\"");
+    project.run(&["keys", "new", "--issuer", "other.example", "--kid", "other"]).ok();
+    project.write("edge.log", "");
+    let refusal = project.run(&["watch", "-", "--title", "film", "--revoke"]).error();
+    assert!(refusal.contains("say whose viewers --revoke may stop"), "{refusal}");
+}

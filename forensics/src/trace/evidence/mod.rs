@@ -1,5 +1,6 @@
 //! What a trace hands to people: a page of evidence, and a draft of a takedown notice.
 
+mod address;
 mod notice;
 mod page;
 

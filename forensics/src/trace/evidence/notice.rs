@@ -4,25 +4,14 @@
 //! nothing that names a subscriber: no id, pattern or file name.
 
 use catgate_control::time;
-use catgate_core::first_token;
-use catgate_core::token::Pasted;
 
+use super::address;
 use crate::trace::report::{Report, clock};
 
 /// `found_at` is the leak's address, and `footage` has the SHA-256 of each capture of it.
 pub fn notice(report: &Report, found_at: Option<&str>, footage: &[&str], now: i64) -> String {
-    let findings = || report.accused.iter().chain(&report.leads);
-    let mut ids = findings().flat_map(|finding| [&finding.session].into_iter().chain(&finding.account));
-    let has_token = |url: &str| {
-        first_token(url).is_some() || Pasted::find(url, &Default::default()).is_some_and(|token| token.is_ok())
-    };
-    let location = match found_at {
-        Some(url) if has_token(url) || ids.any(|id| url.contains(id)) => {
-            "[The address was left out, because it holds a subscriber's token or id. Give it without that.]".into()
-        }
-        Some(url) => one_line(url),
-        None => "[The exact URL of the material]".into(),
-    };
+    let location =
+        found_at.map_or("[The exact URL of the material]".into(), |url| one_line(&address::shown(url, report)));
     let span = report.footage.as_ref().and_then(|footage| footage.seconds);
     let span = span.map(|[from, to]| format!("\n   It shows the work from {} to {}.", clock(from), clock(to)));
     let digests: String = footage.iter().map(|sha256| format!("\n   SHA-256 of our capture: {sha256}")).collect();

@@ -102,7 +102,7 @@ fn facts(report: &Report, found_at: Option<&str>) -> Markup {
                     ", under key " code { (finding.kids.join(", then ")) }
                 }
             }
-            @if let Some(url) = found_at { dt { "Found at" } dd { code { bdi { (url) } } } }
+            @if let Some(url) = found_at { dt { "Found at" } dd { code { bdi { (super::address::shown(url, report)) } } } }
             @if let Some([from, to]) = footage.and_then(|footage| footage.seconds) {
                 dt { "Part of the title" } dd { (clock(from)) " to " (clock(to)) }
             }
