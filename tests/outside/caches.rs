@@ -19,7 +19,7 @@ fn ranged(server: &Server, token: &str, file: &str, range: &str) -> client::Repl
 #[test]
 fn on_fastly_each_range_of_a_large_file_is_fetched_once() {
     let misses = AtomicUsize::new(0);
-    let origin = Origin::new(move |asked| match asked.target.strip_prefix(TITLE).unwrap() {
+    let origin = Origin::new(move |asked| match asked.target.strip_prefix(TITLE).unwrap_or_default() {
         "late.mp4" if misses.fetch_add(1, Ordering::SeqCst) == 0 => {
             response(404, &[("cache-control", "max-age=600")], "")
         }
@@ -34,6 +34,8 @@ fn on_fastly_each_range_of_a_large_file_is_fetched_once() {
     project.build("fastly").ok();
     let (server, token) = (&viceroy::start(&project.path("fastly")), &project.token());
 
+    // Viceroy looks at each backend as it starts.
+    origin.take();
     std::thread::scope(|scope| {
         for first in (0..12).map(|viewer| 2_500_000_000 + viewer % 2 * 300_000) {
             scope.spawn(move || {
@@ -117,6 +119,7 @@ fn locations_reach_the_origin_through_the_shield_and_round_it_when_it_fails() {
     let service = Shielded::start();
     let (url, token) = (format!("http://{}", service.shield.address), service.project.token());
     let [one, other] = ["one", "other"].map(|name| service.location(name, &url));
+    service.origin.take();
     for server in [&one, &other, &one, &service.shield] {
         let reply = ranged(server, &token, "film.mp4", "bytes=500-599");
         assert_eq!((&reply.body, &server.record(&reply)["flags"]), (&big_file::bytes(500, 599), &json!(null)));

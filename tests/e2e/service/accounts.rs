@@ -23,7 +23,9 @@ fn each_kind_of_revocation_stops_the_token_at_the_edge_and_its_refresh() {
         assert_eq!(edge.reason(text(&issued["token"]), MASTER), "revoked");
         let refresh = service.as_backend("POST", "/v1/tokens/refresh", json!({ "token": issued["token"] }));
         assert_eq!(error(refresh), "403 revoked");
-        assert_eq!(service.audit("kind=revocation").pop().unwrap()["change"], answer["changes"][0]);
+        // Replicas revoke an account twice if the clock passes into another second meanwhile.
+        let last = answer["changes"].as_array().unwrap().last().unwrap();
+        assert_eq!(&service.audit("kind=revocation").pop().unwrap()["change"], last);
         assert_eq!(edge.reason(text(&service.mint_for(field)["token"]), MASTER), "ok", "a new token after {field}");
     }
     assert_eq!(edge.reason(text(&innocent["token"]), MASTER), "ok");

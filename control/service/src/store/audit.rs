@@ -4,22 +4,12 @@ use std::str::FromStr;
 
 use catgate_control::{Error, Result};
 
-use super::schema::{Schema, Step};
 use super::tables::Tables;
 use super::value::Value;
 use crate::base::ApiResult;
 
 /// The most records that are read at once.
 pub const AUDIT_PAGE: usize = 1000;
-
-pub const RECORDS: Schema = Schema {
-    part: "records",
-    tables: &["audit_pending", "audit_keys", "audit_files", "audit_marks", "audit_revocations"],
-    steps: &[
-        Step::Common(include_str!("records.sql")),
-        Step::Each { sqlite: include_str!("records.sqlite.sql"), postgres: include_str!("records.postgres.sql") },
-    ],
-};
 
 /// A record's place and hash, written `SEQ:HASH`. It vouches for every record up to that one.
 #[derive(Clone, Debug, PartialEq, Eq)]

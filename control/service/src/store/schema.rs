@@ -33,7 +33,14 @@ pub const PARTS: &[Schema] = &[
         tables: &["documents", "revocations", "revocation_sweeps", "replicas"],
         steps: &[Step::Common(include_str!("shared.sql"))],
     },
-    super::audit::RECORDS,
+    Schema {
+        part: "records",
+        tables: &["audit_pending", "audit_keys", "audit_files", "audit_marks", "audit_revocations"],
+        steps: &[
+            Step::Common(include_str!("records.sql")),
+            Step::Each { sqlite: include_str!("records.sqlite.sql"), postgres: include_str!("records.postgres.sql") },
+        ],
+    },
 ];
 
 pub struct Schema {

@@ -151,7 +151,7 @@ impl World {
                 playing.extend((served.reason() == "ok").then(|| player.issued.session.clone()));
                 if let Some(renewed) = served.headers.text(&header) {
                     *self.outcomes.entry("renewed".into()).or_default() += 1;
-                    *token = renewed.into();
+                    *token = renewed;
                 }
                 *self.outcomes.entry(served.reason()).or_default() += 1;
                 // A revoked token is tried for a good while yet, in case its revocation lapses too soon.
