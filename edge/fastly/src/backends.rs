@@ -126,7 +126,9 @@ fn wait(
         };
         std::thread::sleep((started.elapsed() / 16).clamp(Duration::from_micros(250), Duration::from_millis(100)));
     };
-    let response = response.map_err(fetch_error)?;
+    // Viceroy gives no cause when a backend's own limit is reached.
+    let response = response
+        .map_err(|error| if started.elapsed() >= timeout { FetchError::Timeout } else { fetch_error(error) })?;
     Ok(Response { status: response.get_status().as_u16(), headers: headers_of(&response), body: response })
 }
 
