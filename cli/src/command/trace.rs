@@ -84,6 +84,7 @@ impl Args {
         }
         check_output(self.evidence.as_deref(), &["html", "htm"])?;
         check_output(self.notice.as_deref(), &["txt", "md"])?;
+        let real = |path: &Path| files::canonical(path).unwrap_or_else(|| path.into());
         let mut taken: Vec<_> =
             self.logs.iter().chain(&self.sessions).chain(&self.video).map(|path| real(path)).collect();
         for path in self.evidence.iter().chain(&self.notice) {
@@ -171,12 +172,6 @@ fn recognise<'a>(library: &Library<'a>, sightings: &'a [Sighting], video: &Path)
         }
     }
     Err(failure.unwrap_or_else(|| library::unrecognised(&format!("`{}`", video.display()))))
-}
-
-/// The same for every spelling of one file, whether or not it is there yet.
-fn real(path: &Path) -> PathBuf {
-    let in_folder = || Some(files::folder_of(path).canonicalize().ok()?.join(path.file_name()?));
-    path.canonicalize().ok().or_else(in_folder).unwrap_or_else(|| path.into())
 }
 
 /// `--evidence leak.mp4` is an easy slip, and would cost the leak.

@@ -1,7 +1,7 @@
 //! What an operator would have set up on Spin.
 
 use std::collections::{BTreeMap, HashMap};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
 use catgate_control::policy::{LocalGeo, Policy, choose_key_tables};
@@ -53,7 +53,7 @@ impl Deployment {
         let hidden = (policy.sources.iter().chain(policy.key_rings.iter().map(|ring| &ring.private)).cloned())
             .chain([policy.feed.file.clone(), spare_folder(&policy.feed.file)])
             .chain(private)
-            .filter_map(|path| canonical(&path));
+            .filter_map(|path| files::canonical(&path));
         let mut deployment = Self {
             store: policy.data.clone().into_iter().collect(),
             geo: answers_geo.then(|| Geo::open(&policy.local_geo).map(Arc::new)).transpose()?,
@@ -101,9 +101,4 @@ impl Deployment {
         self.published_bundle = entry;
         lines.join("\n")
     }
-}
-
-/// Also of a file that is not there yet.
-fn canonical(path: &Path) -> Option<PathBuf> {
-    path.canonicalize().ok().or_else(|| Some(files::folder_of(path).canonicalize().ok()?.join(path.file_name()?)))
 }
